@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 from itertools import pairwise
+from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -125,3 +126,11 @@ def test_a_killed_workflow_goes_on_where_it_was(tmp_path, workflow, kill):
     assert finished.items() < exile_records().items()
     frame = runs.load(tmp_path / "results/runs.csv")
     assert (len(frame), frame["ok"].sum(), frame["run_id"].nunique()) == (24, 24, 24)
+
+
+def test_the_released_columns_are_written(tiny):
+    released = json.loads((Path(__file__).parents[1] / "released.json").read_text())["columns"]
+    for name, columns in released.items():
+        if not name.startswith("targets"):
+            heading = (tiny[0] / "results" / name).read_text().partition("\n")[0]
+            assert set(columns) <= set(heading.split(","))
