@@ -2,8 +2,9 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from bellbench import licence, recovery
-from bellbench.plan import Plan
+from bellbench.planning import licence
+from bellbench.planning import recovery
+from bellbench.planning.plan import Plan
 
 min_version("9.0")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bellbound as bb
-from bellbench import settings
+from bellbench.planning import settings
 from bellbound import cli
 
 ROOT = Path(__file__).parents[1]
@@ -42,7 +42,7 @@ def test_progress_unpacks_into_four():
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_flags(command):
-    parser = cli._parser()._subparsers._group_actions[0].choices[command]
+    parser = cli.arguments._parser()._subparsers._group_actions[0].choices[command]
     now = {flag: action.default for action in parser._actions for flag in action.option_strings}
     assert RELEASED["flags"][command].items() <= now.items()
 

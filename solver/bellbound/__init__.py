@@ -1,14 +1,14 @@
 """Fast, proved upper bounds on Bell inequalities. These names are the public interface."""
 
 from bellbound import catalog
-from bellbound.certificate import Certificate, verify
-from bellbound.classical_bound import ClassicalResult, classical
-from bellbound.errors import CertificateError, InputError
-from bellbound.files import read
-from bellbound.inequality import Inequality
-from bellbound.sdpa_export import export
-from bellbound.see_saw import SeesawResult, seesaw
-from bellbound.solve import Progress, Result, bound
+from bellbound.problem.inequality import Inequality
+from bellbound.proof.certificate import Certificate, verify
+from bellbound.questions.bound import Progress, Result, bound
+from bellbound.questions.classical import ClassicalResult, classical
+from bellbound.questions.see_saw import SeesawResult, seesaw
+from bellbound.reading.files import read
+from bellbound.relaxation.sdpa_export import export
+from bellbound.support.errors import CertificateError, InputError
 
 __version__ = "0.1.0"
 __all__ = [

@@ -1,3 +1,3 @@
-from bellbound.cli import main
+from bellbound.cli.arguments import main
 
 raise SystemExit(main())

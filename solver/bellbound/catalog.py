@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bellbound.errors import InputError, quoted, whole_number
-from bellbound.inequality import Inequality
-from bellbound.limits import require_memory
-from bellbound.scenario import PARTY_LETTERS
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.support.errors import InputError, quoted, whole_number
+from bellbound.support.limits import require_memory
 
 __all__ = ["cglmp", "chained", "chsh", "i3322", "mermin", "rxx22"]
 

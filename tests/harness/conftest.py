@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bellbench import instances, settings
-from bellbench.batch import measure_batch
-from bellbench.spec import Batch
+from bellbench.measuring import instances
+from bellbench.measuring.batch import measure_batch
+from bellbench.planning import settings
+from bellbench.planning.spec import Batch
 
 TINY = settings.ROOT / "workflow/configs/tiny.yaml"
 LAUNCHER = str(Path(sys.executable).with_name("bellbench"))

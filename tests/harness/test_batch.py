@@ -5,10 +5,10 @@ import mosek
 import pytest
 from cvxpy.reductions.solvers.conic_solvers.mosek_conif import MOSEK
 
-from bellbench import records
+from bellbench.measuring import records
+from bellbench.planning.spec import Batch, Instance
+from bellbench.planning.studies import I3322, Problem, all_runs, repeated
 from bellbench.solvers import FORMS, ours
-from bellbench.spec import Batch, Instance
-from bellbench.studies import I3322, Problem, all_runs, repeated
 from bellbound import InputError
 
 

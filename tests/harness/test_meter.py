@@ -7,8 +7,8 @@ import time
 import psutil
 import pytest
 
-from bellbench import meter
-from bellbench.studies import I3322, Problem
+from bellbench.measuring import meter
+from bellbench.planning.studies import I3322, Problem
 
 BLOCK_MB = 200
 HOLD = f"import time; block = b'x' * {BLOCK_MB * 10**6}; time.sleep(1)"
@@ -86,7 +86,7 @@ def test_a_forked_run_weighs_what_a_fresh_process_does(config, measure):
 
 def test_our_solver_is_measured_without_the_heavy_packages():
     code = (
-        "import sys, bellbench.__main__, bellbench.batch as b; b.SOLVERS['auto'].load();"
+        "import sys, bellbench.__main__, bellbench.measuring.batch as b; b.SOLVERS['auto'].load();"
         "print({'cvxpy', 'pandas', 'matplotlib', 'snakemake'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from bellbench import costs, fingerprint, settings
-from bellbench.plan import Plan
+from bellbench.planning import costs, fingerprint, settings
+from bellbench.planning.plan import Plan
 from bellbound import InputError
 
 
@@ -64,11 +64,11 @@ def test_a_licence_reruns_mosek_alone(config, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("module", "methods"),
     [
-        ("cli.py", set()),
+        ("cli/commands.py", set()),
         ("methods/low_rank.py", {"auto"}),
         ("methods/projectors.py", {"exile", "projection"}),
-        ("proof.py", {"auto", "exile", "projection"}),
-        ("relaxation.py", {"auto", "exile", "projection", "mosek", "scs", "sdpa"}),
+        ("proof/check.py", {"auto", "exile", "projection"}),
+        ("relaxation/words.py", {"auto", "exile", "projection", "mosek", "scs", "sdpa"}),
     ],
 )
 def test_an_edit_reruns_what_it_can_affect(config, module, methods, tmp_path, monkeypatch):

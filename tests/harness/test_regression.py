@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from bellbench import compare
+from bellbench.planning.spec import Instance
+from bellbench.planning.studies import Problem
 from bellbench.solvers import ours
-from bellbench.spec import Instance
-from bellbench.studies import Problem
 from bellbench.summary import markup, runs
-from bellbound import proof
+from bellbound.proof import check as proof
 
 CEILINGS = Path(__file__).with_name("ceilings.csv")
 CASES = [

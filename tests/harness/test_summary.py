@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bellbench import compare, records
+from bellbench import compare
+from bellbench.measuring import records
 from bellbench.summary import claims, markup, runs, tables
 
 

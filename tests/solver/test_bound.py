@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import bellbound as bb
-from bellbound import catalog, relaxation
-from bellbound.level import resolve_level
+from bellbound import catalog
 from bellbound.methods import affine, projectors
+from bellbound.relaxation import build as relaxation
+from bellbound.relaxation.level import resolve_level
 
 CHSH = catalog.chsh().coefficients
 METHODS = ["auto", "exile"]

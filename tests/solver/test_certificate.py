@@ -1,4 +1,3 @@
-import ast
 import dataclasses
 import json
 from fractions import Fraction
@@ -8,7 +7,9 @@ import numpy as np
 import pytest
 
 import bellbound as bb
-from bellbound import catalog, proof
+from bellbench.planning import fingerprint
+from bellbound import catalog
+from bellbound.proof import check as proof
 
 STORED = Path(__file__).parent / "stored"
 
@@ -96,14 +97,6 @@ def test_the_slack_covers_what_cholesky_lets_through():
 
 
 def test_the_checker_imports_no_method():
-    package, seen, waiting = Path(bb.__file__).parent, set(), ["certificate"]
-    while waiting:
-        name = waiting.pop()
-        seen.add(name)
-        file = package / f"{name}.py"
-        for node in ast.walk(ast.parse(file.read_text() if file.exists() else "")):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bellbound"):
-                parts = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                waiting += set(parts) - seen
-    assert "proof" in seen
-    assert not seen & {"methods", "search", "solve"}
+    sources = fingerprint._sources({"bellbound.proof.certificate"})
+    assert "bellbound.proof.check" in sources
+    assert not [name for name in sources if name.split(".")[1] in ("methods", "questions")]

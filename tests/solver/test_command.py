@@ -13,8 +13,9 @@ from decimal import Decimal
 import pytest
 
 import bellbound as bb
-from bellbound import printing, source
-from bellbound.cli import main
+from bellbound.cli.arguments import main
+from bellbound.reading import source
+from bellbound.support import printing
 
 COMMAND = [sys.executable, "-m", "bellbound"]
 

@@ -77,7 +77,7 @@ def test_errors_name_the_cause(text, cause):
 
 
 def test_brackets_cannot_expand_without_limit(monkeypatch):
-    monkeypatch.setattr("bellbound.expression.grammar._MOST_EXPANDED", 1000)
+    monkeypatch.setattr("bellbound.reading.expression.grammar._MOST_EXPANDED", 1000)
     with pytest.raises(bb.InputError, match="expand"):
         bb.Inequality.parse("".join(f"({p}1 + {p}2 + {p}3)" for p in "ABCDEFGHIJ"))
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import bellbound as bb
-from bellbound import catalog, source
+from bellbound import catalog
+from bellbound.reading import source
 
 # Śliwa's numbering; the values are from Vallins, Sainz and Liang, Phys. Rev. A 95, 022111 (2017).
 SLIWA_7 = "3 A1 B1 C1 + A1 B1 C2 + A1 B2 C1 - A1 B2 C2 + A2 B1 C1 - A2 B1 C2 - A2 B2 C1 + A2 B2 C2"

@@ -8,8 +8,8 @@ import pytest
 
 import bellbound as bb
 import naive
-from bellbound.classical_bound import classical_within
-from bellbound.search import Search
+from bellbound.methods.search import Search
+from bellbound.questions.classical import classical_within
 
 SDPA_TOLERANCE = 2e-6
 # outcomes, inputs, depth and extra words
@@ -99,7 +99,7 @@ def test_classical_agrees_with_brute_force(index, seed):
 
 @pytest.mark.parametrize("shape", [(2, 2, 5, 6), (3, 4, 4, 3), (2, 3, 2, 3, 2, 3)])
 def test_classical_in_many_batches_and_by_local_search(shape, monkeypatch):
-    monkeypatch.setattr("bellbound.classical_bound._BATCH_ENTRIES", 40)
+    monkeypatch.setattr("bellbound.questions.classical._BATCH_ENTRIES", 40)
     table = np.random.default_rng(1).normal(size=shape)
     inequality, expected = bb.Inequality.from_probabilities(table), naive.classical(table)
     for result, exact in (bb.classical(inequality), True), (classical_within(inequality, 0), False):

@@ -7,8 +7,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from bellbench import process
-from bellbench.spec import Batch, Instance
+from bellbench.measuring import process
+from bellbench.planning.spec import Batch, Instance
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS")
 
@@ -17,14 +17,14 @@ def _measure(text: str, instance_folder: str, store: str, output: str) -> None:
     batch = Batch.from_json(text)
     for library in _THREAD_VARIABLES:  # read once, when a library loads
         os.environ[f"{library}_NUM_THREADS"] = str(batch.runs[0].threads)
-    from bellbench import records
-    from bellbench.batch import measure_batch
+    from bellbench.measuring import records
+    from bellbench.measuring.batch import measure_batch
 
     records.write(Path(output), measure_batch(batch, Path(instance_folder), Path(store)))
 
 
 def _instances(text: str, folder: str) -> None:
-    from bellbench import instances
+    from bellbench.measuring import instances
 
     instances.write([Instance(**fields) for fields in json.loads(text)], Path(folder))
 

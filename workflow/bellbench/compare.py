@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bellbench.meter import OK
+from bellbench.measuring.meter import OK
 from bellbench.solvers import BASELINES
 from bellbench.summary import runs
-from bellbound.errors import InputError, non_negative
+from bellbound.support.errors import InputError, non_negative
 
 _KEY = ["instance_sha", "level", "method", "form", "options", "threads", "repeat"]
 TOLERANCE = 1e-6

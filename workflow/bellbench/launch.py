@@ -29,7 +29,7 @@ def main() -> int:
 
         return compare.main(arguments[1:])
 
-    from bellbench.settings import ROOT
+    from bellbench.planning.settings import ROOT
 
     arguments = [
         str(ROOT / word) if word.startswith("workflow/") and not Path(word).exists() else word

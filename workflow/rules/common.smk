@@ -2,7 +2,7 @@ import shlex
 import sys
 
 import bellbench
-from bellbench import costs
+from bellbench.planning import costs
 
 RESULTS = Path(config["output"], "results")
 FIGURES = Path(config["output"], "figures")

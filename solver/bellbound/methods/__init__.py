@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from bellbound.methods import auto, exile
-from bellbound.search import Search
+from bellbound.methods.search import Search
 
 
 class Method(Protocol):

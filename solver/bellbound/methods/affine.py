@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from bellbound.numerics import Array, add_to_diagonal
-from bellbound.relaxation import MomentMatrix, Relaxation
-from bellbound.unit_diagonal import UnitDiagonal
+from bellbound.relaxation.build import MomentMatrix, Relaxation
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.support.numerics import Array, add_to_diagonal
 
 
 class AffineSet(Protocol):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from bellbound.numerics import Array
+from bellbound.support.numerics import Array
 
 _RIDGE = 1e-8  # relative; the differences become collinear as the iteration converges
 

@@ -8,9 +8,9 @@ from the clock, so a solve without a time limit is repeatable.
 import time
 
 from bellbound.methods import finish, low_rank, splitting, symmetry
-from bellbound.relaxation import MomentMatrix
-from bellbound.search import Search
-from bellbound.unit_diagonal import UnitDiagonal
+from bellbound.methods.search import Search
+from bellbound.relaxation.build import MomentMatrix
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
 
 DIAGONAL_MATRICES = low_rank.MATRICES
 MOMENT_MATRICES = splitting.MATRICES

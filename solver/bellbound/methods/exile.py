@@ -11,7 +11,7 @@ import numpy as np
 
 from bellbound.methods.affine import affine_set
 from bellbound.methods.projectors import LBFGS_MEMORY, Iterate, Landscape, lbfgs
-from bellbound.search import Search
+from bellbound.methods.search import Search
 
 # Distances are multiples of the identity, in units of the Frobenius norm of the coefficients'
 # matrix. From 1 on, the whole spectrum is negative and the single shot hardly changes.

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from bellbound import proof, words
 from bellbound.methods import spectrum
-from bellbound.numerics import EPS, Array, Indices
-from bellbound.relaxation import MomentMatrix
-from bellbound.scenario import Party
+from bellbound.problem.scenario import Party
+from bellbound.proof import check as proof
+from bellbound.relaxation import words
+from bellbound.relaxation.build import MomentMatrix
+from bellbound.support.numerics import EPS, Array, Indices
 
 
 class Centre:

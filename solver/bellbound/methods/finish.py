@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bellbound.limits import fits
 from bellbound.methods import interior, low_rank, spectrum
 from bellbound.methods.feasible import Centre
+from bellbound.methods.search import Search
 from bellbound.methods.splitting import offer_dual
 from bellbound.methods.symmetry import Symmetry
-from bellbound.numerics import Array
-from bellbound.relaxation import MomentMatrix
-from bellbound.search import Search
-from bellbound.unit_diagonal import UnitDiagonal
+from bellbound.relaxation.build import MomentMatrix
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.support.limits import fits
+from bellbound.support.numerics import Array
 
 # One factorisation of this order takes about 15 s, and nothing can interrupt it.
 _MOST_UNKNOWNS = 12_000

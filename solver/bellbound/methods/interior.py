@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bellbound.methods import spectrum
-from bellbound.numerics import Array, add_to_diagonal
+from bellbound.support.numerics import Array, add_to_diagonal
 
 MATRICES = 16
 TYPICAL_ITERATIONS = 20

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg import blas
 
 from bellbound.methods import spectrum
-from bellbound.numerics import EPS, TINY, Array, sum_up
-from bellbound.search import Search
-from bellbound.unit_diagonal import UnitDiagonal
+from bellbound.methods.search import Search
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.support.numerics import EPS, TINY, Array, sum_up
 
 MATRICES = 2  # n-by-n float64 equivalents at the peak, for two parties of equal size
 

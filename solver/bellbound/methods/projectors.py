@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from bellbound.methods import spectrum
 from bellbound.methods.affine import AffineSet
-from bellbound.numerics import Array
+from bellbound.support.numerics import Array
 
 LBFGS_MEMORY = 6  # longer histories saved no eigendecompositions
 _ARMIJO = 1e-4

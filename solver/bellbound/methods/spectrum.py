@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from bellbound.numerics import Array
+from bellbound.support.numerics import Array
 
 PARTIAL_SHARE = 0.15  # of the spectrum; beyond it, a full decomposition is faster
 

@@ -13,9 +13,9 @@ import numpy as np
 from bellbound.methods import spectrum
 from bellbound.methods.anderson import Anderson
 from bellbound.methods.feasible import Centre
-from bellbound.numerics import TINY, Array
-from bellbound.relaxation import MomentMatrix
-from bellbound.search import Search
+from bellbound.methods.search import Search
+from bellbound.relaxation.build import MomentMatrix
+from bellbound.support.numerics import TINY, Array
 
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
 MATRICES = _MEMORY // 2 + 18

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bellbound.numerics import Array, Indices
-from bellbound.relaxation import MomentMatrix
+from bellbound.relaxation.build import MomentMatrix
+from bellbound.support.numerics import Array, Indices
 
 _DIGITS = 12  # costs that agree this far are taken as equal; conversions leave rounding errors
 

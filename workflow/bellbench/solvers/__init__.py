@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from bellbench.spec import Run
+from bellbench.planning.spec import Run
 
 if TYPE_CHECKING:
     from bellbound import Certificate, Inequality

@@ -9,14 +9,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from bellbench.meter import CRASHED, RunFailedError
+from bellbench.measuring.meter import CRASHED, RunFailedError
+from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
-from bellbench.spec import Run
-from bellbound import relaxation
-from bellbound.inequality import Inequality
-from bellbound.level import resolve_level
-from bellbound.relaxation import MomentMatrix, Relaxation
-from bellbound.unit_diagonal import UnitDiagonal
+from bellbound.problem.inequality import Inequality
+from bellbound.relaxation import build as relaxation
+from bellbound.relaxation.build import MomentMatrix, Relaxation
+from bellbound.relaxation.level import resolve_level
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
 
 
 def solve(inequality: Inequality, run: Run, solver: str, options: dict[str, Any]) -> Answer:

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
+from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
-from bellbench.spec import Run
-from bellbound.inequality import Inequality
-from bellbound.unit_diagonal import UnitDiagonal
+from bellbound.problem.inequality import Inequality
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

@@ -2,10 +2,10 @@
 
 import mosek
 
-from bellbench.meter import RunFailedError
+from bellbench.measuring.meter import RunFailedError
+from bellbench.planning.spec import Run
 from bellbench.solvers import NO_LICENCE, Answer, conic
-from bellbench.spec import Run
-from bellbound.inequality import Inequality
+from bellbound.problem.inequality import Inequality
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

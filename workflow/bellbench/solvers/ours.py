@@ -1,9 +1,9 @@
 """bellbound's methods, called as a user calls them."""
 
+from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
-from bellbench.spec import Run
-from bellbound.inequality import Inequality
-from bellbound.solve import bound
+from bellbound.problem.inequality import Inequality
+from bellbound.questions.bound import bound
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

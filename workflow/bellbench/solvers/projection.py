@@ -4,15 +4,16 @@ import time
 
 import numpy as np
 
+from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
-from bellbench.spec import Run
-from bellbound import proof, relaxation
-from bellbound.certificate import Certificate
-from bellbound.inequality import Inequality
-from bellbound.level import resolve_level
 from bellbound.methods.affine import affine_set
 from bellbound.methods.projectors import PROJECTORS, Landscape
-from bellbound.search import Search
+from bellbound.methods.search import Search
+from bellbound.problem.inequality import Inequality
+from bellbound.proof import check as proof
+from bellbound.proof.certificate import Certificate
+from bellbound.relaxation import build as relaxation
+from bellbound.relaxation.level import resolve_level
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

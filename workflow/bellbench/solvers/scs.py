@@ -2,9 +2,9 @@
 
 import scs  # noqa: F401  (CVXPY would load it inside the run)
 
+from bellbench.planning.spec import Run
 from bellbench.solvers import Answer, conic
-from bellbench.spec import Run
-from bellbound.inequality import Inequality
+from bellbound.problem.inequality import Inequality
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

@@ -2,9 +2,9 @@
 
 from sdpap import sdpaputils
 
+from bellbench.planning.spec import Run
 from bellbench.solvers import Answer, conic
-from bellbench.spec import Run
-from bellbound.inequality import Inequality
+from bellbound.problem.inequality import Inequality
 
 # After each solve, sdpa-python rechecks feasibility with ARPACK, which at times takes ten times as
 # long as the solve. That is not SDPA's time, and the harness checks the value itself.

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from bellbench.planning.studies import TABLE_ROUNDS
 from bellbench.solvers import BASELINES, SOLVERS
-from bellbench.studies import TABLE_ROUNDS
 from bellbench.summary import experiments, markup, published, runs
 from bellbench.summary.markup import Table, brief, with_spread
 from bellbench.summary.published import HEADLINE_INPUTS
 from bellbench.summary.tables import speedups
-from bellbound.printing import rounded_up
+from bellbound.support.printing import rounded_up
 
 REPRODUCED, NOT_REPRODUCED, NOT_TESTED = "reproduced", "not reproduced", "not tested"
 _ENOUGH_SEEDS = 5  # for a statement about a mean or a spread

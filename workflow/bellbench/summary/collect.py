@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bellbench import records
+from bellbench.measuring import records
 from bellbench.summary import markup, overhead, runs
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from bellbench.summary import experiment_figures as experiments
 from bellbench.summary import runs, style
 from bellbench.summary import scaling_figures as scaling
-from bellbound.storage import replacing
+from bellbound.support.storage import replacing
 
 
 class Plot(NamedTuple):

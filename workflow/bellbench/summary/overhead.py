@@ -7,10 +7,10 @@ from statistics import fmean, median
 import numpy as np
 import pandas as pd
 
-from bellbench import settings
-from bellbench.meter import OK
-from bellbench.plan import Plan
-from bellbench.records import Record
+from bellbench.measuring.meter import OK
+from bellbench.measuring.records import Record
+from bellbench.planning import settings
+from bellbench.planning.plan import Plan
 from bellbench.summary.markup import Table, brief
 
 _PARTS = (

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bellbench import records
-from bellbench.meter import OK
-from bellbench.records import Record
+from bellbench.measuring import records
+from bellbench.measuring.meter import OK
+from bellbench.measuring.records import Record
 from bellbench.solvers import BASELINES
 from bellbench.summary import markup
-from bellbound.errors import InputError, quoted
-from bellbound.files import text
+from bellbound.reading.files import text
+from bellbound.support.errors import InputError, quoted
 
 INACCURATE = "inaccurate"
 _TEXT = """run_id study instance instance_sha family level method form options status cause

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from bellbench import records
+from bellbench.measuring import records
+from bellbench.planning.targets import TARGETS, THREADS, Target
 from bellbench.solvers import SOLVERS
 from bellbench.summary import markup, runs
 from bellbench.summary.markup import Table, brief
-from bellbench.targets import TARGETS, THREADS, Target
 
 _UNITS = {"seconds": "s", "peak_rss_mb": "MB"}
 _METHOD = (

@@ -1,0 +1,1 @@
+"""From a dual point to a proved bound. Nothing here imports a method."""

@@ -1,0 +1,1 @@
+"""What users ask. A question poses problems and reads results."""

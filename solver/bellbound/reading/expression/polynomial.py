@@ -1,0 +1,96 @@
+"""Sums of products of observables, with a running bound on their rounding error."""
+
+import math
+from dataclasses import dataclass
+
+from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.support.errors import InputError
+from bellbound.support.numerics import EPS, SMALLEST
+
+Term = tuple[tuple[int, int], ...]  # (party, input) pairs, in the order of the parties
+
+
+@dataclass(slots=True)
+class Polynomial:
+    """``error`` bounds the summed distance of the coefficients from the ones that were written.
+
+    ``averaged`` marks an expectation value, which may be multiplied by numbers only.
+    """
+
+    terms: dict[Term, float]
+    error: float = 0.0
+    averaged: bool = False
+
+    @classmethod
+    def number(cls, text: str) -> "Polynomial":
+        value = float(text)
+        exact = text.isdigit() and value < 2**53
+        return cls({(): value}, 0.0 if exact else EPS * value + SMALLEST)
+
+    @property
+    def is_number(self) -> bool:
+        return len(self.terms) == 1 and () in self.terms
+
+    def add(self, other: "Polynomial", sign: float) -> None:
+        terms = self.terms
+        for term, value in other.terms.items():
+            if term in terms:
+                terms[term] += sign * value
+                self.error += EPS * abs(terms[term])
+            else:
+                terms[term] = sign * value
+        self.error += other.error
+        self.averaged |= other.averaged
+
+    def times(self, other: "Polynomial") -> "Polynomial":
+        averaged = self.averaged or other.averaged
+        if averaged and not (self.is_number or other.is_number):
+            raise InputError("a product of averages is not linear; write <A1 B1>, not <A1><B1>")
+        terms: dict[Term, float] = {}
+        error = self.error * other.error
+        for left, a in self.terms.items():
+            for right, b in other.terms.items():
+                term = _product(left, right) if left and right else left or right
+                if term in terms or not (abs(a) == 1 or abs(b) == 1):
+                    error += EPS * (2 * abs(a * b) + abs(terms.get(term, 0.0))) + SMALLEST
+                terms[term] = terms.get(term, 0.0) + a * b
+        if self.error or other.error:
+            error += self.error * other._norm() + other.error * self._norm() + SMALLEST
+        return Polynomial(terms, error, averaged)
+
+    def reciprocal(self) -> "Polynomial":
+        value = self._value("divide by")
+        if not abs(value) > 2 * self.error:
+            raise InputError("it divides by zero")
+        relative = 2 * self.error / abs(value) + EPS
+        return Polynomial({(): 1 / value}, relative / abs(value) + SMALLEST)
+
+    def root(self) -> "Polynomial":
+        value = self._value("take the root of")
+        if not value >= 0:
+            raise InputError("it takes the root of a negative number")
+        root = math.sqrt(value)
+        inherited = self.error / root if root else math.sqrt(self.error)
+        return Polynomial({(): root}, inherited + EPS * root)
+
+    def _value(self, action: str) -> float:
+        if not self.is_number:
+            raise InputError(f"one can {action} a number only")
+        if not math.isfinite(self.terms[()]):
+            raise InputError("a number is too large for double precision")
+        return self.terms[()]
+
+    def _norm(self) -> float:
+        return sum(map(abs, self.terms.values()))
+
+
+def _product(left: Term, right: Term) -> Term:
+    if left[-1][0] < right[0][0]:
+        return left + right
+    shared = dict(left).keys() & dict(right).keys()
+    if shared:
+        raise InputError(
+            f"a term has two observables of party {PARTY_LETTERS[min(shared)]}; "
+            "is a + or - missing?"
+        )
+    return tuple(sorted(left + right))

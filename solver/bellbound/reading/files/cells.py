@@ -1,0 +1,107 @@
+"""Split delimited text into cells, and read a cell as a number."""
+
+import csv
+import io
+import math
+import re
+from typing import NamedTuple
+
+from bellbound.reading.expression.tokens import PLAIN
+from bellbound.support.errors import InputError, quoted
+
+_DECIMAL = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
+_NUMBER = re.compile(rf"[-+]?{_DECIMAL}(?: ?/ ?{_DECIMAL})?")
+# What programs write for a value that they do not have. Such a cell is never taken for a label.
+_MISSING = re.compile(r"[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|[-?]+|#[\w/]+[!?]|#n/a", re.I)
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_SAMPLED_LINES, _SAMPLED_WIDTH = 40, 2000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def place(self, column: int) -> str:
+        return f"line {self.line}, column {column + 1}"
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is meant as a number, even if a missing one."""
+    return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
+
+
+def number(row: Row, column: int) -> float:
+    """Read a decimal, with a point or a comma, or a fraction such as -1/3."""
+    cell = row.cells[column]
+    if not cell:
+        raise InputError(f"{row.place(column)} is empty; write 0 for an absent term")
+    value = math.nan
+    if _NUMBER.fullmatch(cell):
+        above, _, below = cell.replace(",", ".").partition("/")
+        divisor = float(below or 1)
+        value = float(above) / divisor if 0 < divisor < math.inf else math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{row.place(column)} holds {quoted(cell)}, which is not a finite number")
+    return value
+
+
+def split(text: str) -> tuple[list[Row], str]:
+    """The rows that hold anything, less their empty last cells, and the delimiter."""
+    text = text.translate(PLAIN)
+    declared = re.match(r'"?sep=([,;\t|])"?[,;\t]*\n', text)  # as Excel reads and writes it
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _delimiter(text)
+    return _rows(text, delimiter), delimiter
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows = []
+    try:
+        for fields in reader:
+            cells = [field.strip() for field in fields]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not _is_comment(cells[0]):
+                rows.append(Row(reader.line_num, cells))
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} cannot be split into cells ({error})") from error
+    return rows
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith(("#", "```")) and not _MISSING.fullmatch(cell)
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter that turns the last lines into the most numbers and the fewest scraps."""
+    lines = [line for line in text.split("\n") if line.strip(" ,;\t") and line[0] != "#"]
+    sample = [line[:_SAMPLED_WIDTH] for line in lines[-_SAMPLED_LINES:]]
+    scores = {}
+    for delimiter in "\t;,|":
+        rows = [next(csv.reader([line], delimiter=delimiter)) for line in sample]
+        values = [[is_value(cell.strip()) for cell in row if cell.strip()] for row in rows]
+        tabular = [row for row in values if len(row) > 1 and any(row)]
+        if any(row[-1] and row[-2] for row in tabular) or 2 * len(tabular) > len(sample):
+            scores[delimiter] = sum(2 * sum(row) - len(row) for row in tabular)
+    return max(scores, key=scores.__getitem__, default=" ")
+
+
+def require_one_decimal_mark(rows: list[Row], first_column: int, delimiter: str) -> None:
+    """Refuse a table in which a comma or a point might group thousands."""
+    commas, point = [], None
+    for row in rows:
+        for column, cell in enumerate(row.cells[first_column:], first_column):
+            if "," in cell:
+                commas.append((row, column))
+            elif point is None and "." in cell:
+                point = row.place(column)
+    if commas:
+        comma = commas[0][0].place(commas[0][1])
+        if point:
+            raise InputError(f"{comma} has a decimal comma, but {point} has a decimal point")
+        if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(r.cells[c]) for r, c in commas):
+            raise InputError(f"the comma at {comma} may mark decimals or thousands; use a point")

@@ -1,0 +1,1 @@
+"""From a problem and a level to a semidefinite program."""

@@ -1,0 +1,118 @@
+"""Levels of the NPA hierarchy, such as ``2`` and ``1+AB``, and their matrix sizes."""
+
+import math
+import re
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.support.errors import InputError, quoted
+
+Shape = tuple[int, ...]  # how many letters each party gives to a word
+
+# Sizes are counted up to this word length, so that level 10**9 is refused as quickly as any.
+COUNTED_LENGTH = 600
+
+
+@dataclass(frozen=True)
+class Level:
+    """All words of at most ``depth`` letters, and those of the ``extra`` shapes."""
+
+    depth: int
+    extra: tuple[Shape, ...] = ()
+
+    def __str__(self) -> str:
+        words = (
+            "".join(letter * count for letter, count in zip(PARTY_LETTERS, shape, strict=False))
+            for shape in self.extra
+        )
+        return "+".join([str(self.depth), *words])
+
+    def longest(self, index: int, party: Party) -> int:
+        """The most letters that the party with this index gives to one word."""
+        length = max([self.depth, *(shape[index] for shape in self.extra)])
+        return length if party.inputs > 1 else min(length, party.inputs)
+
+    def size(self, parties: tuple[Party, ...]) -> int:
+        """The side of the moment matrix, counted without listing any word."""
+        by_length = np.array([1], dtype=object)
+        depth = min(self.depth, COUNTED_LENGTH)
+        for index, party in enumerate(parties):
+            lengths = range(min(depth, self.longest(index, party)) + 1)
+            counts = np.array([party.word_count(length) for length in lengths], dtype=object)
+            by_length = np.convolve(by_length, counts)[: depth + 1]
+        return int(by_length.sum()) + sum(_words_of(shape, parties) for shape in self.extra)
+
+    def shapes(self, parties: tuple[Party, ...]) -> list[Shape]:
+        """Every shape in the basis: short ones first, and then Alice's letters before Bob's."""
+        shapes: list[Shape] = [()]
+        for index, party in enumerate(parties):
+            longest = self.longest(index, party)
+            shapes = [
+                (*shape, length)
+                for shape in shapes
+                for length in range(min(longest, self.depth - sum(shape)) + 1)
+            ]
+        shapes += self.extra
+        return sorted(shapes, key=lambda shape: (sum(shape), [-length for length in shape]))
+
+
+def _words_of(shape: Shape, parties: tuple[Party, ...]) -> int:
+    return math.prod(
+        party.word_count(min(length, COUNTED_LENGTH))
+        for party, length in zip(parties, shape, strict=True)
+    )
+
+
+def lowest_level(inequality: Inequality) -> Level:
+    """The lowest whole level that holds every term: half the parties of the longest one."""
+    if inequality.coefficients.ndim == 2:
+        return Level(1)
+    bodies = np.zeros((), dtype=np.int8)
+    for length in inequality.coefficients.shape:
+        bodies = np.add.outer(bodies, np.arange(length) > 0)
+    return Level((int(bodies.max(where=inequality.coefficients != 0, initial=1)) + 1) // 2)
+
+
+def resolve_level(level: int | str | None, inequality: Inequality) -> Level:
+    """Read a user's level; ``None`` is the lowest that holds every term."""
+    if level is None:
+        return lowest_level(inequality)
+    if isinstance(level, bool) or not isinstance(level, Integral | str):
+        raise InputError(f"a level is a whole number or a string such as '1+AB', not {level!r}")
+    text = str(level)
+    parties = inequality.parties
+    depths, shapes = [], set()
+    for part in text.upper().split("+"):
+        word = "".join(part.split())
+        if re.fullmatch(r"[0-9]{1,18}", part.strip()):
+            depths.append(int(part))
+        elif re.fullmatch(r"[A-Z]+", word):
+            if max(word) not in PARTY_LETTERS[: len(parties)]:
+                raise InputError(
+                    f"level {quoted(text)} names party {max(word)}, "
+                    f"but the inequality has {len(parties)} parties"
+                )
+            shapes.add(tuple(word.count(letter) for letter in PARTY_LETTERS[: len(parties)]))
+        else:
+            raise InputError(
+                f"cannot read level {quoted(text)}: write a whole number from 1 up, "
+                "or a string such as '1+AB' or '2+AAB+ABB'"
+            )
+    if len(depths) > 1:
+        raise InputError(f"level {quoted(text)} has more than one number")
+    depth = sum(depths)
+    extra = [shape for shape in shapes if sum(shape) > depth and _words_of(shape, parties)]
+    if depth == 0 and not extra:
+        raise too_low(Level(0), inequality)
+    return Level(depth, tuple(sorted(extra, reverse=True)))
+
+
+def too_low(level: Level, inequality: Inequality) -> InputError:
+    return InputError(
+        f"level {level} is too low to hold every term; "
+        f"the lowest that does is {lowest_level(inequality)}"
+    )

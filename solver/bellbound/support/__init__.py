@@ -1,0 +1,1 @@
+"""What every stage uses: errors, safe rounding, limits, files and threads."""

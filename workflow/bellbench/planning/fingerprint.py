@@ -1,0 +1,56 @@
+"""Digest the code that a run depends on, so that an edit reruns just what it can affect."""
+
+import ast
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import bellbench
+import bellbound
+from bellbench.measuring import machine
+from bellbench.planning.spec import digest
+from bellbench.solvers import SOLVERS
+
+_FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (bellbench, bellbound)}
+# These only gather names, so what they import counts where it is used.
+_NOT_FOLLOWED = ("bellbound", "bellbound.methods", "bellbench.solvers")
+
+
+@cache
+def of_method(method: str) -> str:
+    solver = SOLVERS[method]
+    roots = {f"bellbench.solvers.{solver.module}", "bellbench.measuring.meter", *solver.also}
+    harness = _file("bellbench.measuring.batch").read_text(encoding="utf-8")
+    return digest([_sources(roots), harness, machine.versions(solver.packages)])
+
+
+@cache
+def of_instances() -> str:
+    """Runs are keyed by an instance's coefficients, so this need only renew the files."""
+    return digest(_sources({"bellbound.catalog", "bellbench.planning.awkward"}))
+
+
+def _sources(roots: set[str]) -> dict[str, str]:
+    """The text of these modules, and of all of ours that they import."""
+    sources: dict[str, str] = {}
+    waiting = set(roots)
+    while waiting:
+        module = waiting.pop()
+        sources[module] = _file(module).read_text(encoding="utf-8")
+        if module not in _NOT_FOLLOWED:
+            waiting |= set(_imports(sources[module])) - sources.keys()
+    return sources
+
+
+def _imports(source: str) -> Iterator[str]:
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.ImportFrom) and str(node.module).split(".")[0] in _FOLDERS:
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if _file(inner).exists() else str(node.module)
+
+
+def _file(module: str) -> Path:
+    package, *parts = module.split(".")
+    path = _FOLDERS[package].joinpath(*parts)
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")

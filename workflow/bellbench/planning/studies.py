@@ -1,0 +1,155 @@
+"""From a configuration to the list of runs, one study at a time."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from bellbench.measuring import instances
+from bellbench.planning.settings import Config
+from bellbench.planning.spec import Instance, Run
+from bellbench.solvers import FORMS
+from bellbound import catalog
+from bellbound.methods.exile import EXILE_DISTANCE
+from bellbound.methods.projectors import PROJECTORS
+from bellbound.problem.scenario import Party
+from bellbound.relaxation.level import Level, lowest_level, resolve_level
+from bellbound.support.errors import InputError
+
+I3322 = Instance("i3322", "i3322")
+TABLE_ROUNDS = {"table1": (1, 12), "table2": (1, 100)}  # the k of the paper's "Ours (k)"
+_SEEDS_A_GROUP = 100
+_RESIDUAL = 1e-8  # the tolerance to which the paper counts iterations
+
+
+def rxx22(inputs: int, seed: int, group: str) -> Instance:
+    return Instance(f"rxx22:{inputs}:{seed}", f"{group}-x{inputs}", "rxx22", inputs, seed)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An instance at a level, and the runs that a study can make on it."""
+
+    config: Config
+    study: str
+    instance: Instance
+    level: str
+    size: int
+
+    @classmethod
+    def of(
+        cls, config: Config, study: str, instance: Instance, level: int | str | None
+    ) -> "Problem":
+        if instance.inputs:  # the level's size needs no coefficients
+            chosen = resolve_level(level, catalog.rxx22(min(instance.inputs, 2)))
+            parties: tuple[Party, ...] = (Party(instance.inputs, 2),) * 2
+        else:
+            inequality = instances.generate(instance)
+            chosen, parties = resolve_level(level, inequality), inequality.parties
+            instance = replace(instance, content=instances.content_digest(inequality))
+            if chosen == Level(chosen.depth) and chosen.depth < lowest_level(inequality).depth:
+                raise InputError(f"level {chosen} is too low; try {lowest_level(inequality)}")
+        return cls(config, study, instance, str(chosen), chosen.size(parties))
+
+    def run(self, method: str, form: str = "", **options: Any) -> Run:
+        limits = (self.config[key] for key in ("threads", "time_limit", "memory_limit_mb"))
+        run = Run(self.study, self.instance, self.level, self.size, method, *limits)
+        return replace(run, form=form, options=options)
+
+    def ours(self, rounds: Iterable[int] = (1,)) -> list[Run]:
+        exiles = [self.run("exile", rounds=count) for count in rounds]
+        return [*exiles, self.run("auto", gap=self.config["tolerance"])]
+
+    def baselines(self) -> list[Run]:
+        return [
+            self.run(name, form, tolerance=self.config["tolerance"])
+            for name, form in product(self.config["baselines"], FORMS)
+        ]
+
+    def projection(self, projector: str, distance: float) -> Run:
+        most = self.config["experiments"]["most_eigendecompositions"]
+        return self.run(
+            "projection", projector=projector, distance=distance, residual=_RESIDUAL, most=most
+        )
+
+
+def repeated(runs: list[Run], repeats: int) -> list[Run]:
+    return [replace(run, repeat=count) for count in range(1, repeats + 1) for run in runs]
+
+
+def all_runs(config: Config) -> list[Run]:
+    studies = (_random_family, _tables, _own_instances, _projections, _refinement, _equal_cost)
+    return [run for study in studies for run in study(config)]
+
+
+def _random_family(config: Config) -> Iterator[Run]:
+    grid = config["rxx22"]
+    for inputs, seed in product(grid["inputs"], range(1, grid["seeds"] + 1)):
+        # Groups end where the baselines' seeds do, so more seeds leave the baselines' jobs alone.
+        shared = seed <= grid["baseline_seeds"]
+        group = f"{'shared' if shared else 'ours'}{(seed - 1) // _SEEDS_A_GROUP}"
+        problem = Problem.of(config, "rxx22", rxx22(inputs, seed, group), 1)
+        runs = problem.ours()
+        if shared and inputs <= grid["baseline_max_inputs"]:
+            runs += problem.baselines()
+        for run in runs:
+            name = f"{run.method}_{run.form}" if run.form else run.method
+            if inputs <= grid["max_inputs"].get(name, inputs):
+                yield run
+
+
+def _tables(config: Config) -> Iterator[Run]:
+    for (study, rounds), level in zip(
+        TABLE_ROUNDS.items(), config["tables"]["levels"], strict=True
+    ):
+        problem = Problem.of(config, study, I3322, level)
+        yield from repeated(problem.ours(rounds) + problem.baselines(), config["tables"]["repeats"])
+
+
+def _own_instances(config: Config) -> Iterator[Run]:
+    for index, entry in enumerate(config["instances"]):
+        fields: dict[str, Any] = {"input": entry} if isinstance(entry, str) else entry
+        instance = Instance(
+            fields["input"], "own", notation=fields.get("notation"), outcomes=fields.get("outcomes")
+        )
+        try:
+            problem = Problem.of(config, "instances", instance, fields.get("level"))
+        except InputError as error:
+            raise InputError(f"instances.{index}: {error}") from error
+        own = replace(problem.instance, group=f"own-{problem.instance.content[:8]}")
+        problem = replace(problem, instance=own)
+        yield from problem.ours() + problem.baselines()
+
+
+def _projections(config: Config) -> Iterator[Run]:
+    """The projectors side by side, and the sweep over the exile distance."""
+    settings = config["experiments"]
+    seeds = range(1, settings["seeds"] + 1)
+    cases = [(I3322, config["tables"]["levels"][1])] if seeds else []
+    cases += [(rxx22(settings["inputs"], seed, "experiments"), 1) for seed in seeds]
+    for instance, level in cases:
+        problem = Problem.of(config, "projectors", instance, level)
+        yield from (problem.projection(name, EXILE_DISTANCE) for name in PROJECTORS)
+        problem = replace(problem, study="distance")
+        yield from (problem.projection("lbfgs", distance) for distance in settings["distances"])
+        yield from problem.ours(rounds=())
+
+
+def _refinement(config: Config) -> Iterator[Run]:
+    """The bound against time on Table II's problem: one run for each budget."""
+    problem = Problem.of(config, "refinement", I3322, config["tables"]["levels"][1])
+    yield from (problem.run("exile", rounds=count) for count in config["experiments"]["rounds"])
+    yield from (problem.run("auto", gap=gap) for gap in config["experiments"]["gaps"])
+
+
+def _equal_cost(config: Config) -> Iterator[Run]:
+    """Exact solvers at each level but the last, and exile at each level but the first."""
+    settings = config["experiments"]
+    levels = settings["cost_levels"]
+    seeds = range(1, settings["seeds"] + 1)
+    cases = [I3322, *(rxx22(settings["cost_inputs"], seed, "experiments") for seed in seeds)]
+    for instance, (index, level) in product(cases, enumerate(levels)):
+        problem = Problem.of(config, "equal_cost", instance, level)
+        yield from problem.ours(settings["cost_rounds"] if index else ())
+        if index + 1 < len(levels):
+            yield from problem.baselines()
