@@ -15,6 +15,7 @@ from bellbench.planning.studies import Problem
 from bellbench.solvers import ours
 from bellbench.summary import markup, runs
 from bellbound.proof import check as proof
+from bellbound.proof import cholesky
 
 CEILINGS = Path(__file__).with_name("ceilings.csv")
 CASES = [
@@ -69,8 +70,8 @@ def small_runs(config):
 
 
 def test_a_loosened_solver_fails(small_runs, measure, tmp_path, monkeypatch):
-    slack = proof.cholesky_slack
-    monkeypatch.setattr(proof, "cholesky_slack", lambda diagonal: slack(diagonal) + 1e-3)
+    slack = cholesky.slack
+    monkeypatch.setattr(cholesky, "slack", lambda diagonal: slack(diagonal) + 1e-3)
     found = findings(measure(small_runs), tmp_path)
     assert [line.split(":")[0] for line in found] == ["looser", "looser"]
 

@@ -9,6 +9,7 @@ import pytest
 import bellbound as bb
 from bellbound import catalog
 from bellbound.methods import affine, projectors
+from bellbound.problem.task import Task
 from bellbound.relaxation import build as relaxation
 from bellbound.relaxation.level import resolve_level
 
@@ -116,8 +117,8 @@ def test_a_call_is_silent_and_reports_only_when_asked(capfd):
     ],
 )
 def test_i3322_has_the_published_sizes(level, size, moments):
-    inequality = catalog.i3322()
-    problem = relaxation.build_moment_matrix(inequality, resolve_level(level, inequality))
+    task = Task(catalog.i3322())
+    problem = relaxation.moment_matrix(task, resolve_level(level, task))
     assert (problem.size, len(np.unique(problem.labels))) == (size, moments)
 
 
@@ -162,8 +163,8 @@ def test_bad_tables_are_named(table, cause):
 
 @pytest.mark.parametrize("name", projectors.PROJECTORS)
 def test_every_projector_reaches_the_cone(name):
-    inequality = catalog.i3322()
-    space = affine.affine_set(relaxation.build(inequality, resolve_level(1, inequality)))
+    task = Task(catalog.i3322())
+    space = affine.affine_set(relaxation.build(task, resolve_level(1, task)))
     iterates = projectors.PROJECTORS[name](projectors.Landscape(space, np.float64), space.origin)
     last = next(it for count, it in enumerate(iterates) if it.residual < 1e-8 or count > 2000)
     assert np.linalg.eigvalsh(space.matrix(last.point, np.float64))[0] > -1e-8

@@ -9,7 +9,7 @@ import pytest
 import bellbound as bb
 from bellbench.planning import fingerprint
 from bellbound import catalog
-from bellbound.proof import check as proof
+from bellbound.proof import cholesky
 
 STORED = Path(__file__).parent / "stored"
 
@@ -86,10 +86,10 @@ def test_the_slack_covers_what_cholesky_lets_through():
     for _ in range(200):
         factor = random.normal(size=(6, 5))
         matrix = factor @ factor.T
-        if proof.cholesky_completes(matrix.copy()):
+        if cholesky.completes(matrix.copy()):
             passed += 1
             exact = np.vectorize(Fraction)(matrix)
-            exact[np.diag_indices(6)] += Fraction(proof.cholesky_slack(matrix.diagonal()))
+            exact[np.diag_indices(6)] += Fraction(cholesky.slack(matrix.diagonal()))
             while len(exact):
                 assert exact[0, 0] > 0
                 exact = exact[1:, 1:] - np.outer(exact[1:, 0], exact[0, 1:]) / exact[0, 0]

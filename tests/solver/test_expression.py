@@ -58,7 +58,7 @@ def test_rounding_while_parsing_never_lowers_the_bound(text, value):
         ("A1 B1 <= A1", "only a number"),
         ("A1 B1 < 2", "never closed"),
         ("A1B1 = 2", "equation"),
-        ("p(00|11)", "table"),
+        ("p(0|1)", "whose probability"),
         ("E11 + E12", "no party A"),
         ("A1 B1 C1 D1 + 2E1", "exponent or a party"),
         ("1/0 A1", "divides by zero"),

@@ -9,14 +9,17 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from bellbound import __version__, catalog
-from bellbound.cli import commands
+from bellbound.cli import commands, data
 from bellbound.methods import METHODS
 from bellbound.questions.see_saw import RESTARTS
 from bellbound.reading.files import NOTATIONS
 from bellbound.support.errors import CertificateError, InputError
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
-_NEGATED_EXPRESSION = re.compile(r"-(?![-ho])[^=]*[A-Za-z]_?[{0-9]")
+_CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
+_NEGATED_EXPRESSION = re.compile(r"-(?![-ho]).*[A-Za-z]_?[{(0-9]", re.DOTALL)
+
+Option = Callable[..., object]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -66,12 +69,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bellbound {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(
-        name: str, run: Callable[[argparse.Namespace], None], purpose: str
-    ) -> Callable[..., object]:
+    def add(name: str, run: Callable[[argparse.Namespace], None], purpose: str) -> Option:
         command = subparsers.add_parser(name, help=purpose, description=purpose)
         command.set_defaults(run=run)
-        if name != "verify":
+        if name not in ("verify", "visibility", "randomness"):
             _add_input(command)
         if name != "export":
             command.add_argument("--json", action="store_true", help="print one JSON object")
@@ -81,10 +82,28 @@ def _parser() -> argparse.ArgumentParser:
     option("--level", help=_LEVEL_HELP)
     option("--method", choices=METHODS, default="auto", help="exile is the paper's (default: auto)")
     option("--rounds", type=int, default=1, help="rounds of the exile method (default: 1)")
-    option("--gap", type=float, default=1e-6, help="relative gap to stop at (default: 1e-6)")
-    option("--time-limit", type=float, metavar="SECONDS", help="then give the best bound so far")
-    option("--threads", type=int, help="at most this many threads")
-    option("--certificate", metavar="FILE", help="save the proof, for `bellbound verify`")
+    _add_constraints(option)
+    _add_solving(option)
+
+    option = add("visibility", data.run_visibility, "bound the visibility of measured data")
+    option("file", metavar="FILE", help="probabilities or counts")
+    option("--level", help="a number, or a string such as 1+AB (default: 2)")
+    _add_notation(option, "probability")
+    _add_assumptions(option)
+    _add_solving(option)
+
+    option = add("randomness", data.run_randomness, "bound the guessing probability and entropy")
+    option(
+        "--of", required=True, action="append", metavar="A1", help="whose outcome, at which input"
+    )
+    option("--subject-to", action="append", metavar="TEXT", help=_CONSTRAINT_HELP)
+    option("--behaviour", metavar="FILE", help="all the probabilities, or counts")
+    option("--only", choices=("guessing", "entropy"), help="leave out the other bound")
+    option("--nodes", type=int, default=8, help="of the entropy's quadrature (default: 8)")
+    option("--level", help="with the adversary as party E (default: 2, and 2+ABE for the entropy)")
+    _add_notation(option, "probability")
+    _add_solving(option)
+    option("--guessing-certificate", metavar="FILE", help="--certificate saves the entropy's proof")
 
     option = add("verify", commands.run_verify, "check a certificate")
     option("file", metavar="FILE")
@@ -98,6 +117,7 @@ def _parser() -> argparse.ArgumentParser:
 
     option = add("export", commands.run_export, "write the relaxation for another SDP solver")
     option("--level", help=_LEVEL_HELP)
+    _add_constraints(option)
     option("-o", "--output", required=True, metavar="FILE.dat-s", help="in SDPA's sparse format")
     return parser
 
@@ -108,7 +128,26 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help=f"a file, an expression such as 'A1 B1 - A1 B2', or one of {catalog.usage()}",
     )
-    command.add_argument("--notation", choices=NOTATIONS, help="of a table (default: correlator)")
-    command.add_argument(
-        "--outcomes", type=_outcomes, help="a flat table's outcomes, such as 3 or 3,2 (default: 2)"
-    )
+    _add_notation(command.add_argument, "correlator")
+
+
+def _add_notation(option: Option, default: str) -> None:
+    option("--notation", choices=NOTATIONS, help=f"of a table (default: {default})")
+    option("--outcomes", type=_outcomes, help="each party's, such as 3 or 3,2 (default: 2)")
+
+
+def _add_constraints(option: Option) -> None:
+    option("--subject-to", action="append", metavar="TEXT", help=_CONSTRAINT_HELP)
+    _add_assumptions(option)
+
+
+def _add_assumptions(option: Option) -> None:
+    option("--positive", action="store_true", help="add p(ab|xy) >= 0 to the relaxation")
+    option("--commuting", action="store_true", help="bound classical strategies instead")
+
+
+def _add_solving(option: Option) -> None:
+    option("--gap", type=float, default=1e-6, help="relative gap to stop at (default: 1e-6)")
+    option("--time-limit", type=float, metavar="SECONDS", help="then give the best bound so far")
+    option("--threads", type=int, help="at most this many threads")
+    option("--certificate", metavar="FILE", help="save the proof, for `bellbound verify`")

@@ -1,37 +1,34 @@
-"""What each subcommand does and prints. ``cli`` holds their arguments."""
+"""The commands that start from an inequality or a certificate."""
 
-import json
-import os
-import sys
+import math
 from argparse import Namespace
-from dataclasses import asdict, fields
-from pathlib import Path
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from bellbound.cli import output
+from bellbound.cli.output import show
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import PARTY_LETTERS, describe
-from bellbound.proof.certificate import verify_file
+from bellbound.problem.task import Task
+from bellbound.proof.certificate import EntropyCertificate
+from bellbound.proof.verification import verify_file
 from bellbound.questions import verdict
-from bellbound.questions.bound import Progress, bound
+from bellbound.questions.bound import bound
 from bellbound.questions.classical import ClassicalResult, classical
+from bellbound.questions.export import export
 from bellbound.questions.see_saw import seesaw
 from bellbound.reading import source
+from bellbound.reading.posing import pose
 from bellbound.relaxation import sdpa_export
-from bellbound.support.errors import InputError
-from bellbound.support.printing import nearest, rounded_up
-
-_QUIET_SECONDS, _REDRAW_SECONDS = 0.5, 0.1  # a short solve shows no progress
-_ERASE_LINE = "\r\x1b[K"
+from bellbound.support.printing import nearest, rounded_down, rounded_up
 
 
 def run_bound(options: Namespace) -> None:
     inequality = _load(options)
-    if options.certificate is not None:
-        _require_writable(options.certificate, options.input)
-    line = _ProgressLine() if sys.stderr.isatty() else None
-    try:
+    output.require_writable(options.certificate, options.input)
+    with output.progress_line(output.bound_so_far) as line:
         result = bound(
             inequality,
             options.level,
@@ -39,36 +36,57 @@ def run_bound(options: Namespace) -> None:
             options.rounds,
             options.gap,
             options.time_limit,
+            subject_to=options.subject_to,
+            positive=options.positive,
+            commuting=options.commuting,
             threads=options.threads,
             progress=line,
         )
-    finally:
-        if line:
-            print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
+    task = result.certificate.task
     if options.json:
-        record = {field.name: getattr(result, field.name) for field in fields(result)}
-        _print_json(inequality, record | {"certificate": options.certificate})
+        output.print_json(output.record_of(result, options.certificate) | output.scenario_of(task))
     else:
-        gap = "" if result.gap is None else f", gap {result.gap:.1e}"
-        _show("scenario", describe(inequality.parties))
-        _show("relaxation", f"level {result.level}, matrix size {result.matrix_size}")
-        _show("status", f"{result.status}{gap}, {result.seconds:.2g} s")
-        _show("upper bound", f"{rounded_up(result.upper)} (proved)")
+        output.show_task(task, result.certificate.first_input)
+        output.show_solve(result)
+        if task.conditions and result.status != "infeasible":
+            show("multipliers", ", ".join(map(repr, result.multipliers.tolist())))
+        if task.commuting and result.status != "infeasible":
+            print("With commuting operators, this bounds the classical value.")
     if options.certificate is not None:
         result.certificate.save(options.certificate)
-    if not options.json and result.status != "interrupted":
-        _show_verdict(verdict.judge(inequality, result))
+    plain = not task.conditions and not task.commuting
+    if not options.json and result.status != "interrupted" and plain and task.table:
+        _show_verdict(verdict.judge(task.table, result))
 
 
 def run_verify(options: Namespace) -> None:
     certificate, proved = verify_file(options.file)
+    of_entropy = isinstance(certificate, EntropyCertificate)
+    part = certificate.parts[0] if isinstance(certificate, EntropyCertificate) else certificate
+    task, first = part.task, part.first_input
     if options.json:
-        record = {"valid": True, "upper": proved, "level": certificate.level}
-        _print_json(certificate.inequality, record)
+        output.print_json(
+            {"valid": True, "lower" if of_entropy else "upper": proved, "level": part.level}
+            | {"infeasible": math.isinf(proved)}
+            | {"constraints": [each.written(first) for each in task.conditions]}
+            | {"positive": task.positive, "commuting": task.commuting}
+            | output.scenario_of(task)
+        )
+        return
+    if isinstance(certificate, EntropyCertificate):
+        show("scenario", describe(task.parties[:-1]))
+        show("entropy of", f"{certificate.named}, with {certificate.nodes} nodes")
     else:
-        _show("scenario", describe(certificate.inequality.parties))
-        _show("relaxation", f"level {certificate.level}")
-        _show("upper bound", f"{rounded_up(proved)} (verified)")
+        show("scenario", describe(task.parties))
+        show("maximise", task.objective.written(first, output.SHOWN_TERMS))
+    output.show_constraints(task, first, most=None)
+    show("relaxation", f"level {part.level}")
+    if math.isinf(proved):
+        print(output.infeasible(task.commuting, "verified"))
+    elif of_entropy:
+        show("lower bound", f"{rounded_down(proved)} bits (verified)")
+    else:
+        show("upper bound", f"{rounded_up(proved)} (verified)")
 
 
 def run_classical(options: Namespace) -> None:
@@ -77,13 +95,13 @@ def run_classical(options: Namespace) -> None:
     if options.json:
         _print_json(inequality, asdict(result))
         return
-    _show("scenario", describe(inequality.parties))
+    show("scenario", describe(inequality.parties))
     _show_classical(result)
     for letter, party, outcomes in zip(
         PARTY_LETTERS, inequality.parties, result.strategy, strict=False
     ):
         words = (("+1", "-1")[outcome] if party.is_binary else str(outcome) for outcome in outcomes)
-        _show(f"{letter} answers", " ".join(words))
+        show(f"{letter} answers", " ".join(words))
 
 
 def run_seesaw(options: Namespace) -> None:
@@ -97,63 +115,37 @@ def run_seesaw(options: Namespace) -> None:
         record = {"value": result.value, "state": state, "measurements": measurements}
         _print_json(inequality, record)
     else:
-        _show("scenario", describe(inequality.parties))
+        show("scenario", describe(inequality.parties))
         _show_seesaw(result.value, options.dim)
 
 
 def run_export(options: Namespace) -> None:
-    inequality = _load(options)
-    _require_writable(options.output, options.input)
-    mapping = sdpa_export.export(inequality, options.output, options.level)
-    _show("scenario", describe(inequality.parties))
-    _show("written", options.output)
+    posed = pose(_load(options), options.subject_to)
+    output.require_writable(options.output, options.input)
+    flags = {"positive": options.positive, "commuting": options.commuting}
+    mapping = export(
+        posed.objective, options.output, options.level, subject_to=posed.constraints, **flags
+    )
+    output.show_task(posed.task(**flags), posed.first_input)
+    show("written", options.output)
     print(f"The file is a minimisation, and {sdpa_export.formula(*mapping)}")
-
-
-class _ProgressLine:
-    """Redraws one line of the terminal."""
-
-    def __init__(self) -> None:
-        self._next = _QUIET_SECONDS
-
-    def __call__(self, now: Progress) -> None:
-        if now.seconds >= self._next and now.upper < float("inf"):
-            self._next = now.seconds + _REDRAW_SECONDS
-            gap = "unknown" if now.gap is None else f"{now.gap:.1e}"
-            text = f"{now.seconds:.0f} s: bound {rounded_up(now.upper)}, gap {gap} (Ctrl-C stops)"
-            print(_ERASE_LINE + text, end="", file=sys.stderr, flush=True)
 
 
 def _load(options: Namespace) -> Inequality:
     return source.load(options.input, options.notation, options.outcomes)
 
 
-def _require_writable(path: str, source_path: str) -> None:
-    """Fail before a long solve rather than after it, and never overwrite the input."""
-    target = Path(path)
-    if os.path.isdir(target):
-        raise InputError(f"cannot write {path!r}: it is a folder")
-    if not os.path.exists(target) and not os.access(target.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: its folder is missing or read-only")
-    if os.path.exists(target) and os.path.exists(source_path) and target.samefile(source_path):
-        raise InputError(f"cannot write {path}: it is the input")
-
-
 def _print_json(inequality: Inequality, record: dict[str, Any]) -> None:
-    print(json.dumps(record | {"inputs": inequality.inputs, "outcomes": inequality.outcomes}))
-
-
-def _show(label: str, text: str) -> None:
-    print(f"{label:<12} {text}", flush=True)
+    output.print_json(record | output.scenario_of(Task(inequality)))
 
 
 def _show_classical(result: ClassicalResult) -> None:
     how = "exact" if result.exact else "local search, so a lower bound"
-    _show("classical", f"{nearest(result.value)} ({how})")
+    show("classical", f"{nearest(result.value)} ({how})")
 
 
 def _show_seesaw(value: float, dim: int) -> None:
-    _show("see-saw", f"{nearest(value)} (reached in dimension {dim})")
+    show("see-saw", f"{nearest(value)} (reached in dimension {dim})")
 
 
 def _show_verdict(found: verdict.Verdict | None) -> None:

@@ -5,48 +5,101 @@ for the finish, and a hard one pays little more than the finish alone. Costs com
 from the clock, so a solve without a time limit is repeatable.
 """
 
+import math
 import time
+from collections.abc import Callable
+from contextlib import suppress
 
-from bellbound.methods import finish, low_rank, splitting, symmetry
+import numpy as np
+
+from bellbound.methods import finish, low_rank, splitting
+from bellbound.methods.offers import Offers
 from bellbound.methods.search import Search
-from bellbound.relaxation.build import MomentMatrix
+from bellbound.problem.task import Task
+from bellbound.relaxation import build, symmetry
+from bellbound.relaxation.basis import Basis
+from bellbound.relaxation.form import Form, Point
+from bellbound.relaxation.labelled import MomentMatrix
+from bellbound.relaxation.level import Level, lowest_level
+from bellbound.relaxation.program import Program
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.support.errors import InputError
 
-DIAGONAL_MATRICES = low_rank.MATRICES
-MOMENT_MATRICES = splitting.MATRICES
+_FIRST_ORDER_SHARE = 0.25
+_FEWEST_ITERATIONS = 60  # of the splitting; fewer would not close a gap
+_BREAKDOWN = 1e-6  # a relative gap that only a failed finish leaves
+_SYMMETRY_FROM = 90  # moments; with fewer, the search for symmetry costs more than it saves
+_FLOOR_FROM = 100  # rows; a smaller solve is over before anyone can stop it
+_FLOOR_SECONDS = 0.3  # that the lowest level may take beyond a time limit
 
-_FIRST_ORDER_SHARE = 0.4
-_TRIAL_ITERATIONS = 40  # cost about as much as the search for symmetry, and often suffice
 
-
-def solve(search: Search, rounds: int) -> None:
-    """``rounds`` belongs to the methods' common signature, and plays no part here."""
-    if isinstance(search.problem, UnitDiagonal):
-        _unit_diagonal(search, search.problem)
-    else:
-        _moment_matrix(search, search.problem)
+def prepare(task: Task, level: Level) -> tuple[Form, Callable[[Search, int], None]]:
+    if build.has_unit_diagonal_form(task, level):
+        build.require_room(task, level, low_rank.MATRICES)
+        diagonal = UnitDiagonal.of(task)
+        return diagonal, lambda search, _: _unit_diagonal(search, diagonal)
+    build.require_room(task, level, splitting.MATRICES)
+    matrix = build.moment_matrix(task, level)
+    return matrix, lambda search, _: _moment_matrix(search, matrix)
 
 
 def _unit_diagonal(search: Search, problem: UnitDiagonal) -> None:
-    cost = finish.seconds(problem.size, problem.size, labelled=False)
+    if search.out_of_time():
+        return
+    cost = finish.diagonal_seconds(problem)
     low_rank.solve(search, problem, _FIRST_ORDER_SHARE * cost)
-    if cost < float("inf") and not search.done():
+    if cost < math.inf and not search.done():
         finish.unit_diagonal(search, problem)
 
 
-def _moment_matrix(search: Search, problem: MomentMatrix) -> None:
-    started = time.perf_counter()
-    iteration = splitting.Splitting(search, problem)
-    iteration.run(_TRIAL_ITERATIONS)
+def _floor(search: Search, basis: Basis) -> None:
+    """Start from the bound of the lowest level, whose rows are the first rows of this one."""
+    task, lowest = search.task, lowest_level(search.task)
+    small = basis.size < _FLOOR_FROM and not search.is_watched
+    if small or basis.level.depth < lowest.depth or lowest.size(task.parties) == basis.size:
+        return
+    with suppress(InputError, np.linalg.LinAlgError):
+        form, solve = prepare(task, lowest)
+        # It gets half of the time that is left, since it may itself be large.
+        now = time.perf_counter()
+        deadline = now + max((search.deadline - now) / 2, _FLOOR_SECONDS)
+        below = Search(task, form, max(search.gap / 2, 1e-8), deadline)
+        try:
+            solve(below, 1)
+        finally:
+            below.prove()
+            _, own, point = below.best
+            rows, dual = own.submatrix(point.dual)
+            search.adopt(MomentMatrix(task, basis, rows, own.lemmas), Point(dual, point.weights))
+
+
+def _moment_matrix(search: Search, matrix: MomentMatrix) -> None:
+    _floor(search, matrix.basis)
     if search.done():
         return
-    pace = (time.perf_counter() - started) / _TRIAL_ITERATIONS
-    classes = symmetry.find(problem)
-    cost = finish.seconds(problem.size, classes.moments.freedom, labelled=True)
-    in_iterations = cost / splitting.seconds_per_iteration(problem.size)
-    iteration.run(_FIRST_ORDER_SHARE * in_iterations)
+    large = len(matrix.costs) >= _SYMMETRY_FROM
+    program = Program(matrix, symmetry.find(matrix, search.out_of_time) if large else None)
+    offers = Offers(search, program)
+    offers.contradiction()
+    if search.done():
+        return
+    cost = finish.program_seconds(program)
+    pace = splitting.seconds_per_iteration(program)
+    share = _FIRST_ORDER_SHARE * cost / pace
+    # The splitting repairs a dual at the price of the operators' norms, which is high if free.
+    if share < _FEWEST_ITERATIONS or (matrix.task.has_norms and cost < math.inf):
+        finish.program(search, offers)
+        # Rounding errors end the finish near the optimum, where first-order steps gain nothing.
+        settled = search.distance < _BREAKDOWN * max(abs(search.lower), 1)
+        if settled or not program.has_interior or search.done():
+            return
+        share = 0
+    started = time.perf_counter()
+    iteration = splitting.Splitting(search, offers)
+    iteration.run(share)
     # A finish that is cut short has nothing to show, so it starts only if it can end in time.
-    if time.perf_counter() + pace * in_iterations < search.deadline and not search.done():
-        finish.moment_matrix(search, problem, classes, iteration.centre)
+    slowness = (time.perf_counter() - started) / max(iteration.iterations, 1) / pace
+    if share and time.perf_counter() + slowness * cost < search.deadline and not search.done():
+        finish.program(search, offers)
     if not search.done():
         iteration.run()

@@ -4,14 +4,18 @@ Travel far from the feasible set along the objective, and project back. Each fur
 repeats this from where the last one landed, with a geometrically shrinking step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
-from bellbound.methods.affine import affine_set
+from bellbound.methods.affine import AffineSet, affine_set
 from bellbound.methods.projectors import LBFGS_MEMORY, Iterate, Landscape, lbfgs
 from bellbound.methods.search import Search
+from bellbound.problem.task import Task
+from bellbound.relaxation import build
+from bellbound.relaxation.form import Form
+from bellbound.relaxation.level import Level
 
 # Distances are multiples of the identity, in units of the Frobenius norm of the coefficients'
 # matrix. From 1 on, the whole spectrum is negative and the single shot hardly changes.
@@ -26,24 +30,31 @@ _MOST_ITERATIONS = 300
 # its rounding error.
 _SINGLE_FROM_SIZE, _SINGLE_FROM_STEP = 64, 0.01
 
-DIAGONAL_MATRICES = 7
-MOMENT_MATRICES = 2 * LBFGS_MEMORY + 16
+_DIAGONAL_MATRICES = 7
+_MOMENT_MATRICES = 2 * LBFGS_MEMORY + 16
 
 
-def solve(search: Search, rounds: int, distance: float = EXILE_DISTANCE) -> None:
-    for iterate in _iterates(search, rounds, distance):
-        search.offer(iterate.point, -iterate.least, iterate.doubt)
+def prepare(task: Task, level: Level) -> tuple[Form, Callable[[Search, int], None]]:
+    diagonal = build.has_unit_diagonal_form(task, level)
+    build.require_room(task, level, _DIAGONAL_MATRICES if diagonal else _MOMENT_MATRICES)
+    problem = build.build(task, level)
+    return problem, lambda search, rounds: _solve(search, affine_set(problem), rounds)
+
+
+def _solve(search: Search, affine: AffineSet, rounds: int) -> None:
+    if search.out_of_time():
+        return
+    for iterate in _iterates(affine, search.problem.size, rounds):
+        affine.offer(search, iterate.point, -iterate.least, iterate.doubt)
         if search.done():
             return
 
 
-def _iterates(search: Search, rounds: int, distance: float) -> Iterator[Iterate]:
-    size = search.problem.size
-    affine = affine_set(search.problem)
+def _iterates(affine: AffineSet, size: int, rounds: int) -> Iterator[Iterate]:
     point = affine.origin
-    unit = float(np.linalg.norm(affine.matrix(point, np.float64)))
-    length = float(np.linalg.norm(affine.gradient))
-    for step in _steps(rounds, distance * length):
+    unit = float(np.linalg.norm(affine.matrix(point, np.float64))) or 1.0
+    length = float(np.linalg.norm(affine.gradient)) or 1.0
+    for step in _steps(rounds, EXILE_DISTANCE * length):
         single = size >= _SINGLE_FROM_SIZE and step >= _SINGLE_FROM_STEP
         landscape = Landscape(affine, np.float32 if single else np.float64)
         exiled = point - (step * unit / length) * affine.gradient

@@ -1,96 +1,181 @@
 """A primal-dual interior-point method, which finishes what first-order steps leave.
 
-It maximises b·y while S = F(y) ⪰ 0 for an affine F, together with the dual matrix X. The search
-direction is that of Helmberg, Rendl, Vanderbei and Wolkowicz, with Mehrotra's corrector.
+It maximises b·y while S = F(y) lies in a cone for an affine F, together with the dual point X. The
+direction is that of Nesterov and Todd, with Mehrotra's corrector. S may start away from F(y).
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import lapack
 
 from bellbound.methods import spectrum
-from bellbound.support.numerics import Array, add_to_diagonal
+from bellbound.support.numerics import Array
 
 MATRICES = 16
-TYPICAL_ITERATIONS = 20
+TYPICAL_ITERATIONS = 18
 _MOST_ITERATIONS = 80
 _SHORTEST_STEP = 1e-3
 
+Parts = list[Array]  # a symmetric matrix for each block, or a vector of numbers
 
-class MatrixInequality(Protocol):
+
+class Solver(Protocol):
+    def __call__(self, right: Array) -> tuple[Array, Parts | None]:
+        """The solution y, and Rᵀ expand(y) R if that is known more exactly than y gives it."""
+
+
+class Conic(Protocol):
     """F(y) = ``offset`` + ``expand(y)``."""
 
-    offset: Array
+    offset: Parts
     costs: Array
 
-    def start(self) -> tuple[Array, Array]:
-        """A positive definite X, and a y with F(y) positive definite."""
+    def start(self) -> tuple[Parts, Array, Parts | None]:
+        """X and y, and what must be added to F(y) to put it inside the cone."""
 
-    def expand(self, y: Array) -> Array:
+    def expand(self, y: Array) -> Parts:
         """The linear part of F."""
 
-    def collect(self, matrix: Array) -> Array:
+    def collect(self, parts: Parts) -> Array:
         """The adjoint of ``expand``."""
 
-    def symmetrised(self, matrix: Array) -> Array:
-        """The matrix with every symmetry of the problem restored."""
-
-    def schur(self, x: Array, inverse: Array) -> Array:
-        """The matrix of y ↦ collect(X expand(y) S⁻¹)."""
+    def newton(self, frames: Parts) -> Solver:
+        """The inverse of y ↦ collect(W expand(y) W), where W = R Rᵀ for each frame R."""
 
 
-def path(problem: MatrixInequality) -> Iterator[tuple[Array, Array]]:
-    """Yield (X, y) along the central path, until rounding errors end it."""
+class Iterate(NamedTuple):
+    """S is F(y) plus ``lack`` times what was added at the start."""
+
+    x: Parts
+    y: Array
+    lack: float
+
+
+class _Matrices:
+    """The frame R in which X and S are one diagonal matrix Λ: X = R Λ Rᵀ and Rᵀ S R = Λ."""
+
+    def __init__(self, x: Array, s: Array) -> None:
+        lower = spectrum.factor(x)
+        squares, axes = spectrum.eigensystem(lower.T @ s @ lower)
+        if not squares[0] > 0:
+            raise np.linalg.LinAlgError("S has left the cone")
+        self.values = np.sqrt(squares)
+        scales = self.values**-0.5
+        self.frame = lower @ (axes * scales)
+        self._whitening = scales[:, np.newaxis] * scales
+        self.centre = np.diag(self.values)
+
+    def inward(self, s: Array) -> Array:
+        return np.asarray(self.frame.T @ s @ self.frame)
+
+    def outward(self, x: Array) -> Array:
+        product = self.frame @ x @ self.frame.T
+        return np.asarray(product + product.T) / 2  # or the two triangles would drift apart
+
+    def relative(self, step: Array) -> Array:
+        """The eigenvalues of a step, relative to Λ and in rising order."""
+        return spectrum.eigenvalues(step * self._whitening)
+
+    def corrected(self, mu: float, dx: Array, ds: Array) -> Array:
+        product = dx @ ds
+        product = -(product + product.T)
+        product.flat[:: len(product) + 1] += 2 * mu
+        return np.asarray(product / (self.values[:, np.newaxis] + self.values))
+
+
+class _Numbers:
+    """The same for non-negative numbers."""
+
+    def __init__(self, x: Array, s: Array) -> None:
+        if not min(x.min(), s.min()) > 0:
+            raise np.linalg.LinAlgError("a number has left the cone")
+        self.values = self.centre = np.sqrt(x * s)
+        self.frame = np.sqrt(x / s)
+
+    def inward(self, s: Array) -> Array:
+        return self.frame * s
+
+    outward = inward
+
+    def relative(self, step: Array) -> Array:
+        ratios = step / self.values
+        return np.array([ratios.min(), ratios.max()])
+
+    def corrected(self, mu: float, dx: Array, ds: Array) -> Array:
+        return np.asarray((mu - dx * ds) / self.values)
+
+
+def path(problem: Conic) -> Iterator[Iterate]:
+    """Follow the central path, until rounding errors end it."""
     with suppress(np.linalg.LinAlgError):
-        x, y = problem.start()
+        x, y, added = problem.start()
+        here = Iterate(x, y, 1.0 if added else 0.0)
         for _ in range(_MOST_ITERATIONS):
-            x, y, length = _newton_step(problem, x, y)
-            yield x, y
-            if length < _SHORTEST_STEP:
+            here, length = _newton_step(problem, here, added if here.lack else None)
+            yield here
+            if not length >= _SHORTEST_STEP:
                 return
 
 
-def _newton_step(problem: MatrixInequality, x: Array, y: Array) -> tuple[Array, Array, float]:
-    s = problem.offset + problem.expand(y)
-    x_whitening, s_whitening = spectrum.inverse_factor(x), spectrum.inverse_factor(s)
-    inverse = problem.symmetrised(s_whitening.T @ s_whitening)
-    factor = _factorised(problem.schur(x, inverse))
+def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[Iterate, float]:
+    s = _sum(problem.offset, problem.expand(here.y))
+    if added:
+        s = _sum(s, added := [here.lack * part for part in added])
+    frames = [
+        (_Matrices if x.ndim == 2 else _Numbers)(x, s) for x, s in zip(here.x, s, strict=True)
+    ]
+    solve = problem.newton([frame.frame for frame in frames])
+    centres = [frame.centre for frame in frames]
 
-    def direction(target: Array) -> tuple[Array, Array, Array]:
-        """The step for which X + dX + X dS S⁻¹ = target, and X + dX has no residual."""
-        dy = lapack.dpotrs(factor, problem.costs + problem.collect(target), lower=1)[0]
-        dx = target - x - x @ problem.expand(dy) @ inverse
-        # One step of iterative refinement keeps X feasible when the system is ill-conditioned.
-        fix = lapack.dpotrs(factor, problem.costs + problem.collect(x + dx), lower=1)[0]
-        dx -= x @ problem.expand(fix) @ inverse
-        return problem.symmetrised(dx), dy + fix, problem.expand(dy + fix)
+    def inward(parts: Parts) -> Parts:
+        return [frame.inward(part) for frame, part in zip(frames, parts, strict=True)]
 
-    dx, _, ds = direction(np.zeros_like(x))
-    x_step, s_step = _step_length(x_whitening, dx, 1.0), _step_length(s_whitening, ds, 1.0)
-    gap = float(np.vdot(x, s))
-    shrinkage = max(float(np.vdot(x + x_step * dx, s + s_step * ds)) / gap, 0.0)
+    def outward(parts: Parts) -> Parts:
+        return [frame.outward(part) for frame, part in zip(frames, parts, strict=True)]
+
+    def step(right: Array) -> tuple[Array, Parts]:
+        dy, ds = solve(right)
+        return dy, ds or inward(problem.expand(dy))
+
+    def removed(target: Parts, ds: Parts) -> tuple[Array, Parts]:
+        """Add the step in y after which X = target - dS has no residual."""
+        dy, more = step(problem.costs + problem.collect(outward(_sum(target, ds, -1.0))))
+        return dy, _sum(ds, more)
+
+    # The predictor aims at X S = 0. There dX = -Λ - dS, so one spectrum gives both lengths.
+    zeros = [0 * centre for centre in centres]
+    closing = _sum(zeros, inward(added), -1.0) if added else zeros
+    ds = (removed(zeros, closing) if added else step(problem.costs))[1]
+    dx = [-centre - part for centre, part in zip(centres, ds, strict=True)]
+    spectra = [frame.relative(part) for frame, part in zip(frames, ds, strict=True)]
+    x_step = 1 / max(1.0, *(1 + values[-1] for values in spectra))
+    s_step = 1 / max(1.0, *(-values[0] for values in spectra))
+    gap = sum(float(frame.values @ frame.values) for frame in frames)
+    reached = map(np.vdot, _sum(centres, dx, x_step), _sum(centres, ds, s_step))
     # Short predictor steps call for more centring, and for keeping farther from the boundary.
     progress = min(x_step, s_step)
-    centring = min(shrinkage ** max(1.0, 3 * progress**2), 1.0)
-    dx, dy, ds = direction(centring * gap / len(x) * inverse - dx @ ds @ inverse)
+    centring = min(max(float(sum(reached)) / gap, 0.0) ** max(1.0, 3 * progress**2), 1.0)
+    mu = centring * gap / sum(map(len, centres))
+
+    target = [frame.corrected(mu, *pair) for frame, *pair in zip(frames, dx, ds, strict=True)]
+    dy, ds = removed(target, closing)
+    if gap < 1e-3:  # iterative refinement keeps X feasible when the system is ill-conditioned
+        fix, ds = removed(target, ds)
+        dy = dy + fix
+    dx = _sum(_sum(target, ds, -1.0), centres, -1.0)
     share = 0.9 + 0.08 * progress
-    x_step, s_step = _step_length(x_whitening, dx, share), _step_length(s_whitening, ds, share)
-    return x + x_step * dx, y + s_step * dy, max(x_step, s_step)
+    x_step, s_step = (
+        share
+        / max(share, *(-frame.relative(part)[0] for frame, part in zip(frames, own, strict=True)))
+        for own in (dx, ds)
+    )
+    x = _sum(here.x, outward(dx), x_step)
+    return Iterate(x, here.y + s_step * dy, here.lack * (1 - s_step)), max(x_step, s_step)
 
 
-def _factorised(schur: Array) -> Array:
-    """Cholesky's factor, with the least ridge that lets it exist."""
-    for ridge in (1e-15, 1e-13, 1e-11, 1e-9):
-        add_to_diagonal(schur, ridge * schur.diagonal())
-        factor, failed = lapack.dpotrf(schur.T, lower=1, clean=0)
-        if not failed:
-            return np.asarray(factor)
-    raise np.linalg.LinAlgError("the Newton system is singular")
-
-
-def _step_length(whitening: Array, step: Array, share: float) -> float:
-    """``share`` of the way to the cone's boundary, and at most a full step."""
-    return share / max(-spectrum.least_eigenvalue(whitening @ step @ whitening.T), share)
+def _sum(left: Parts, right: Parts, factor: float = 1.0) -> Parts:
+    if abs(factor) == 1:
+        return list(map(np.add if factor > 0 else np.subtract, left, right))
+    return [a + factor * b for a, b in zip(left, right, strict=True)]

@@ -11,6 +11,9 @@ from scipy.linalg import blas
 
 from bellbound.methods import spectrum
 from bellbound.methods.search import Search
+from bellbound.relaxation.form import Point
+from bellbound.relaxation.level import Level
+from bellbound.relaxation.solution import Factor
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
 from bellbound.support.numerics import EPS, TINY, Array, sum_up
 
@@ -137,7 +140,9 @@ def offer_factor(search: Search, problem: UnitDiagonal, vectors: Array, mass: fl
     """
     fields = problem.times(vectors)
     rounding = EPS * (problem.size + 2 * vectors.shape[1] + 8) * mass + problem.size**2 * TINY
-    search.offer_lower(-sum_up(-np.vecdot(fields, vectors)) - rounding)
+    value = -sum_up(-np.vecdot(fields, vectors)) - rounding
+    search.offer_lower(value, Factor(search.task.parties, Level(1), vectors))
+    search.estimate = search.lower
     return fields
 
 
@@ -155,5 +160,5 @@ def _check(search: Search, problem: UnitDiagonal, vectors: Array, mass: float) -
     restricted = basis.T @ (vectors.T @ (y[:, np.newaxis] * vectors - fields)) @ basis
     shift = max(-spectrum.least_eigenvalue(restricted), 0.0)
     doubt = max(_RITZ_DOUBT * shift, 0.02 * search.allowed_distance() / problem.size)
-    search.offer(y, shift, doubt, tentative=True)
+    search.offer(Point(y), shift, doubt, tentative=True)
     return problem.size * (shift + doubt)

@@ -1,21 +1,22 @@
 """The state of a solve: the best proved bounds so far, and when to stop.
 
-Methods offer dual points, and only a point that passes ``proof.is_positive`` becomes a bound. So
-a method may work in any precision, and may be cut short at any moment. All values here are in
+Methods offer dual points, and only a point that passes its form's ``is_positive`` becomes a bound.
+So a method may work in any precision, and may be cut short at any moment. All values here are in
 normalised units and leave out the constant.
 """
 
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.problem.inequality import Inequality
-from bellbound.proof import check as proof
-from bellbound.relaxation.build import Relaxation
-from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.problem.task import Task
+from bellbound.proof import check, cholesky
+from bellbound.relaxation.form import Form, Point
+from bellbound.relaxation.solution import Solution
 from bellbound.support.numerics import EPS, Array
 
 _SHIFT_GROWTH = 8.0  # after a failed factorisation; large, since each try costs O(n³)
@@ -25,14 +26,15 @@ _REPORT_SPACING = 5.0  # in durations of the last proof, so that reports cost at
 
 class Proved(NamedTuple):
     value: float
-    dual: Array
+    form: Form
+    point: Point
 
 
 class _Offer(NamedTuple):
     estimate: float
-    dual: Array
-    shift: float
-    doubt: float
+    point: Point
+    shift: float | Array
+    doubt: float | Array
 
 
 def relative_gap(upper: float, lower: float, scale: float) -> float:
@@ -42,91 +44,128 @@ def relative_gap(upper: float, lower: float, scale: float) -> float:
 
 
 class Search:
-    """Collects what a method finds, and tells it when it is done."""
+    """Collects what a method finds, and tells it when it is done.
+
+    Attributes:
+        solution: The moments that gave ``lower``, or the latest ones until there are such.
+        estimate: The method's guess at the optimum. Nothing is proved about it.
+        enough: A bound at or below this ends the search, whatever the gap.
+    """
 
     def __init__(
         self,
-        inequality: Inequality,
-        problem: Relaxation,
+        task: Task,
+        problem: Form,
         gap: float = 0.0,
         deadline: float = math.inf,
         report: Callable[["Search"], None] | None = None,
     ) -> None:
-        self.problem = problem
-        self.gap = gap
-        self.deadline = deadline
-        self.best = _algebraic_bound(problem)
-        self.lower = -math.inf
+        self.task, self.problem, self.gap, self.deadline = task, problem, gap, deadline
+        self.best = _with_margin(problem, problem.algebraic())
+        self.lower = self.enough = -math.inf
+        self.solution: Solution | None = None
+        self.estimate: float | None = None
         self.timed_out = False
+        self.least = check.least_value(task)
         self._offer: _Offer | None = None
+        self._deferred: Callable[[], None] | None = None
         self._report = report
         self._next_report = 0.0
-        self._scale = math.ldexp(inequality.scale, -inequality.exponent)
+        objective = task.objective
+        self._scale = math.ldexp(objective.scale, -objective.exponent) or 1.0
         with np.errstate(over="ignore"):
-            self._constant = float(np.ldexp(inequality.constant, -inequality.exponent))
+            self._constant = float(np.ldexp(objective.constant, -objective.exponent))
 
-    def offer(self, dual: Array, shift: float, doubt: float, tentative: bool = False) -> None:
-        """Propose that ``dual + shift I`` is positive; ``doubt`` is the error of ``shift``.
+    @property
+    def is_watched(self) -> bool:
+        """Whether a bound from part of the way may be read."""
+        return self._report is not None or self.deadline < math.inf
+
+    def offer(
+        self, point: Point, shift: float | Array, doubt: float | Array, tentative: bool = False
+    ) -> None:
+        """Propose that the dual plus ``shift`` on its diagonal is positive, give or take ``doubt``.
 
         The proof waits until it is needed, and only the most promising offer gets one. The
-        caller must leave ``dual`` unchanged, and give a point with no affine residual.
+        caller must leave ``point`` unchanged, and give one with no affine residual.
         A ``tentative`` offer rests on a guess at the spectrum, so it replaces the waiting one.
         """
         if tentative:
             self._offer = None
-        estimate = objective(self.problem, dual, shift + doubt)
+        estimate = self.problem.estimate(point, shift + doubt)
         if estimate < self.upper_estimate:
-            self._offer = _Offer(estimate, dual, shift, doubt)
+            self._offer = _Offer(estimate, point, shift, doubt)
 
-    def offer_lower(self, value: float) -> None:
+    def adopt(self, form: Form, point: Point) -> None:
+        """Prove a point on some rows of the matrix, such as those of a lower level."""
+        if form.is_positive(point.dual):
+            self.best = min(self.best, _with_margin(form, point), key=lambda proved: proved.value)
+
+    def defer(self, offers: Callable[[], None] | None) -> None:
+        """Make these offers only if a bound is needed before the next ones come."""
+        self._deferred = offers
+
+    def offer_lower(self, value: float, solution: Solution | None = None) -> None:
         """Record the value of a moment matrix that is known to be feasible."""
-        self.lower = max(self.lower, value)
+        if value > self.lower or self.lower == -math.inf:
+            self.lower, self.solution = value, solution or self.solution
 
     @property
     def upper_estimate(self) -> float:
         """The bound that would stand if the waiting offer were proved."""
-        return self._offer.estimate if self._offer else self.best.value
+        return min(self._offer.estimate, self.best.value) if self._offer else self.best.value
 
     def prove(self) -> None:
         """Prove the waiting offer, with a larger shift if it needs one."""
+        if deferred := self._deferred:
+            with suppress(np.linalg.LinAlgError):
+                deferred()
+            self._deferred = None
         if self._offer is None:
             return
-        _, dual, shift, doubt = self._offer
-        doubt = max(doubt, EPS * self._scale)
-        while objective(self.problem, dual, shift + doubt) < self.best.value:
-            trial = proof.shifted(dual, shift + doubt)
-            if proof.is_positive(self.problem, trial):
+        _, point, shift, doubt = self._offer
+        doubt = np.maximum(doubt, EPS * self._scale)
+        while self.problem.estimate(point, shift + doubt) < self.best.value:
+            trial = point._replace(dual=self.problem.shifted(point.dual, shift + doubt))
+            if self.problem.is_positive(trial.dual):
                 self.best = min(self.best, _with_margin(self.problem, trial), key=lambda p: p.value)
                 break
-            doubt *= _SHIFT_GROWTH
+            doubt = doubt * _SHIFT_GROWTH
         self._offer = None
 
-    def allowed_distance(self) -> float:
-        """How far apart the bounds may end up.
+    def allowed_at(self, value: float) -> float:
+        """How far apart the bounds may end up, if the optimum is near this value.
 
         The gap must hold with the constant and without it: a large constant would otherwise
         hide everything else. No gap is chased below what the proofs allow for rounding.
         """
-        if self.lower == -math.inf:
-            return 0.0
-        size = min(abs(self.lower), abs(self.lower + self._constant))
-        rounding = _ROUNDING_ROOM * (self.problem.size + 2) ** 2 * EPS * abs(self.lower)
+        size = min(abs(value), abs(value + self._constant))
+        rounding = _ROUNDING_ROOM * (self.problem.size + 2) ** 2 * EPS * abs(value)
         return max(self.gap * max(size, self._scale), rounding)
+
+    def allowed_distance(self) -> float:
+        return 0.0 if self.lower == -math.inf else self.allowed_at(self.lower)
 
     @property
     def distance(self) -> float:
         """How far apart the bounds are, if the waiting offer holds."""
         return self.upper_estimate - self.lower
 
-    def closed(self) -> bool:
-        """Whether the proved bounds are within the gap."""
-        allowed = self.allowed_distance()
-        if self.distance <= allowed:
-            self.prove()
-        return self.best.value - self.lower <= allowed
+    @property
+    def goal(self) -> float:
+        """The proved bound that would end the search. Below ``least`` there is no strategy."""
+        infeasible = math.nextafter(self.least, -math.inf)
+        return max(self.lower + self.allowed_distance(), infeasible, self.enough)
 
-    def out_of_time(self) -> bool:
-        self.timed_out = time.perf_counter() >= self.deadline
+    def closed(self) -> bool:
+        """Whether the proved bounds are within the gap, or the constraints cannot be met."""
+        if self._offer and self._offer.estimate <= self.goal:
+            self.prove()
+        return self.best.value <= self.goal
+
+    def out_of_time(self, ahead: float = 0.0) -> bool:
+        """Whether the time limit has passed, or will have in ``ahead`` seconds."""
+        self.timed_out = self.timed_out or time.perf_counter() + ahead >= self.deadline
         return self.timed_out
 
     def done(self) -> bool:
@@ -139,25 +178,8 @@ class Search:
         return self.closed() or self.out_of_time()
 
 
-def objective(problem: Relaxation, dual: Array, shift: float = 0.0) -> float:
-    """The bound from ``dual + shift I``, for a point with no residual and ignoring rounding."""
-    if isinstance(problem, UnitDiagonal):
-        return float(dual.sum(dtype=np.float64)) + problem.size * shift
-    on_identity = problem.labels.diagonal() == 0
-    identities = int(on_identity.sum())
-    # Elsewhere on the diagonal a shift leaves a residual, which costs whatever its sign.
-    cost = identities * shift + (problem.size - identities) * abs(shift)
-    return float(dual.diagonal()[on_identity].sum(dtype=np.float64)) + cost
-
-
-def _with_margin(problem: Relaxation, positive: Array) -> Proved:
+def _with_margin(form: Form, positive: Point) -> Proved:
     """Move a checked point so far inside that every machine's Cholesky completes on it."""
-    dual = proof.shifted(positive, 2 * proof.cholesky_slack(proof.diagonal_of(positive)))
-    return Proved(proof.dual_value(problem, dual), dual)
-
-
-def _algebraic_bound(problem: Relaxation) -> Proved:
-    """The sum of the coefficients' magnitudes, from a point that is diagonally dominant."""
-    if isinstance(problem, UnitDiagonal):
-        return _with_margin(problem, problem.absolute_row_sums() + EPS)
-    return _with_margin(problem, EPS * np.eye(problem.size))
+    margin = 2 * cholesky.slack(form.diagonal(positive.dual))
+    point = positive._replace(dual=form.shifted(positive.dual, margin))
+    return Proved(check.dual_value(form, point), form, point)

@@ -1,5 +1,6 @@
 """Eigenvalue work on symmetric matrices, straight through LAPACK in either precision."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ def routine(name: str, matrix: Array) -> Any:
     return getattr(lapack, ("s" if matrix.dtype == np.float32 else "d") + name)
 
 
-def gram(factor: Array) -> Array:
-    """``factor @ factor.T`` on SciPy's BLAS, whose threads LAPACK has just used."""
-    gemm = blas.sgemm if factor.dtype == np.float32 else blas.dgemm
-    product: Array = gemm(1.0, factor, factor, trans_b=1).T
+def gram(columns: Array) -> Array:
+    """``columns @ columns.T`` on SciPy's BLAS, whose threads LAPACK has just used."""
+    gemm = blas.sgemm if columns.dtype == np.float32 else blas.dgemm
+    product: Array = gemm(1.0, columns, columns, trans_b=1).T
     return product
 
 
@@ -38,13 +39,25 @@ def least_eigenvalue(matrix: Array) -> float:
     return float(values[0])
 
 
-def inverse_factor(matrix: Array) -> Array:
-    """L⁻¹ for the Cholesky factor L; raises ``LinAlgError`` if there is none."""
-    factor, failed = lapack.dpotrf(matrix, lower=1, clean=1)
-    if failed or not np.isfinite(factor.diagonal()).all():
+def eigenvalues(matrix: Array) -> Array:
+    values, _, failed = routine("syev", matrix)(
+        matrix.T, compute_v=0, lower=1, lwork=64 * len(matrix)
+    )
+    if failed:
+        raise np.linalg.LinAlgError("the eigensolver did not converge")
+    return np.asarray(values)
+
+
+def factor(matrix: Array) -> Array:
+    """The Cholesky factor L; raises ``LinAlgError`` if there is none."""
+    lower, failed = lapack.dpotrf(matrix, lower=1, clean=1)
+    if failed or not math.isfinite(lower[-1, -1]):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
-    inverse: Array = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
-    return inverse
+    return np.asarray(lower)
+
+
+def inverse_factor(matrix: Array) -> Array:
+    return np.asarray(lapack.dtrtri(factor(matrix), lower=1, overwrite_c=1)[0])
 
 
 def eigenvalue_error(matrix: Array) -> float:

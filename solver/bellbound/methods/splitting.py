@@ -7,15 +7,17 @@ W = D Γ D - D⁻¹ Z D⁻¹, which keeps both the cone and the closed-form affi
 """
 
 import math
+import time
 
 import numpy as np
 
 from bellbound.methods import spectrum
 from bellbound.methods.anderson import Anderson
-from bellbound.methods.feasible import Centre
+from bellbound.methods.normal import Normal
+from bellbound.methods.offers import Offers
 from bellbound.methods.search import Search
-from bellbound.relaxation.build import MomentMatrix
-from bellbound.support.numerics import TINY, Array
+from bellbound.relaxation.program import Program
+from bellbound.support.numerics import TINY, Array, sums_by
 
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
 MATRICES = _MEMORY // 2 + 18
@@ -32,89 +34,117 @@ _SINGLE_PRECISION_PATIENCE = 200
 _PATIENCE = 3000  # iterations without progress, beyond as many again as it took to get here
 
 
-def seconds_per_iteration(size: int) -> float:
+def _eigensolve_seconds(size: int) -> float:
+    return 4e-5 + 2.5e-8 * size**2 + 1e-10 * size**3
+
+
+def seconds_per_iteration(program: Program) -> float:
     """A model of the cost on one core. Only its ratio to other models matters."""
-    return 8e-5 + 2.5e-8 * size**2 + 2e-10 * size**3
+    return 4e-5 + sum(_eigensolve_seconds(panel.size) for panel in program.cone.panels)
 
 
 class Splitting:
-    """The iteration, which can be run in stages."""
+    """The iteration, which can be run in stages. It keeps one triangle of each block."""
 
-    def __init__(self, search: Search, problem: MomentMatrix) -> None:
-        self._search = search
-        self._problem = problem
-        self.centre = Centre(problem)
+    def __init__(self, search: Search, offers: Offers) -> None:
+        self._search, self._offers = search, offers
+        self._program = program = offers.program
         self.iterations = 0
-        self._cone = spectrum.ConeProjector()
+        self._projectors = [spectrum.ConeProjector() for _ in program.cone.panels]
         self._dtype: type[np.floating] = np.float32
-        # The matrices are symmetric, so the iteration keeps one triangle.
-        n = problem.size
-        rows, columns = np.triu_indices(n)
-        self._packed = rows * n + columns
-        self._labels = problem.labels[rows, columns]
-        self._halves = np.where(rows == columns, math.sqrt(0.5), 1.0)  # preserves angles
-        self._unpacked = np.empty((n, n), dtype=np.intp)
-        self._unpacked[rows, columns] = self._unpacked[columns, rows] = np.arange(len(rows))
-        self._anderson = Anderson(len(rows), _MEMORY)
+        self._halves = np.sqrt(program.cone.multiples / 2)  # preserves angles
+        self._left, self._right, self._shares = program.row_groups
+        self._anderson = Anderson(len(self._halves), _MEMORY)
         self._next_adaptation = 0
+        # A check works on the whole matrix, so small blocks leave more steps between two.
+        self._pace = seconds_per_iteration(program)
+        ratio = _eigensolve_seconds(program.matrix.size) / self._pace
+        self._check_every = round(_CHECK_EVERY * max(ratio, 1) ** 0.5)
 
-        gamma = self.centre.moments[problem.labels]
-        self._penalty = math.sqrt(float(problem.costs @ (problem.costs / problem.counts)) / n)
+        self._units = np.ones(int(self._left.max()) + 1)
+        if not program.has_interior:  # operators with a large norm have tiny letters
+            self._units = np.maximum(self._mean_diagonal(program.centre), 1e-30) ** -0.5
+            self._units[self._mean_diagonal(np.ones_like(program.centre)) == 0] = 1.0
+        self._penalty, rows = 1.0, np.ones_like(self._units)
+        self._restart(program.centre, 0 * program.centre, rows)
+        pull = self._normal.nearest(0 * program.centre, program.costs / 2) @ program.costs
+        self._penalty = math.sqrt(float(pull) / program.matrix.size) or 1.0
         self._anchor: tuple[Array | float, Array | float] = (0.0, 0.0)
-        self._restart(gamma, np.zeros((n, n)), np.ones(n))
+        self._restart(program.centre, 0 * program.centre, rows)
+
+    def _mean_diagonal(self, packed: Array) -> Array:
+        return sums_by(self._left, self._shares * np.abs(packed), len(self._units))
 
     def _restart(self, gamma: Array, dual: Array, rows: Array) -> None:
-        """Continue from these matrices, with D = ``rows`` times the fourth root of the penalty."""
+        """Continue from these points, with D = ``rows`` times the fourth root of the penalty."""
         self._rows = rows
-        self._weights = math.sqrt(self._penalty) * np.outer(rows, rows)
-        self._gains = self._weights.take(self._packed) * self._halves
-        stiffness = np.bincount(self._labels, self._gains**2, len(self._problem.costs))
-        self._compliance = 1 / np.maximum(stiffness, TINY)
-        state = self._weights * gamma - dual / self._weights
-        self._point: Array = state.take(self._packed) * self._halves
+        scales = rows * self._units
+        self._weights = math.sqrt(self._penalty) * scales[self._left] * scales[self._right]
+        self._gains = self._weights * self._halves
+        self._normal = Normal(self._program, self._gains)
+        self._offset = self._gains * self._program.offset
+        self._point: Array = (self._weights * gamma - dual / self._weights) * self._halves
         self._anderson.forget()
         self._fallback: tuple[float, Array] | None = None
 
     def run(self, until: float = math.inf) -> None:
         """Iterate until the search is done, progress stops, or the count reaches ``until``."""
-        search, problem = self._search, self._problem
+        search = self._search
         closest, reached = math.inf, self.iterations
+        if search.out_of_time(2 * self._pace - 1):  # one step and its check would overrun the limit
+            return
         while self.iterations < min(until, 2 * reached + _PATIENCE):
+            started = time.perf_counter()
             point, negative = self._step()
-            if self.iterations % _CHECK_EVERY and not search.out_of_time():
+            duration = time.perf_counter() - started
+            last = search.out_of_time(max(3 * duration - 0.5, 0.0))  # a step, and then a check
+            if self.iterations % self._check_every and not last:
                 continue
-            gamma = ((point - negative) / self._gains)[self._unpacked]
-            dual = (-negative / self._halves)[self._unpacked] * self._weights
-            moments = self._nearest(point - negative, 0.0)
-            search.offer_lower(self.centre.lower_bound(moments, search.lower))
-            offer_dual(search, problem, dual)
+            gamma, dual = (point - negative) / self._gains, -negative * self._weights / self._halves
+            distance = self._check(point - negative, -negative)
             if search.done():
                 return
-            if search.distance < 0.9 * closest:
-                closest, reached = search.distance, self.iterations
+            if distance < 0.9 * closest:
+                closest, reached = distance, self.iterations
             stuck = self.iterations > reached + _SINGLE_PRECISION_PATIENCE
-            if stuck or search.distance < _SINGLE_PRECISION_GAP * search.lower:
+            if stuck or distance < _SINGLE_PRECISION_GAP * abs(search.upper_estimate):
                 self._dtype = np.float64
             if self.iterations >= self._next_adaptation:
                 self._next_adaptation = int(_ADAPTATION_SPACING * self.iterations)
                 self._adapt(gamma, dual)
 
-    def _nearest(self, point: Array, pull: Array | float) -> Array:
-        """The moments nearest to a scaled matrix, when a linear objective pulls on them."""
-        sums = np.bincount(self._labels, point * self._gains, len(self._compliance))
-        moments: Array = (sums + pull) * self._compliance
-        moments[0], moments[-1] = 1.0, 0.0
-        return moments
+    def _check(self, gamma: Array, dual: Array) -> float:
+        """Offer the nearest points of both affine sets, and say how far apart they are."""
+        search, program, normal = self._search, self._program, self._normal
+        dual = dual - normal.image(normal.nearest(dual, program.costs / 2))
+        x = dual * self._weights / self._halves
+        profile: Array | None = self._rows[: program.matrix.size] ** 2
+        if program.symmetry:
+            profile = program.symmetry.by_row(self._rows**2)
+        self._offers.upper(x, profile)
+        self._offers.lower(normal.nearest(gamma - self._offset), x)
+        if search.lower > -math.inf or search.estimate is None:
+            return search.distance
+        return abs(search.upper_estimate - search.estimate)
+
+    def _negative_part(self, point: Array) -> Array:
+        cone = self._program.cone
+        parts = cone.unpack((point / self._halves).astype(self._dtype))
+        negative = [
+            own.negative_part(part) for own, part in zip(self._projectors, parts, strict=False)
+        ]
+        if cone.numbers:
+            negative.append(np.minimum(parts[-1], 0))
+        return np.asarray(cone.pack(negative) * self._halves)
 
     def _step(self) -> tuple[Array, Array]:
         """W += P_moments(W₊ - W₋ + C) - W₊, accelerated. Returns W and W₋ from before the step."""
         self.iterations += 1
         point = self._point
-        matrix = (point / self._halves).astype(self._dtype)[self._unpacked]
-        negative = self._cone.negative_part(matrix).take(self._packed) * self._halves
-        positive = point - negative
-        moments = self._nearest(positive - negative, self._problem.costs / 2)
-        step = _RELAXATION * (moments[self._labels] * self._gains - positive)
+        negative = self._negative_part(point)
+        surplus = point - negative - self._offset
+        y = self._normal.nearest(surplus - negative, self._program.costs / 2)
+        step = _RELAXATION * (self._normal.image(y) - surplus)
         residual = float(np.linalg.norm(step))
         if self._fallback and residual > _SAFEGUARD * self._fallback[0]:
             self._point, self._fallback = self._fallback[1], None
@@ -126,23 +156,17 @@ class Splitting:
 
     def _adapt(self, gamma: Array, dual: Array) -> None:
         """Rescale so that both sides have like diagonals, and have lately moved equally far."""
-        load = np.abs(dual.diagonal())
+        load = self._mean_diagonal(dual) / self._units**2
         rows = (load / (load.mean() + TINY) + _LIGHTEST_ROW) ** 0.25
         changed = np.abs(np.log(rows / self._rows)).max() > math.log(_PENALTY_BAND) / 2
         if not changed:
             rows = self._rows
-        weights = np.outer(rows, rows)
+        scales = rows * self._units
+        weights = scales[self._left] * scales[self._right]
         anchor, self._anchor = self._anchor, (gamma, dual)
-        moved = np.linalg.norm((dual - anchor[1]) / weights) + TINY
-        wanted = _BALANCE * moved / (np.linalg.norm((gamma - anchor[0]) * weights) + TINY)
-        factor = math.sqrt(wanted / self._penalty)
+        moved = np.linalg.norm((dual - anchor[1]) / weights * self._halves) + TINY
+        followed = np.linalg.norm((gamma - anchor[0]) * weights * self._halves) + TINY
+        factor = math.sqrt(_BALANCE * moved / followed / self._penalty)
         if changed or not 1 / _PENALTY_BAND < factor < _PENALTY_BAND:
             self._penalty *= min(max(factor, 0.1), 10.0)
             self._restart(gamma, dual, rows)
-
-
-def offer_dual(search: Search, problem: MomentMatrix, dual: Array) -> None:
-    """Offer a nearly feasible dual matrix, once it is symmetric and in the affine set."""
-    dual = problem.project_dual(dual)
-    dual = (dual + dual.T) / 2
-    search.offer(dual, -spectrum.least_eigenvalue(dual), spectrum.eigenvalue_error(dual))

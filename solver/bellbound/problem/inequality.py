@@ -1,17 +1,27 @@
 """A Bell inequality: the linear expression whose maximum is to be bounded."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bellbound.problem import notations
+from bellbound.problem import notations, symbols
+from bellbound.problem.polynomial import Polynomial, exact
 from bellbound.problem.scenario import Party, describe
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, largest_magnitude
+
+
+class Origin(NamedTuple):
+    """The notation, and for an expression its text and the number of its first input."""
+
+    notation: str = "correlator"
+    text: str | None = None
+    first_input: int = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,12 +35,14 @@ class Inequality:
         rounding: Bounds the summed error that converting from another notation left in the
             coefficients. Every upper bound includes it.
         stated_bound: The right-hand side of a parsed ``... <= 2``. No computation uses it.
+        origin: How it was written, which constraints and printing follow.
     """
 
     coefficients: Array
     outcomes: tuple[int, ...]
     rounding: float = 0.0
     stated_bound: float | None = None
+    origin: Origin = field(default=Origin(), kw_only=True)
 
     def __post_init__(self) -> None:
         notations.require_parties(self.coefficients.ndim)
@@ -53,13 +65,7 @@ class Inequality:
     def from_probabilities(cls, table: ArrayLike) -> "Inequality":
         """Read a table in which ``table[a, b, ..., x, y, ...]`` multiplies p(ab...|xy...)."""
         values = notations.checked_table(table)
-        if values.ndim < 4 or values.ndim % 2:
-            raise InputError(
-                "a probability table needs the axes [a, b, ..., x, y, ...], two a party, "
-                f"but this one has {values.ndim}"
-            )
-        parties = values.ndim // 2
-        outcomes = notations.checked_outcomes(values.shape[:parties], parties)
+        outcomes = notations.probability_outcomes(values)
         with np.errstate(over="ignore", invalid="ignore"):
             letters = notations.probabilities_to_letters(values)
         error = notations.conversion_error(values, outcomes)
@@ -83,12 +89,15 @@ class Inequality:
         return cls(np.ascontiguousarray(letters), counts, error)
 
     @classmethod
-    def parse(cls, text: str) -> "Inequality":
-        """Read an expression in correlators, such as ``A1 B1 + A1 B2 + A2 B1 - A2 B2 <= 2``."""
+    def parse(cls, text: str, *, outcomes: int | Iterable[int] | None = None) -> "Inequality":
+        """Read an expression such as ``A1 B1 + A1 B2 + A2 B1 - A2 B2 <= 2`` or ``p(00|11)``.
+
+        Args:
+            outcomes: Each party's number of outcomes, if the probabilities do not name the last.
+        """
         from bellbound.reading.expression import parse
 
-        table, error, stated_bound = parse(text)
-        return cls(table, (2,) * table.ndim, error, stated_bound)
+        return parse(text, outcomes)
 
     @cached_property
     def parties(self) -> tuple[Party, ...]:
@@ -121,6 +130,34 @@ class Inequality:
         table = self.coefficients.copy()
         table.flat[0] = 0.0
         return np.ldexp(table, -self.exponent, out=table)
+
+    @cached_property
+    def degree(self) -> int:
+        """The most parties in one term; with two parties it is taken to be 2."""
+        if self.coefficients.ndim == 2:
+            return 2
+        bodies = np.zeros((), dtype=np.int8)
+        for length in self.coefficients.shape:
+            bodies = np.add.outer(bodies, np.arange(length) > 0)
+        return int(bodies.max(where=self.coefficients != 0, initial=1))
+
+    def _terms(self, most: int | None = None) -> Iterator[tuple[symbols.Product, float]]:
+        places = np.flatnonzero(self.coefficients)[:most]
+        axes = (axis.tolist() for axis in np.unravel_index(places, self.coefficients.shape))
+        for value, *place in zip(self.coefficients.flat[places].tolist(), *axes, strict=True):
+            named = (symbols.symbol_of(p, self.parties[p], i - 1) for p, i in enumerate(place) if i)
+            yield tuple(named), value
+
+    def polynomial(self) -> Polynomial:
+        """The same expression as a polynomial in the parties' operators, less ``rounding``."""
+        terms = {product: exact(value) or 0 for product, value in self._terms()}
+        return Polynomial(terms, {p: party for p, party in enumerate(self.parties) if party.inputs})
+
+    def written(self, first_input: int | None = None, most: int | None = None) -> str:
+        """As an expression, with at most ``most`` terms."""
+        terms = list(self._terms(most))
+        first = self.origin.first_input if first_input is None else first_input
+        return symbols.written(terms, first, int(np.count_nonzero(self.coefficients)) - len(terms))
 
     def __repr__(self) -> str:
         return f"<Inequality with {describe(self.parties)}>"

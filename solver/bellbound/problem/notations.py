@@ -81,6 +81,17 @@ def checked_outcomes(outcomes: int | Iterable[int], parties: int) -> tuple[int, 
     return tuple(whole_number("each party's number of outcomes", count, 2) for count in counts)
 
 
+def probability_outcomes(table: Array) -> tuple[int, ...]:
+    """Each party's number of outcomes in a table with the axes [a, b, ..., x, y, ...]."""
+    if table.ndim < 4 or table.ndim % 2:
+        raise InputError(
+            "a probability table needs the axes [a, b, ..., x, y, ...], two a party, "
+            f"but this one has {table.ndim}"
+        )
+    require_parties(table.ndim // 2)
+    return checked_outcomes(table.shape[: table.ndim // 2], table.ndim // 2)
+
+
 def require_whole_inputs(shape: tuple[int, ...], outcomes: tuple[int, ...]) -> None:
     for letter, length, count in zip(PARTY_LETTERS, shape, outcomes, strict=False):
         if (length - 1) % (count - 1):

@@ -1,153 +1,163 @@
-"""Certificates: the file format, and the check that needs nothing but the file."""
+"""Certificates: what they hold, and the check that needs nothing else."""
 
-import hashlib
-import json
 import math
 import os
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bellbound.problem import notations
-from bellbound.problem.inequality import Inequality
-from bellbound.proof import check as proof
-from bellbound.relaxation import build as relaxation
-from bellbound.relaxation.level import resolve_level
+from bellbound.problem import entropy_nodes
+from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.problem.task import Condition, Objective, Task
+from bellbound.problem.terms import Terms
+from bellbound.proof import check, restore
+from bellbound.relaxation.form import NO_WEIGHTS, Entries, Point, Stored, Submatrix
+from bellbound.relaxation.lemmas import Lemma
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import Array
-from bellbound.support.storage import load_archive, replacing
-
-FORMAT = "bellbound-certificate"
-VERSION = 1
-_LARGEST_ENTRY = 1e100  # far beyond any useful point, and keeps every sum finite
 
 
-@dataclass(frozen=True, eq=False)
+class _DenseOnReading:
+    """A field that keeps a dual as compactly as it was given, and reads as a plain array."""
+
+    def __get__(self, owner: "Certificate | None", kind: type | None = None) -> Array:
+        if owner is None:
+            raise AttributeError("the field has no default")
+        stored = owner.stored
+        return stored.dense() if isinstance(stored, Submatrix | Entries) else stored
+
+    def __set__(self, owner: "Certificate", value: Stored) -> None:
+        vars(owner)["_stored"] = value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Certificate:
-    """A proof that no quantum strategy takes ``inequality`` above ``upper``."""
+    """A proof that no strategy that meets the constraints takes ``inequality`` above ``upper``.
 
-    inequality: Inequality
+    Attributes:
+        upper: Minus infinity says that no strategy meets the constraints.
+        weights: One for each constraint, then for each p >= 0, then for each lemma.
+        first_input: The number that the first input has in print.
+    """
+
+    inequality: Objective
     level: str
-    dual: Array = field(repr=False)
-    upper: float
+    dual: _DenseOnReading = _DenseOnReading()
+    upper: float  # type: ignore[misc]
+    _: KW_ONLY
+    constraints: tuple[Condition, ...] = ()
+    weights: Array = field(default_factory=lambda: NO_WEIGHTS)
+    lemmas: tuple[Lemma, ...] = ()
+    positive: bool = False
+    commuting: bool = False
+    first_input: int = 1
+
+    @property
+    def stored(self) -> Stored:
+        stored: Stored = vars(self)["_stored"]
+        return stored
+
+    @property
+    def task(self) -> Task:
+        return Task(self.inequality, self.constraints, self.positive, self.commuting)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate to exactly this path, as a NumPy archive with no pickle."""
-        header = self._header() | {"sha256": self._digest()}
-        with replacing(path) as stream:
-            np.savez(
-                stream,
-                header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
-                coefficients=self.inequality.coefficients,
-                dual=self.dual,
-            )
+        from bellbound.proof.archive import write
 
-    def _header(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "version": VERSION,
-            "level": self.level,
-            "outcomes": list(self.inequality.outcomes),
-            "rounding": self.inequality.rounding,
-            "upper": self.upper,
-        }
+        write(self, path)
 
-    def _digest(self) -> str:
-        digest = hashlib.sha256(json.dumps(self._header(), sort_keys=True).encode())
-        for array in (self.inequality.coefficients, self.dual):
-            digest.update(np.ascontiguousarray(array, dtype="<f8").data)
-        return digest.hexdigest()
+    def proved(self) -> float:
+        """Rebuild the relaxation, and find what the dual point proves on it."""
+        if math.isnan(self.upper) or self.upper == math.inf:
+            raise CertificateError(f"the claimed bound is {self.upper}")
+        task = self.task
+        try:
+            form, dual = restore.form_of(task, self.level, self.stored, self.lemmas)
+            restore.require_weights(form, self.weights)
+            if not form.is_positive(dual):
+                raise InputError(
+                    "the dual matrix is not positive definite for these coefficients, "
+                    "so it proves nothing"
+                )
+            with np.errstate(all="ignore"):
+                value = check.dual_value(form, Point(dual, self.weights))
+        except TooLargeError:
+            raise
+        except (InputError, OverflowError) as error:
+            raise CertificateError(str(error)) from error
+        proved = check.upper_in_user_units(task, value) if math.isfinite(value) else math.inf
+        if not proved <= self.upper:
+            raise CertificateError(f"it claims {self.upper!r}, but proves only {proved!r}")
+        return proved
+
+    def __repr__(self) -> str:
+        claim = f"level={self.level!r}, upper={self.upper!r}"
+        return f"Certificate(inequality={self.inequality!r}, {claim})"
 
 
-def verify(certificate: Certificate | str | os.PathLike[str]) -> float:
-    """Rebuild the relaxation, and return the upper bound that the certificate proves.
+@dataclass(frozen=True, eq=False)
+class EntropyCertificate:
+    """A proof that every strategy that meets the constraints has at least ``lower`` bits.
 
-    Raises:
-        CertificateError: It is damaged, or proves less than it claims.
-        InputError: There is no such file, or the check would not fit in memory.
+    Attributes:
+        of: The measurements whose outcomes are meant, as ``{party: input}`` counted from 0.
+        parts: A certificate for each node of the quadrature, or for the first few.
     """
-    if isinstance(certificate, Certificate):
-        return _proved_bound(certificate)
-    return verify_file(certificate)[1]
 
+    of: dict[int, int]
+    nodes: int
+    parts: tuple[Certificate, ...] = field(repr=False)
+    lower: float
 
-def verify_file(path: str | os.PathLike[str]) -> tuple[Certificate, float]:
-    """A file's certificate, and the bound that it proves."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected a certificate or a path, not {type(path).__name__}")
-    if not os.path.isfile(path):
-        raise InputError(f"{os.fspath(path)}: no such file")
-    try:
-        certificate, digest = _load(Path(path))
-    except TooLargeError:
-        raise
-    except InputError as error:
-        raise CertificateError(f"not a valid certificate: {error}") from error
-    proved = _proved_bound(certificate)
-    if digest != certificate._digest():
-        raise CertificateError(
-            "the checksum does not match: a coefficient, the claim or the dual point "
-            "was changed after the file was written"
+    def save(self, path: str | os.PathLike[str]) -> None:
+        from bellbound.proof.archive import write
+
+        write(self, path)
+
+    @property
+    def named(self) -> str:
+        first = self.parts[0].first_input
+        return " ".join(f"{PARTY_LETTERS[p]}{x + first}" for p, x in sorted(self.of.items()))
+
+    def proved(self) -> float:
+        """Check that each part bounds its node's problem, under one set of constraints."""
+        if not 1 <= len(self.parts) < self.nodes <= entropy_nodes.MOST_NODES:
+            raise CertificateError(f"it has {len(self.parts)} parts for {self.nodes} nodes")
+        nodes = entropy_nodes.quadrature(self.nodes)[: len(self.parts)]
+        for part, node in zip(self.parts, nodes, strict=True):
+            if _shared(part) != _shared(self.parts[0]) or not self._is_node(part, node.point):
+                raise CertificateError("a part is not the problem of its node of the entropy")
+        proved = entropy_nodes.entropy_from(nodes, [part.proved() for part in self.parts])
+        if not proved >= self.lower:
+            raise CertificateError(f"it claims {self.lower!r}, but proves only {proved!r}")
+        return proved
+
+    def _is_node(self, part: Certificate, t: float) -> bool:
+        """The last party is the adversary's, and no constraint speaks of it."""
+        *known, _ = parties = part.task.parties
+        eve, objective = len(known), part.inequality
+        if not self.of or any(p >= eve or not 0 <= x < known[p].inputs for p, x in self.of.items()):
+            return False
+        if any(party.is_free for party in known) or not isinstance(objective, Terms):
+            return False
+        if math.prod(known[p].outcomes for p in self.of) != parties[eve].inputs or part.commuting:
+            return False
+        if any(
+            p == eve for each in part.constraints for word in each.excess.words for p, _ in word
+        ):
+            return False
+        outcomes = entropy_nodes.outcome_projectors(self.of, dict(enumerate(known)))
+        wanted = entropy_nodes.objective(outcomes, eve, t)
+        return parties[eve] == wanted.polynomial.parties[eve] and objective.same_as(
+            Terms.of(wanted.polynomial, parties, wanted.error)
         )
-    return certificate, proved
 
 
-def _load(path: Path) -> tuple[Certificate, object]:
-    members = load_archive(path)
-    try:
-        header = json.loads(members["header"].tobytes())
-        if header["format"] != FORMAT:
-            raise InputError("its header names another format")
-        if header["version"] != VERSION:
-            raise InputError(
-                f"it has format version {header['version']!r}, "
-                f"and this release reads version {VERSION}"
-            )
-        table = notations.checked_table(members.pop("coefficients"))
-        outcomes = notations.checked_outcomes(header["outcomes"], table.ndim)
-        inequality = Inequality(table, outcomes, float(header["rounding"]))
-        level, upper = str(header["level"]), float(header["upper"])
-        return Certificate(inequality, level, members["dual"], upper), header["sha256"]
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"it has no {error}") from error
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
-        raise InputError(f"its header is damaged ({error})") from error
-
-
-def _proved_bound(certificate: Certificate) -> float:
-    inequality, dual = certificate.inequality, certificate.dual
-    if not math.isfinite(certificate.upper):
-        raise CertificateError(f"the claimed bound is {certificate.upper}")
-    if dual.dtype.kind != "f" or dual.dtype.itemsize != 8:
-        raise CertificateError("the dual point is not in double precision")
-    if not (np.abs(dual) < _LARGEST_ENTRY).all():
-        raise CertificateError("the dual point holds a NaN, an infinity or an absurdly large entry")
-    try:
-        level = resolve_level(certificate.level, inequality)
-    except InputError as error:
-        raise CertificateError(str(error)) from error
-    size = level.size(inequality.parties)
-    shape = (size,) if relaxation.has_unit_diagonal_form(inequality, level) else (size, size)
-    if dual.shape != shape:
-        raise CertificateError(f"the dual point's shape {dual.shape} does not fit level {level}")
-    if not np.array_equal(dual, dual.T):
-        raise CertificateError("the dual matrix is not symmetric")
-    try:
-        problem = relaxation.build(inequality, level)
-    except TooLargeError:
-        raise
-    except InputError as error:
-        raise CertificateError(str(error)) from error
-    dual = np.ascontiguousarray(dual, dtype=np.float64)
-    if not proof.is_positive(problem, dual):
-        raise CertificateError(
-            "the dual matrix is not positive definite for these coefficients, so it proves nothing"
-        )
-    proved = proof.upper_in_user_units(inequality, proof.dual_value(problem, dual))
-    if not proved <= certificate.upper:
-        raise CertificateError(f"it claims {certificate.upper!r}, but proves only {proved!r}")
-    return proved
+def _shared(part: Certificate) -> list[Any]:
+    constraints = (
+        (excess.words, excess.values.tolist(), excess.constant, excess.rounding, relation)
+        for excess, relation in part.constraints
+    )
+    return [part.task.parties[:-1], *constraints]

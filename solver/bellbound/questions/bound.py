@@ -1,151 +1,174 @@
-"""``bound``: from an inequality to a proved result."""
+"""``bound``: from an objective and its constraints to a proved result."""
 
 import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bellbound.methods import METHODS
 from bellbound.methods.search import Search, relative_gap
-from bellbound.problem.inequality import Inequality, require_inequality
-from bellbound.proof import check as proof
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.task import Task
+from bellbound.proof import check
 from bellbound.proof.certificate import Certificate
-from bellbound.relaxation import build as relaxation
-from bellbound.relaxation.level import resolve_level
+from bellbound.questions.result import Progress, Readback, Result, Status
+from bellbound.reading.posing import SubjectTo, pose
+from bellbound.relaxation.level import Level, resolve_level
 from bellbound.support.errors import InputError, TooLargeError, non_negative, whole_number
 from bellbound.support.threads import thread_limit
 
-Status = Literal["optimal", "bound", "time_limit", "interrupted"]
 
+class Options(NamedTuple):
+    """How a solve runs, as ``bound`` describes it. Times are those of ``perf_counter``."""
 
-@dataclass(frozen=True)
-class Result:
-    """What ``bound`` proved.
+    started: float
+    gap: float = 1e-6
+    deadline: float = math.inf
+    threads: int | None = None
+    progress: Callable[[Progress], object] | None = None
+    method: str = "auto"
+    rounds: int = 1
 
-    Attributes:
-        upper: No quantum strategy exceeds it.
-        relaxation_lower: The relaxation's optimum is at least this, or None if the method found
-            no feasible moment matrix. It says nothing about the quantum value.
-        gap: ``(upper - relaxation_lower) / max(|upper|, |relaxation_lower|, c)``, where c is the
-            largest coefficient other than the constant; None likewise.
-        status: "optimal" if the gap was reached. Otherwise "time_limit", "interrupted", or
-            "bound" when the method ended by itself. The bound is valid in every case.
-        seconds: The whole call, with building and proof.
-        build_seconds: The part of it that built the relaxation.
-    """
-
-    upper: float
-    relaxation_lower: float | None
-    gap: float | None
-    status: Status
-    seconds: float
-    build_seconds: float
-    level: str
-    matrix_size: int
-    method: str
-    certificate: Certificate = field(repr=False)
-
-
-class Progress(NamedTuple):
-    """The proved bounds part of the way through a solve; the fields are as in ``Result``."""
-
-    upper: float
-    relaxation_lower: float | None
-    gap: float | None
-    seconds: float
+    @classmethod
+    def checked(
+        cls, gap: float, time_limit: float | None, threads: int | None, progress: object = None
+    ) -> "Options":
+        started = time.perf_counter()
+        allowance = math.inf if time_limit is None else non_negative("time_limit", time_limit)
+        threads = None if threads is None else whole_number("threads", threads, 1)
+        if progress is not None and not callable(progress):
+            raise InputError("progress must be a function, such as print")
+        return cls(started, non_negative("gap", gap), started + allowance, threads, progress)
 
 
 def bound(
-    inequality: Inequality,
+    inequality: Inequality | Polynomial,
     level: int | str | None = None,
     method: str = "auto",
     rounds: int = 1,
     gap: float = 1e-6,
     time_limit: float | None = None,
     *,
+    subject_to: SubjectTo = None,
+    positive: bool = False,
+    commuting: bool = False,
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Result:
-    """Prove an upper bound on the quantum value of an inequality. Ctrl-C returns the best so far.
+    """Prove an upper bound on the quantum value of an objective. Ctrl-C returns the best so far.
 
     Args:
+        inequality: The objective: an inequality, or a polynomial whose mean is maximised.
         level: A whole number, or a string such as "1+AB". None is the lowest that holds every term.
         method: "auto" goes to the relaxation's optimum. "exile" is the paper's method.
         rounds: For "exile", the single shot and then ``rounds - 1`` refinements.
         gap: "auto" stops once ``Result.gap`` is at most this.
         time_limit: Seconds after which the search stops. Its last step and the proof follow.
+        subject_to: Constraints on mean values, as objects or text, or a ``Behaviour``.
+        positive: Add p(ab...|xy...) >= 0, which a low level leaves out.
+        commuting: Let all operators commute, and so bound the classical value.
         threads: At most this many BLAS threads. None leaves the limit to the environment.
         progress: Called now and then with the bounds proved so far.
     """
-    started = time.perf_counter()
-    require_inequality(inequality)
+    options = Options.checked(gap, time_limit, threads, progress)
+    posed = pose(inequality, subject_to)
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    rounds = whole_number("rounds", rounds, 1)
-    gap = non_negative("gap", gap)
-    allowance = math.inf if time_limit is None else non_negative("time_limit", time_limit)
-    threads = None if threads is None else whole_number("threads", threads, 1)
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function, such as print")
-    chosen, solver = resolve_level(level, inequality), METHODS[method]
-    diagonal = relaxation.has_unit_diagonal_form(inequality, chosen)
-    matrices = solver.DIAGONAL_MATRICES if diagonal else solver.MOMENT_MATRICES
-    relaxation.require_room(inequality, chosen, matrices)
+    options = options._replace(method=method, rounds=whole_number("rounds", rounds, 1))
+    task = posed.task(positive, commuting)
+    return solve(task, resolve_level(level, task), options, posed.first_input)
 
-    def state(search: Search) -> Progress:
-        upper = proof.upper_in_user_units(inequality, search.best.value)
-        lower = distance = None
-        if search.lower > -math.inf and upper < math.inf:
-            lower = proof.lower_in_user_units(inequality, search.lower)
-            distance = relative_gap(upper, lower, inequality.scale)
-        return Progress(upper, lower, distance, time.perf_counter() - started)
 
-    def report(search: Search) -> None:
-        if progress:
-            progress(state(search))
-
+def solve(
+    task: Task,
+    level: Level,
+    options: Options,
+    first_input: int = 1,
+    steer: Callable[[Search], None] | None = None,
+) -> Result:
+    """``steer`` may tell the search what is already known, before it starts."""
+    progress = options.progress
+    report = (lambda search: progress(_state(search, options))) if progress else None
     try:
-        problem = relaxation.build(inequality, chosen)
+        problem, method = METHODS[options.method].prepare(task, level)
         built = time.perf_counter()
-        search = Search(inequality, problem, gap, started + allowance, report if progress else None)
-        with thread_limit(problem.size, threads):
-            if inequality.scale == 0:
-                search.offer_lower(0.0)
-            status = _run(search, lambda: solver.solve(search, rounds))
+        search = Search(task, problem, options.gap, options.deadline, report)  # type: ignore[arg-type]
+        if steer:
+            steer(search)
+        with thread_limit(problem.size, options.threads):
+            status = _run(search, lambda: method(search, options.rounds))
     except MemoryError as error:
-        raise TooLargeError(f"level {chosen} ran out of memory; try a lower one") from error
+        raise TooLargeError(f"level {level} ran out of memory; try a lower one") from error
 
-    final = state(search)
+    final = _state(search, options)
     if final.upper == math.inf:
         raise InputError("the bound is too large for double precision; rescale the coefficients")
+    _, form, (dual, weights) = search.best
+    multipliers = np.ldexp(form.slopes(weights), task.objective.exponent) + 0.0
+    if final.upper == -math.inf:
+        status, multipliers[:] = "infeasible", math.nan
+    elif task.objective.scale == 0:
+        multipliers[:] = 0.0
+    certificate = Certificate(
+        task.objective,
+        str(level),
+        form.stored(dual),
+        final.upper,
+        constraints=task.conditions,
+        weights=weights,
+        lemmas=form.lemmas,
+        positive=task.positive,
+        commuting=task.commuting,
+        first_input=first_input,
+    )
     return Result(
         upper=final.upper,
         relaxation_lower=final.relaxation_lower,
         gap=final.gap,
-        status="optimal" if final.gap is not None and final.gap <= gap else status,
+        status="optimal" if final.gap is not None and final.gap <= options.gap else status,
         seconds=final.seconds,
-        build_seconds=built - started,
-        level=str(chosen),
+        build_seconds=built - options.started,
+        level=str(level),
         matrix_size=problem.size,
-        method=method,
-        certificate=Certificate(inequality, str(chosen), search.best.dual, final.upper),
+        method=options.method,
+        certificate=certificate,
+        estimate=final.estimate,
+        readback=Readback(multipliers, search.solution),
     )
 
 
-def _run(search: Search, solve: Callable[[], None]) -> Status:
+def _state(search: Search, options: Options) -> Progress:
+    task = search.task
+    upper = check.upper_in_user_units(task, search.best.value)
+    lower = distance = estimate = None
+    if search.lower > -math.inf and math.isfinite(upper):
+        lower = min(check.lower_in_user_units(task, search.lower), upper)
+        distance = relative_gap(upper, lower, task.objective.scale)
+    if search.estimate is not None and math.isfinite(upper + search.estimate):
+        estimate = min(check.lower_in_user_units(task, max(search.estimate, search.lower)), upper)
+    state = Progress(upper, lower, distance, time.perf_counter() - options.started)
+    state.estimate = estimate
+    return state
+
+
+def _run(search: Search, method: Callable[[], None]) -> Status:
     """Run a method and prove its last offer. Returns why it ended, if not by closing the gap."""
     try:
         # A method that breaks down numerically leaves the bound that it had reached.
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            if search.lower == -math.inf and not search.out_of_time():
-                solve()
-        search.prove()
+            if search.task.objective.scale or search.task.conditions:
+                method()
+            else:
+                search.offer_lower(0.0)
+        with np.errstate(all="ignore"):
+            search.prove()
     except KeyboardInterrupt:
-        with suppress(KeyboardInterrupt):  # a second one settles for what is already proved
+        # A second one settles for what is already proved.
+        with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
             search.prove()
         return "interrupted"
     return "time_limit" if search.timed_out else "bound"

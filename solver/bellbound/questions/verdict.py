@@ -4,8 +4,8 @@ import time
 from typing import NamedTuple
 
 from bellbound.problem.inequality import Inequality
-from bellbound.questions.bound import Result
 from bellbound.questions.classical import ClassicalResult, classical_within
+from bellbound.questions.result import Result
 from bellbound.questions.see_saw import RESTARTS, seesaw_until
 from bellbound.support.numerics import EPS
 from bellbound.support.printing import nearest, rounded_up

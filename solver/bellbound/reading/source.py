@@ -26,6 +26,9 @@ def load(
             f"{quoted(source)} is not a file, an expression such as 'A1 B1 - A1 B2', "
             f"or in the catalog, which has {catalog.usage()}"
         )
-    if notation not in (None, "correlator") or outcomes is not None:
+    if named and (notation not in (None, "correlator") or outcomes is not None):
         raise InputError(f"a notation and outcomes describe a file, and {quoted(source)} is none")
-    return catalog.from_name(source) if named else Inequality.parse(source)
+    inequality = catalog.from_name(source) if named else Inequality.parse(source, outcomes=outcomes)
+    if not named and notation not in (None, inequality.origin.notation):
+        raise InputError(f"the expression {quoted(source)} is not in {notation} notation")
+    return inequality

@@ -1,153 +1,148 @@
-"""The NPA relaxation: a matrix of moment labels and a cost for each moment.
+"""From a task and a level to the relaxation in the form that suits it."""
 
-Entry (i, j) of the moment matrix is the real part of <word_i† word_j>. Costs are in the units of
-``Inequality.normalised``, so the constant is left out and tolerances need no scaling.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from bellbound.problem.inequality import Inequality
-from bellbound.problem.scenario import Party
-from bellbound.relaxation import words
+from bellbound.problem.scenario import Word, adjoint, reduced
+from bellbound.problem.task import Task
+from bellbound.relaxation import lemmas
+from bellbound.relaxation.basis import basis_of
+from bellbound.relaxation.labelled import MomentMatrix
+from bellbound.relaxation.lemmas import Lemma
 from bellbound.relaxation.level import COUNTED_LENGTH, Level, too_low
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
 from bellbound.support.errors import InputError
 from bellbound.support.limits import readable_count, require_memory
-from bellbound.support.numerics import Array, Indices
+from bellbound.support.numerics import Indices
 
 LONGEST_WORD = 64  # the product table costs one pass over itself for each letter
-BUILD_MATRICES = 12  # n-by-n arrays of 8 bytes alive at the peak of ``build_moment_matrix``
+BUILD_MATRICES = 12  # n-by-n arrays of 8 bytes alive at the peak of ``moment_matrix``
+_MOST_LEMMAS = 6000  # on zeros; beyond it, their elimination would cost more than the solve
 
 
-@dataclass(frozen=True, eq=False)
-class MomentMatrix:
-    """Maximise ``costs @ m`` while ``m[labels]`` is positive semidefinite.
-
-    Label 0 is the identity, whose moment is 1. The last label marks products that vanish, and
-    its moment is 0. The labels between them are free.
-
-    Attributes:
-        basis: For each party, the number of its word in each row of the matrix.
-    """
-
-    parties: tuple[Party, ...]
-    basis: tuple[Indices, ...]
-    labels: Indices
-    costs: Array
-
-    @property
-    def size(self) -> int:
-        return len(self.labels)
-
-    @cached_property
-    def counts(self) -> Array:
-        """How many entries carry each label; at least 1, so that it can divide."""
-        return np.maximum(np.bincount(self.labels.ravel(), minlength=len(self.costs)), 1.0)
-
-    def sums(self, matrix: Array) -> Array:
-        """Sum a matrix over the entries of each label."""
-        flat = self.labels.ravel()
-        return np.asarray(np.bincount(flat, matrix.ravel(), len(self.costs)), dtype=np.float64)
-
-    def nearest_moments(self, matrix: Array) -> Array:
-        """The moments whose matrix is nearest to ``matrix``."""
-        moments = self.sums(matrix) / self.counts
-        moments[0], moments[-1] = 1.0, 0.0
-        return moments
-
-    def residual(self, dual: Array) -> Array:
-        """By how much a dual matrix misses the constraint of each free moment."""
-        residual = self.sums(dual) + self.costs
-        residual[0] = residual[-1] = 0.0
-        return residual
-
-    def project_dual(self, dual: Array) -> Array:
-        """The nearest dual matrix with no residual. Constraints share no entry: one gather."""
-        return dual - (self.residual(dual) / self.counts)[self.labels]
-
-
-Relaxation = MomentMatrix | UnitDiagonal
-
-
-def has_unit_diagonal_form(inequality: Inequality, level: Level) -> bool:
-    """Whether the relaxation is level 1 with two outcomes, however the level is spelled."""
-    parties = inequality.parties
-    if not all(party.is_binary for party in parties):
+def has_unit_diagonal_form(task: Task, level: Level) -> bool:
+    """Whether it is a plain table at level 1 with two outcomes, however the level is spelled."""
+    parties = task.parties
+    if task.is_constrained or not task.table or not all(party.is_binary for party in parties):
         return False
     return level.size(parties) == Level(1).size(parties) and (
         level.depth >= 1 or all(sum(shape) == 1 for shape in level.extra)
     )
 
 
-def require_room(inequality: Inequality, level: Level, matrices: float) -> None:
+def require_room(task: Task, level: Level, matrices: float) -> None:
     """Refuse a level unless that many float64 matrices of its size fit in memory."""
-    size = level.size(inequality.parties)
-    longest = max(level.longest(*item) for item in enumerate(inequality.parties))
+    size = level.size(task.parties)
+    longest = max(level.longest(*item) for item in enumerate(task.parties))
+    table = task.table.coefficients.size if task.table else 0
+    products = 0 if has_unit_diagonal_form(task, level) else _product_bytes(task, level)
     side = readable_count(size)
     more = "more than " if longest > COUNTED_LENGTH else ""
     require_memory(
-        int(8 * matrices) * size**2 + inequality.coefficients.nbytes,
+        max(int(8 * matrices) * size**2, products) + 8 * (table + len(task.parties) * size),
         f"level {level}, whose moment matrix is {more}{side} x {side},",
     )
     if longest > LONGEST_WORD:
         raise InputError(f"level {level} has words of more than {LONGEST_WORD} operators a party")
 
 
-def build(inequality: Inequality, level: Level) -> Relaxation:
-    """The relaxation in its most compact form."""
-    if has_unit_diagonal_form(inequality, level):
-        require_room(inequality, level, 1)
-        return UnitDiagonal.of(inequality)
-    return build_moment_matrix(inequality, level)
+def _product_bytes(task: Task, level: Level) -> int:
+    """The peak of the largest party's table of products, and the ties of p >= 0."""
+    peak = 0
+    for index, party in enumerate(task.parties):
+        longest = min(level.longest(index, party), COUNTED_LENGTH)
+        count = sum(party.word_count(length) for length in range(longest + 1))
+        peak = max(peak, (64 + 24 * longest) * count**2)
+    ties = math.prod(2 * party.inputs * party.outcomes for party in task.parties if party.measures)
+    return peak + 100 * ties * task.positive
 
 
-def build_moment_matrix(inequality: Inequality, level: Level) -> MomentMatrix:
-    """The relaxation with one label for each entry."""
-    require_room(inequality, level, BUILD_MATRICES)
-    parties = inequality.parties
-    basis = _basis(parties, level)
-    size = len(basis[0])
-    key = np.zeros((size, size), dtype=np.int64)  # equal for equal products
-    term = np.zeros((size, size), dtype=np.int64)  # flat index into the coefficients
-    is_term = np.ones((size, size), dtype=bool)
-    vanishes = np.zeros((size, size), dtype=bool)
-    for index, (party, rows) in enumerate(zip(parties, basis, strict=True)):
-        table = words.product_table(party, level.longest(index, party))
-        product = table[np.ix_(rows, rows)]
-        vanishes |= product == words.ZERO
-        is_term &= product <= party.letters
-        term = term * (party.letters + 1) + np.clip(product, 0, party.letters)
-        radix = int(table.max()) + 1
-        if (int(key.max()) + 1) * radix >= 2**63:
-            key = np.unique(key, return_inverse=True)[1].reshape(size, size)
-        key = key * radix + np.maximum(product, 0)
-
-    # Entry (j, i) holds the reverse of entry (i, j), and the two have the same real part.
-    distinct, inverse = np.unique(np.minimum(key, key.T)[~vanishes], return_inverse=True)
-    labels = np.full((size, size), len(distinct))
-    labels[~vanishes] = inverse
-
-    is_term &= ~vanishes
-    held = term[is_term]
-    unheld = inequality.coefficients.ravel() != 0
-    unheld[held] = False
-    if unheld.any():
-        raise too_low(level, inequality)
-    costs = np.zeros(len(distinct) + 1)
-    costs[labels[is_term]] = inequality.normalised().ravel()[held]
-    return MomentMatrix(parties, basis, labels, costs)
+def build(task: Task, level: Level) -> MomentMatrix | UnitDiagonal:
+    """The relaxation in its most compact dense form."""
+    if has_unit_diagonal_form(task, level):
+        require_room(task, level, 1)
+        return UnitDiagonal.of(task)
+    return moment_matrix(task, level)
 
 
-def _basis(parties: tuple[Party, ...], level: Level) -> tuple[Indices, ...]:
-    first = [
-        words.first_numbers(party, level.longest(index, party))
-        for index, party in enumerate(parties)
-    ]
-    blocks = []
-    for shape in level.shapes(parties):
-        ranges = [np.arange(f[k], f[k + 1]) for f, k in zip(first, shape, strict=True)]
-        blocks.append([grid.ravel() for grid in np.meshgrid(*ranges, indexing="ij")])
-    return tuple(np.concatenate(columns) for columns in zip(*blocks, strict=True))
+def moment_matrix(task: Task, level: Level) -> MomentMatrix:
+    """The relaxation with one label for each entry, and with the lemmas that apply."""
+    require_room(task, level, BUILD_MATRICES)
+    basis = basis_of(task.parties, level)
+    matrix = MomentMatrix(task, basis, np.arange(basis.size))
+    if matrix.ledger.strays:
+        raise too_low(level, task)
+    if not task.is_constrained:
+        return matrix
+    if task.has_norms:
+        matrix = MomentMatrix(task, basis, _useful_rows(matrix))
+    found = [*_norms(matrix), *_zeros(matrix)]
+    return MomentMatrix(task, basis, matrix.rows, found) if found else matrix
+
+
+def _useful_rows(matrix: MomentMatrix) -> Indices:
+    """Drop the rows on which the dual is zero, since they leave it no interior.
+
+    Those are the rows whose diagonal moment has no cost, no tie and no other entry. A row that
+    alone holds a needed moment stays, and its norm bounds it.
+    """
+    needed = matrix.costs != 0
+    needed[matrix.ledger.moments] = needed[0] = True
+    needed[-1] = False
+    rows = np.arange(matrix.size)
+    while True:
+        labels = matrix.labels[np.ix_(rows, rows)]
+        elsewhere = np.bincount(labels[np.triu_indices(len(rows), 1)], minlength=len(needed)) > 0
+        kept = (needed | elsewhere)[labels.diagonal()]
+        held = np.bincount(labels[np.ix_(kept, kept)].ravel(), minlength=len(needed)) > 0
+        kept |= (needed & ~held)[labels].any(axis=1)
+        if kept.all():
+            return rows
+        rows = rows[kept]
+
+
+def _norms(matrix: MomentMatrix) -> Iterator[Lemma]:
+    parties = matrix.task.parties
+    for word in (matrix.basis.words[row] for row in matrix.rows):
+        for p in sorted({p for p, _ in word if parties[p].is_free}):
+            if _is_held(matrix, lemma := Lemma(-1 - p, word)):
+                yield lemma
+
+
+def _zeros(matrix: MomentMatrix) -> list[Lemma]:
+    """For each zero probability q, the words w for which the matrix holds all of w q."""
+    task = matrix.task
+    pinned = [j for j, condition in enumerate(task.conditions) if lemmas.pinned_sign(condition)]
+    if not pinned:
+        return []
+    found: dict[frozenset[tuple[int, float]], Lemma] = {}
+    for word in _moment_words(matrix):
+        for lemma in (Lemma(j, word) for j in pinned):
+            words, values = zip(*lemmas.statement(task, lemma), strict=True)
+            row: dict[int, float] = {}
+            for place, value in zip(matrix.ledger.find(words).tolist(), values, strict=True):
+                row[place] = row.get(place, 0.0) + (value if place >= 0 else abs(value))
+            row.pop(-2, None)
+            size = next((value for _, value in sorted(row.items()) if value), 0.0)
+            if size and not row.get(-1):
+                found.setdefault(frozenset((k, v / size) for k, v in row.items() if v), lemma)
+        if len(found) >= _MOST_LEMMAS:
+            break
+    return list(found.values())
+
+
+def _moment_words(matrix: MomentMatrix) -> list[Word]:
+    """Each word in the matrix and its adjoint, short ones first."""
+    parties, words = matrix.task.parties, matrix.basis.words
+    places = np.unique(matrix.labels, return_index=True)[1]
+    found = set()
+    for i, j in zip(*(matrix.rows[part] for part in np.divmod(places, matrix.size)), strict=True):
+        for left, right in ((i, j), (j, i)):
+            found.add(reduced(adjoint(words[left], parties) + words[right], parties) or ())
+    return sorted(found, key=lambda word: (len(word), word))
+
+
+def _is_held(matrix: MomentMatrix, lemma: Lemma) -> bool:
+    return -1 not in matrix.ledger.find(word for word, _ in lemmas.statement(matrix.task, lemma))

@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
 
-from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.problem.task import Task
 from bellbound.support.errors import InputError, quoted
 
 Shape = tuple[int, ...]  # how many letters each party gives to a word
@@ -34,8 +35,9 @@ class Level:
     def longest(self, index: int, party: Party) -> int:
         """The most letters that the party with this index gives to one word."""
         length = max([self.depth, *(shape[index] for shape in self.extra)])
-        return length if party.inputs > 1 else min(length, party.inputs)
+        return int(min(length, party.longest_word))
 
+    @lru_cache(maxsize=64)  # noqa: B019  (a level is a small value)
     def size(self, parties: tuple[Party, ...]) -> int:
         """The side of the moment matrix, counted without listing any word."""
         by_length = np.array([1], dtype=object)
@@ -67,24 +69,19 @@ def _words_of(shape: Shape, parties: tuple[Party, ...]) -> int:
     )
 
 
-def lowest_level(inequality: Inequality) -> Level:
-    """The lowest whole level that holds every term: half the parties of the longest one."""
-    if inequality.coefficients.ndim == 2:
-        return Level(1)
-    bodies = np.zeros((), dtype=np.int8)
-    for length in inequality.coefficients.shape:
-        bodies = np.add.outer(bodies, np.arange(length) > 0)
-    return Level((int(bodies.max(where=inequality.coefficients != 0, initial=1)) + 1) // 2)
+def lowest_level(task: Task) -> Level:
+    """The lowest whole level that holds every term: half the letters of the longest one."""
+    return Level(max((task.degree + 1) // 2, 1))
 
 
-def resolve_level(level: int | str | None, inequality: Inequality) -> Level:
+def resolve_level(level: int | str | None, task: Task) -> Level:
     """Read a user's level; ``None`` is the lowest that holds every term."""
     if level is None:
-        return lowest_level(inequality)
+        return lowest_level(task)
     if isinstance(level, bool) or not isinstance(level, Integral | str):
         raise InputError(f"a level is a whole number or a string such as '1+AB', not {level!r}")
     text = str(level)
-    parties = inequality.parties
+    parties = task.parties
     depths, shapes = [], set()
     for part in text.upper().split("+"):
         word = "".join(part.split())
@@ -94,7 +91,7 @@ def resolve_level(level: int | str | None, inequality: Inequality) -> Level:
             if max(word) not in PARTY_LETTERS[: len(parties)]:
                 raise InputError(
                     f"level {quoted(text)} names party {max(word)}, "
-                    f"but the inequality has {len(parties)} parties"
+                    f"but the last party is {PARTY_LETTERS[len(parties) - 1]}"
                 )
             shapes.add(tuple(word.count(letter) for letter in PARTY_LETTERS[: len(parties)]))
         else:
@@ -107,12 +104,16 @@ def resolve_level(level: int | str | None, inequality: Inequality) -> Level:
     depth = sum(depths)
     extra = [shape for shape in shapes if sum(shape) > depth and _words_of(shape, parties)]
     if depth == 0 and not extra:
-        raise too_low(Level(0), inequality)
+        raise too_low(Level(0), task)
     return Level(depth, tuple(sorted(extra, reverse=True)))
 
 
-def too_low(level: Level, inequality: Inequality) -> InputError:
+def level_from_two(level: int | str | None, task: Task) -> Level:
+    """As ``resolve_level``, for a question that level 1 answers poorly."""
+    return resolve_level(max(lowest_level(task).depth, 2) if level is None else level, task)
+
+
+def too_low(level: Level, task: Task) -> InputError:
     return InputError(
-        f"level {level} is too low to hold every term; "
-        f"the lowest that does is {lowest_level(inequality)}"
+        f"level {level} is too low to hold every term; the lowest that does is {lowest_level(task)}"
     )

@@ -9,10 +9,14 @@ from itertools import accumulate, combinations
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.linalg import blas
 
-from bellbound.problem.inequality import Inequality
+from bellbound.problem.task import Task
+from bellbound.proof import cholesky
+from bellbound.relaxation.form import NO_WEIGHTS, Point, Standard
+from bellbound.relaxation.lemmas import Lemma
 from bellbound.relaxation.level import Level, lowest_level, too_low
-from bellbound.support.numerics import Array
+from bellbound.support.numerics import EPS, Array, Indices, sum_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +30,15 @@ class UnitDiagonal:
 
     groups: tuple[slice, ...]
     blocks: dict[tuple[int, int], Array]
+    constant: float
+    exponent: int
+    lemmas: tuple[Lemma, ...] = ()
 
     @classmethod
-    def of(cls, inequality: Inequality) -> "UnitDiagonal":
-        if lowest_level(inequality).depth > 1:
-            raise too_low(Level(1), inequality)
+    def of(cls, task: Task) -> "UnitDiagonal":
+        inequality = task.table
+        if inequality is None or lowest_level(task).depth > 1:
+            raise too_low(Level(1), task)
         table = inequality.normalised()
         table *= 0.5  # each term stands on both sides of the diagonal
         axes = [None, *(axis for axis, inputs in enumerate(inequality.inputs) if inputs)]
@@ -42,11 +50,16 @@ class UnitDiagonal:
             )
             blocks[p, q] = table[index].reshape(sizes[p], sizes[q])
         ends = accumulate(sizes)
-        return cls(tuple(slice(e - s, e) for e, s in zip(ends, sizes, strict=True)), blocks)
+        groups = tuple(slice(e - s, e) for e, s in zip(ends, sizes, strict=True))
+        return cls(groups, blocks, inequality.constant, inequality.exponent)
 
     @property
     def size(self) -> int:
         return int(self.groups[-1].stop)
+
+    @property
+    def signs(self) -> Indices:
+        return np.zeros(0, dtype=int)
 
     def block(self, p: int, q: int) -> Array:
         """C between two different groups, in either order."""
@@ -75,3 +88,66 @@ class UnitDiagonal:
             sums[self.groups[p]] += magnitudes.sum(axis=1)
             sums[self.groups[q]] += magnitudes.sum(axis=0)
         return sums
+
+    def diagonal(self, dual: Array) -> Array:
+        return dual
+
+    def shifted(self, dual: Array, amount: float | Array) -> Array:
+        return dual.astype(np.float64) + amount
+
+    def account(self, point: Point) -> list[float]:
+        return [sum_up(point.dual)]
+
+    def estimate(self, point: Point, shift: float | Array = 0.0) -> float:
+        return float(point.dual.sum(dtype=np.float64)) + self.size * float(np.mean(shift))
+
+    def algebraic(self) -> Point:
+        return Point(self.absolute_row_sums() + EPS)
+
+    def slopes(self, weights: Array) -> Array:
+        return NO_WEIGHTS
+
+    def stored(self, dual: Array) -> Array:
+        return dual
+
+    def submatrix(self, dual: Array) -> tuple[Indices, Array]:
+        return np.arange(self.size), np.diag(dual) - self.dense()
+
+    def standard(self) -> Standard:
+        """Minimise sum(y) while diag(y) - C ⪰ 0: n variables, where the moments would be n²/2."""
+        upper = np.triu(self.dense())
+        rows, columns = np.nonzero(upper)
+        each, ones = np.arange(self.size), np.ones(self.size)
+        fixed = np.column_stack([0 * rows, 0 * rows, rows, columns])
+        places = np.concatenate([fixed, np.column_stack([each + 1, 0 * each, each, each])])
+        values = np.concatenate([np.ldexp(upper[rows, columns], self.exponent), ones])
+        return Standard(self.constant, 1, ones, [self.size], places, values)
+
+    def is_positive(self, dual: Array) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(dual.min() > 0) and self._completes_by_blocks(dual)
+
+    def _completes_by_blocks(self, y: Array) -> bool:
+        """Factorise diag(y) - C with the largest party first, whose block is diagonal.
+
+        It is Cholesky's algorithm less the operations on zeros, so its error bound holds.
+        """
+        groups = self.groups
+        if len(groups) == 1:
+            return True
+        first = max(range(len(groups)), key=lambda p: groups[p].stop - groups[p].start)
+        others = [p for p in range(len(groups)) if p != first]
+        rest = np.concatenate([y[groups[p]] for p in others])
+        ends = np.cumsum([groups[p].stop - groups[p].start for p in others])
+        places = dict(zip(others, map(slice, [0, *ends], ends), strict=False))
+
+        factor = np.empty((groups[first].stop - groups[first].start, len(rest)))
+        pivots = np.sqrt(y[groups[first]])[:, np.newaxis]
+        schur = np.diag(rest)
+        for p in others:
+            np.divide(self.block(first, p), pivots, out=factor[:, places[p]])
+            for q in others:
+                if q < p:
+                    schur[places[p], places[q]] = -self.block(p, q)
+        schur = blas.dsyrk(-1.0, factor.T, beta=1.0, c=schur.T, lower=0, overwrite_c=1).T
+        return cholesky.completes(schur)

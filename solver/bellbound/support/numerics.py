@@ -37,3 +37,8 @@ def largest_magnitude(values: Array) -> float:
 def add_to_diagonal(matrix: Array, amount: float | Array) -> None:
     """Add to the diagonal of a square matrix, in place."""
     np.einsum("ii->i", matrix)[...] += amount
+
+
+def sums_by(labels: Indices, values: Array, count: int = 0) -> Array:
+    """The sum of the values that carry each label."""
+    return np.asarray(np.bincount(labels, values, count), dtype=np.float64)

@@ -16,8 +16,8 @@ from bellbench.measuring import instances, machine, meter, process, records
 from bellbench.measuring.records import Record
 from bellbench.planning.spec import Batch, Run, digest
 from bellbench.solvers import NO_LICENCE, SOLVERS, Solve
-from bellbound import catalog
-from bellbound.proof.certificate import verify_file
+from bellbound import Certificate, Inequality, catalog
+from bellbound.proof.verification import verify_file
 from bellbound.support.errors import InputError, TooLargeError
 
 INVALID, SKIPPED = "invalid", "skipped"
@@ -128,6 +128,8 @@ def _measure(run: Run, solve: Solve, path: Path, certificate: Path, pages: list[
 
 def _verify(certificate_path: Path, run: Run, instance_path: Path, value: float) -> None:
     certificate, proved = verify_file(certificate_path)
+    assert isinstance(certificate, Certificate)
+    assert isinstance(certificate.inequality, Inequality)
     subject = instances.content_digest(certificate.inequality), certificate.level
     if subject != (instances.stored_digest(instance_path), run.level):
         raise meter.RunFailedError(INVALID, "the certificate is for another problem")

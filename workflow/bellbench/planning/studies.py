@@ -13,6 +13,7 @@ from bellbound import catalog
 from bellbound.methods.exile import EXILE_DISTANCE
 from bellbound.methods.projectors import PROJECTORS
 from bellbound.problem.scenario import Party
+from bellbound.problem.task import Task
 from bellbound.relaxation.level import Level, lowest_level, resolve_level
 from bellbound.support.errors import InputError
 
@@ -41,14 +42,17 @@ class Problem:
         cls, config: Config, study: str, instance: Instance, level: int | str | None
     ) -> "Problem":
         if instance.inputs:  # the level's size needs no coefficients
-            chosen = resolve_level(level, catalog.rxx22(min(instance.inputs, 2)))
+            chosen = resolve_level(level, Task(catalog.rxx22(min(instance.inputs, 2))))
             parties: tuple[Party, ...] = (Party(instance.inputs, 2),) * 2
         else:
             inequality = instances.generate(instance)
-            chosen, parties = resolve_level(level, inequality), inequality.parties
+            chosen, parties = resolve_level(level, Task(inequality)), inequality.parties
             instance = replace(instance, content=instances.content_digest(inequality))
-            if chosen == Level(chosen.depth) and chosen.depth < lowest_level(inequality).depth:
-                raise InputError(f"level {chosen} is too low; try {lowest_level(inequality)}")
+            if (
+                chosen == Level(chosen.depth)
+                and chosen.depth < lowest_level(Task(inequality)).depth
+            ):
+                raise InputError(f"level {chosen} is too low; try {lowest_level(Task(inequality))}")
         return cls(config, study, instance, str(chosen), chosen.size(parties))
 
     def run(self, method: str, form: str = "", **options: Any) -> Run:

@@ -13,15 +13,16 @@ from bellbench.measuring.meter import CRASHED, RunFailedError
 from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
 from bellbound.problem.inequality import Inequality
-from bellbound.relaxation import build as relaxation
-from bellbound.relaxation.build import MomentMatrix, Relaxation
+from bellbound.problem.task import Task
+from bellbound.relaxation.build import build
+from bellbound.relaxation.labelled import MomentMatrix
 from bellbound.relaxation.level import resolve_level
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
 
 
 def solve(inequality: Inequality, run: Run, solver: str, options: dict[str, Any]) -> Answer:
     started = time.perf_counter()
-    problem = relaxation.build(inequality, resolve_level(run.level, inequality))
+    problem = build(task := Task(inequality), resolve_level(run.level, task))
     model = _moment_form(problem) if run.form == "moment" else _dual_form(problem)
     built = time.perf_counter()
     data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
@@ -49,7 +50,7 @@ def _spread(problem: MomentMatrix) -> Any:
     return scipy.sparse.csc_array(entries, shape=(len(labels), len(problem.costs)))[:, :-1]
 
 
-def _moment_form(problem: Relaxation) -> Any:
+def _moment_form(problem: MomentMatrix | UnitDiagonal) -> Any:
     """Maximise the Bell expression over moment matrices."""
     n = problem.size
     if isinstance(problem, UnitDiagonal):
@@ -61,7 +62,7 @@ def _moment_form(problem: Relaxation) -> Any:
     return cp.Problem(cp.Maximize(problem.costs[:-1] @ moments), [matrix >> 0])
 
 
-def _dual_form(problem: Relaxation) -> Any:
+def _dual_form(problem: MomentMatrix | UnitDiagonal) -> Any:
     """Minimise the bound over dual matrices, with n unknowns where that is enough."""
     n = problem.size
     if isinstance(problem, UnitDiagonal):

@@ -13,11 +13,14 @@ PLAIN = str.maketrans("−–—‐‑₀₁₂₃₄₅₆₇₈₉⟨〈〈⟩
 _KINDS = {
     "number": r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
     "root": r"\\?sqrt|√",
+    "event": r"(?:[pP]_?(?:\{[\\A-Za-z{} ]{1,40}\}|[A-Za-z]{0,26})|[A-Za-z])\s?(?:\\left)?"
+    r"\([^()|]{0,200}?(?:\||\\mid|\\vert)[^()]{0,200}\)",
     "probability": r"[pP]\s?(?:\\left)?\(|[pP]_",
     "operator": r"[A-Za-z]_?(?:[0-9]+|\{\s?[0-9]+\s?\}|\[[0-9]+\]|\([0-9]+\))",
     "sign": r"[-+]",
     "at_most": r"<=|≤|⩽|\\le(?:qslant|q)?(?![a-z])",
     "at_least": r">=|≥|⩾|\\ge(?:qslant|q)?(?![a-z])",
+    "equals": r"==?",
     "times": r"\*|\\cdot|\\times|\\otimes",
     "over": r"/",
     "fraction": r"\\[dt]?frac",
@@ -42,9 +45,9 @@ def name_length(text: str) -> int:
     return match.end() if match else 0
 
 
-def scan(text: str) -> Iterator[Token]:
+def scan(text: str, start: int) -> Iterator[Token]:
     """The tokens that carry meaning. The last is of kind "end"."""
-    for match in _TOKEN.finditer(text, name_length(text)):
+    for match in _TOKEN.finditer(text, start):
         kind = str(match.lastgroup)
         if kind != "layout":
             yield kind, match[kind], match.start(kind)

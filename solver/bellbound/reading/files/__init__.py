@@ -2,7 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.problem import notations
+from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
-from bellbound.reading.files import delimited, json_table, matlab, probabilities, text
+from bellbound.reading.files import behaviours, delimited, json_table, matlab, probabilities, text
 from bellbound.support import storage
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
@@ -32,10 +34,31 @@ def read(
             the file says otherwise.
         outcomes: Each party's number of outcomes, where the table's shape does not tell. None is 2.
     """
+    with _naming(path):
+        notation, fields = _checked_notation(notation), _fields(Path(path))
+        if "sheet" in fields:
+            return _from_sheet(fields["sheet"], notation, outcomes)
+        if "array" in fields:
+            return _from_table(fields["array"], notation, outcomes)
+        return _from_fields(fields, notation, outcomes)
+
+
+def read_behaviour(
+    path: str | os.PathLike[str], notation: str | None = None, outcomes: Outcomes = None
+) -> Behaviour:
+    with _naming(path):
+        notation, fields = _checked_notation(notation), _fields(Path(path))
+        notation = _agreed(_checked_notation(fields.get("notation")), notation)
+        return behaviours.from_fields(fields, notation, fields.get("outcomes", outcomes))
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before every error."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     try:
-        return _read(Path(path), _checked_notation(notation), outcomes)
+        yield
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: {error.strerror}") from error
     except InputError as error:
@@ -51,7 +74,8 @@ def _checked_notation(notation: object) -> str | None:
     return name
 
 
-def _read(path: Path, notation: str | None, outcomes: Outcomes) -> Inequality:
+def _fields(path: Path) -> dict[str, Any]:
+    """What a file holds: an "array", a "sheet", an "expression", or the fields of its JSON."""
     if "\0" in str(path):
         raise InputError("a path cannot hold a null character")
     suffix = path.suffix.lower()
@@ -60,29 +84,32 @@ def _read(path: Path, notation: str | None, outcomes: Outcomes) -> Inequality:
     if not content:
         raise InputError("the file is empty")
     if suffix == ".mat":
-        return _from_table(matlab.load(path), notation, outcomes)
+        return {"array": matlab.load(path)}
     if suffix == ".npy":
-        array = storage.load_array(io.BytesIO(content), len(content))
-        return _from_table(array, notation, outcomes)
+        return {"array": storage.load_array(io.BytesIO(content), len(content))}
     decoded = text.decode(content)
     if suffix == ".json":
-        return _from_fields(json_table.load(decoded), notation, outcomes)
+        return json_table.load(decoded)
     if suffix in (".csv", ".tsv") or delimited.looks_like_table(decoded):
-        return _from_sheet(delimited.read_sheet(decoded), notation, outcomes)
-    return _from_fields({"expression": decoded}, notation, outcomes)
+        return {"sheet": delimited.read_sheet(decoded)}
+    return {"expression": decoded}
+
+
+def _agreed(own: str | None, notation: str | None) -> str | None:
+    if own and notation and own != notation:
+        raise InputError(f"the file says that it is in {own} notation, not {notation}")
+    return own or notation
 
 
 def _from_fields(fields: dict[str, Any], notation: str | None, outcomes: Outcomes) -> Inequality:
-    own = _checked_notation(fields.get("notation"))
-    if own and notation and own != notation:
-        raise InputError(f"the file says that it is in {own} notation, not {notation}")
-    notation, stated = own or notation, fields.get("outcomes", outcomes)
+    notation = _agreed(_checked_notation(fields.get("notation")), notation)
+    stated = fields.get("outcomes", outcomes)
     if "table" in fields:
         inequality = _from_decimals(fields["table"], notation, stated)
-    elif notation in (None, "correlator"):
-        inequality = _having(stated, Inequality.parse(fields["expression"]))
     else:
-        raise InputError(f"it holds an expression, which cannot be in {notation} notation")
+        inequality = Inequality.parse(fields["expression"], outcomes=stated)
+        if notation not in (None, inequality.origin.notation):
+            raise InputError(f"it holds an expression, which is not in {notation} notation")
     return inequality if stated is outcomes else _having(outcomes, inequality)
 
 

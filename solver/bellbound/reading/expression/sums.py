@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 
 from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.problem.symbols import Product
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, SMALLEST
 
-Term = tuple[tuple[int, int], ...]  # (party, input) pairs, in the order of the parties
+Term = Product  # at most one symbol a party, with the inputs as the text numbers them
 
 
 @dataclass(slots=True)
-class Polynomial:
+class Sum:
     """``error`` bounds the summed distance of the coefficients from the ones that were written.
 
     ``averaged`` marks an expectation value, which may be multiplied by numbers only.
@@ -22,27 +24,28 @@ class Polynomial:
     averaged: bool = False
 
     @classmethod
-    def number(cls, text: str) -> "Polynomial":
+    def number(cls, text: str) -> "Sum":
         value = float(text)
-        exact = text.isdigit() and value < 2**53
+        exact = value < 2**53 and (text.isdigit() or (len(text) < 9 and Decimal(text) == value))
         return cls({(): value}, 0.0 if exact else EPS * value + SMALLEST)
 
     @property
     def is_number(self) -> bool:
         return len(self.terms) == 1 and () in self.terms
 
-    def add(self, other: "Polynomial", sign: float) -> None:
+    def add(self, other: "Sum", sign: float) -> None:
         terms = self.terms
         for term, value in other.terms.items():
             if term in terms:
+                before = terms[term]
                 terms[term] += sign * value
-                self.error += EPS * abs(terms[term])
+                self.error += EPS * abs(terms[term]) if before and value else 0.0
             else:
                 terms[term] = sign * value
         self.error += other.error
         self.averaged |= other.averaged
 
-    def times(self, other: "Polynomial") -> "Polynomial":
+    def times(self, other: "Sum") -> "Sum":
         averaged = self.averaged or other.averaged
         if averaged and not (self.is_number or other.is_number):
             raise InputError("a product of averages is not linear; write <A1 B1>, not <A1><B1>")
@@ -56,22 +59,28 @@ class Polynomial:
                 terms[term] = terms.get(term, 0.0) + a * b
         if self.error or other.error:
             error += self.error * other._norm() + other.error * self._norm() + SMALLEST
-        return Polynomial(terms, error, averaged)
+        return Sum(terms, error, averaged)
 
-    def reciprocal(self) -> "Polynomial":
+    def reciprocal(self) -> "Sum":
         value = self._value("divide by")
         if not abs(value) > 2 * self.error:
             raise InputError("it divides by zero")
         relative = 2 * self.error / abs(value) + EPS
-        return Polynomial({(): 1 / value}, relative / abs(value) + SMALLEST)
+        return Sum({(): 1 / value}, relative / abs(value) + SMALLEST)
 
-    def root(self) -> "Polynomial":
+    def root(self) -> "Sum":
         value = self._value("take the root of")
         if not value >= 0:
             raise InputError("it takes the root of a negative number")
         root = math.sqrt(value)
         inherited = self.error / root if root else math.sqrt(self.error)
-        return Polynomial({(): root}, inherited + EPS * root)
+        return Sum({(): root}, inherited + EPS * root)
+
+    def total_error(self) -> float:
+        """Doubling covers the rounding of the error bound itself."""
+        if not (all(map(math.isfinite, self.terms.values())) and math.isfinite(2 * self.error)):
+            raise InputError("the expression holds a number too large for double precision")
+        return 2 * self.error
 
     def _value(self, action: str) -> float:
         if not self.is_number:
@@ -87,7 +96,7 @@ class Polynomial:
 def _product(left: Term, right: Term) -> Term:
     if left[-1][0] < right[0][0]:
         return left + right
-    shared = dict(left).keys() & dict(right).keys()
+    shared = {symbol[0] for symbol in left} & {symbol[0] for symbol in right}
     if shared:
         raise InputError(
             f"a term has two observables of party {PARTY_LETTERS[min(shared)]}; "

@@ -1,0 +1,135 @@
+"""What all commands share: labelled lines, JSON, the progress line, and where to write."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bellbound.problem.scenario import describe
+from bellbound.problem.task import Task
+from bellbound.questions.result import Progress, Result
+from bellbound.support.errors import InputError
+from bellbound.support.printing import nearest, rounded_up
+
+SHOWN_TERMS = 12
+_SHOWN_CONSTRAINTS = 8
+_QUIET_SECONDS, _REDRAW_SECONDS = 0.5, 0.1  # a short solve shows no progress
+ERASE_LINE = "\r\x1b[K"
+
+State = TypeVar("State")
+
+
+def show(label: str, text: str) -> None:
+    print(f"{label:<12} {text}", flush=True)
+
+
+def print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(_plain(record), allow_nan=False), flush=True)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity and no NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def record_of(result: Any, certificate: str | None) -> dict[str, Any]:
+    """A result's fields, with the path of its certificate in place of the certificate."""
+    record = {field.name: getattr(result, field.name) for field in fields(result)}
+    return record | {"multipliers": result.multipliers, "certificate": certificate}
+
+
+def scenario_of(task: Task) -> dict[str, Any]:
+    return {
+        name: [getattr(party, name) for party in task.parties] for name in ("inputs", "outcomes")
+    }
+
+
+def show_task(task: Task, first_input: int, label: str = "maximise") -> None:
+    show("scenario", describe(task.parties))
+    show(label, task.objective.written(first_input, SHOWN_TERMS))
+    show_constraints(task, first_input)
+
+
+def show_constraints(task: Task, first_input: int, most: int | None = _SHOWN_CONSTRAINTS) -> None:
+    lines = [each.written(first_input, most and SHOWN_TERMS) for each in task.conditions[:most]]
+    if len(lines) < len(task.conditions):
+        lines.append(f"... ({len(task.conditions) - len(lines)} more)")
+    lines += ["every probability is at least 0"] if task.positive else []
+    lines += ["all operators commute"] if task.commuting else []
+    for index, line in enumerate(lines):
+        show("" if index else "subject to", line)
+
+
+def status_of(result: Any) -> str:
+    gap = "" if result.gap is None else f", gap {result.gap:.1e}"
+    return f"{result.status}{gap}, {result.seconds:.2g} s"
+
+
+def show_solve(result: Result, label: str = "upper bound") -> None:
+    show("relaxation", f"level {result.level}, matrix size {result.matrix_size}")
+    show("status", status_of(result))
+    if result.status == "infeasible":
+        print(infeasible(result.certificate.commuting, "proved"))
+        return
+    show(label, f"{rounded_up(result.upper)} (proved)")
+    if result.status != "optimal" and result.estimate is not None:
+        show("estimate", f"{nearest(result.estimate, 6)} (of this level's optimum; not proved)")
+
+
+def infeasible(commuting: bool, how: str) -> str:
+    return f"No {'classical' if commuting else 'quantum'} strategy meets the constraints ({how})."
+
+
+def bound_so_far(now: Progress) -> str:
+    if not math.isfinite(now.upper):
+        return "no bound yet"
+    gap = "unknown" if now.gap is None else f"{now.gap:.1e}"
+    wide = now.estimate is not None and (now.gap is None or now.gap > 1e-4)
+    guess = f", unproved estimate {nearest(now.estimate or 0.0, 6)}" if wide else ""
+    return f"bound {rounded_up(now.upper)}, gap {gap}{guess}"
+
+
+@contextmanager
+def progress_line(text: Callable[[State], str]) -> Iterator[Callable[[State], None] | None]:
+    """A callback that redraws one line of the terminal; None if there is no terminal."""
+    due = _QUIET_SECONDS
+
+    def redraw(now: Any) -> None:
+        nonlocal due
+        if now.seconds >= due:
+            due = now.seconds + _REDRAW_SECONDS
+            line = f"{now.seconds:.0f} s: {text(now)} (Ctrl-C stops)"
+            print(ERASE_LINE + line, end="", file=sys.stderr, flush=True)
+
+    if not sys.stderr.isatty():
+        yield None
+        return
+    try:
+        yield redraw
+    finally:
+        print(ERASE_LINE, end="", file=sys.stderr, flush=True)
+
+
+def require_writable(path: str | None, *sources: str | None) -> None:
+    """Fail before a long solve rather than after it, and never overwrite an input."""
+    if path is None:
+        return
+    target = Path(path)
+    if os.path.isdir(target):
+        raise InputError(f"cannot write {path!r}: it is a folder")
+    if not os.path.exists(target) and not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: its folder is missing or read-only")
+    for source in filter(None, sources):
+        if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
+            raise InputError(f"cannot write {path}: it is the input")

@@ -1,0 +1,110 @@
+"""Constraints on mean values, as a user writes them."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, NoReturn
+
+from bellbound.problem import symbols
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial, exact, reciprocal
+from bellbound.support.errors import InputError
+from bellbound.support.numerics import round_up
+
+Relation = Literal["=", "<=", ">="]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraint:
+    """The mean of ``excess``, the left side less the right, stands in ``relation`` to zero.
+
+    Attributes:
+        error: Bounds the norm of what rounding has changed in ``excess``.
+    """
+
+    excess: Polynomial
+    relation: Relation
+    error: float = 0.0
+
+    def __bool__(self) -> NoReturn:
+        raise InputError("a constraint is not true or false; write a <= mean(p) <= b as two")
+
+    def __repr__(self) -> str:
+        terms = dict(self.excess.terms)
+        right = symbols.number(-terms.pop((), 0))
+        return f"<{symbols.written(terms.items())}> {self.relation} {right}"
+
+
+class Mean:
+    """The mean value of a polynomial. ``==``, ``<=`` and ``>=`` make a ``Constraint`` of it."""
+
+    __array_ufunc__ = None  # NumPy's numbers leave the comparison to this class
+
+    def __init__(self, polynomial: Polynomial, error: float = 0.0) -> None:
+        self.polynomial, self.error = polynomial, error
+
+    def __add__(self, other: "Mean | float") -> "Mean":
+        operand = _operand(other)
+        error = round_up(Fraction(self.error) + Fraction(operand.error)) if operand.error else None
+        return Mean(self.polynomial + operand.polynomial, error or self.error)
+
+    __radd__ = __add__
+
+    def __mul__(self, other: float | Fraction) -> "Mean":
+        if (factor := exact(other)) is None:
+            raise InputError("a mean value can be multiplied only by a number; write mean(p * q)")
+        error = round_up(abs(Fraction(factor)) * Fraction(self.error)) if self.error else 0.0
+        return Mean(self.polynomial * factor, error)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: float) -> "Mean":
+        return self * reciprocal(other)
+
+    def __neg__(self) -> "Mean":
+        return Mean(-self.polynomial, self.error)
+
+    def __sub__(self, other: "Mean | float") -> "Mean":
+        return self + -_operand(other)
+
+    def __rsub__(self, other: float) -> "Mean":
+        return -self + other
+
+    def _compared(self, relation: Relation, other: object) -> Constraint:
+        difference = self - _operand(other)
+        return Constraint(difference.polynomial, relation, difference.error)
+
+    def __eq__(self, other: object) -> Constraint:  # type: ignore[override]
+        return self._compared("=", other)
+
+    def __le__(self, other: "Mean | float") -> Constraint:
+        return self._compared("<=", other)
+
+    def __ge__(self, other: "Mean | float") -> Constraint:
+        return self._compared(">=", other)
+
+    def __lt__(self, other: object) -> NoReturn:
+        raise InputError("a constraint uses ==, <= or >=")
+
+    __gt__ = __ne__ = __lt__
+
+    def __repr__(self) -> str:
+        return f"<{self.polynomial}>"
+
+
+def _operand(value: object) -> Mean:
+    if isinstance(value, Mean):
+        return value
+    if (number := exact(value)) is None:
+        raise InputError(f"expected a number or a mean value, not {type(value).__name__}")
+    return Mean(Polynomial({(): number} if number else {}, {}))
+
+
+def mean(polynomial: Polynomial | Inequality) -> Mean:
+    """The mean value, or its real part if the polynomial is not Hermitian."""
+    if isinstance(polynomial, Inequality):
+        return Mean(polynomial.polynomial(), polynomial.rounding)
+    if isinstance(polynomial, Polynomial):
+        return Mean(polynomial)
+    if isinstance(polynomial, str):
+        raise InputError("mean takes a polynomial; give a constraint in text as it is: 'A1 B1 = 0'")
+    return _operand(polynomial)

@@ -1,0 +1,230 @@
+"""Polynomials in the parties' operators, with exact coefficients."""
+
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Complex, Integral, Rational, Real
+from operator import itemgetter
+from typing import NoReturn
+
+from bellbound.problem import symbols
+from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.problem.symbols import ADJOINT, OBSERVABLE, OPERATOR, Exact, Product, Symbol
+from bellbound.support.errors import InputError, non_negative, whole_number
+
+Parties = Mapping[int, Party]
+_NORMS = (1e-9, 1e9)  # keeps the powers of a norm far inside double precision
+_ADJOINTS = {OPERATOR: ADJOINT, ADJOINT: OPERATOR}
+
+
+class Polynomial:
+    """A sum of products of operators. Parties commute, and one party's operators do not.
+
+    Build one from ``observables``, ``projectors`` and ``operators`` with +, -, *, / and **.
+    """
+
+    __slots__ = ("_summands", "_terms", "parties")
+
+    def __init__(self, terms: dict[Product, Exact], parties: Parties) -> None:
+        self._terms = terms
+        self._summands: tuple[Polynomial, ...] = ()
+        self.parties = parties
+
+    @property
+    def terms(self) -> dict[Product, Exact]:
+        """Sums are carried out only now, so that ``sum`` of many terms takes linear time."""
+        if self._summands:
+            total: dict[Product, Exact] = {}
+            waiting = [self]
+            while waiting:
+                part = waiting.pop()
+                waiting += reversed(part._summands)
+                for product, value in part._terms.items():
+                    total[product] = total.get(product, 0) + value
+            self._terms, self._summands = _without_zeros(total), ()
+        return self._terms
+
+    def __add__(self, other: "Polynomial | float") -> "Polynomial":
+        if (operand := _operand(other)) is None:
+            return NotImplemented
+        if operand._summands:  # or p + p, repeated, would double the work each time
+            _ = operand.terms
+        total = Polynomial({}, merged([self.parties, operand.parties]))
+        total._summands = (self, operand)
+        return total
+
+    def __radd__(self, other: float) -> "Polynomial":
+        return NotImplemented if (operand := _operand(other)) is None else operand + self
+
+    def __neg__(self) -> "Polynomial":
+        return Polynomial({product: -value for product, value in self.terms.items()}, self.parties)
+
+    def __pos__(self) -> "Polynomial":
+        return self
+
+    def __sub__(self, other: "Polynomial | float") -> "Polynomial":
+        return NotImplemented if (operand := _operand(other)) is None else self + -operand
+
+    def __rsub__(self, other: float) -> "Polynomial":
+        return (-self).__radd__(other)
+
+    def __mul__(self, other: "Polynomial | float | Fraction") -> "Polynomial":
+        if (operand := _operand(other)) is None:
+            return NotImplemented
+        parties = merged([self.parties, operand.parties])
+        total: dict[Product, Exact] = {}
+        for left, a in self.terms.items():
+            for right, b in operand.terms.items():
+                product, sign = _simplified(left + right) if left and right else (left + right, 1)
+                total[product] = total.get(product, 0) + sign * a * b
+        return Polynomial(_without_zeros(total), parties)
+
+    __rmul__ = __matmul__ = __mul__
+
+    def __truediv__(self, other: float) -> "Polynomial":
+        return self * reciprocal(other)
+
+    def __pow__(self, power: int) -> "Polynomial":
+        result = Polynomial({(): 1}, self.parties)
+        for _ in range(whole_number("a power", power, 0)):
+            result *= self
+        return result
+
+    def dagger(self) -> "Polynomial":
+        """The adjoint."""
+        terms = {}
+        for product, value in self.terms.items():
+            flipped = ((p, x, _ADJOINTS.get(kind, kind)) for p, x, kind in reversed(product))
+            terms[tuple(sorted(flipped, key=itemgetter(0)))] = value
+        return Polynomial(terms, self.parties)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the two are one operator, however each was written."""
+        from bellbound.problem.terms import in_letters
+
+        if (operand := _operand(other)) is None:
+            return NotImplemented
+        difference = self - operand
+        return not in_letters(difference, listed(difference.parties))
+
+    def __le__(self, other: object) -> NoReturn:
+        raise InputError("constraints are on mean values; write mean(polynomial) <= number")
+
+    __ge__ = __lt__ = __gt__ = __le__
+
+    def __reduce__(self) -> tuple[type, tuple[dict[Product, Exact], Parties]]:
+        return Polynomial, (self.terms, self.parties)
+
+    def __repr__(self) -> str:
+        return symbols.written(self.terms.items())
+
+
+def exact(value: object) -> Exact | None:
+    """A real number without any rounding; None for anything that is not a number."""
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if isinstance(value, Complex) and not isinstance(value, Real):
+        if value.imag:
+            raise InputError(f"coefficients must be real, not {value}")
+        return exact(value.real)
+    if not isinstance(value, Real | Decimal):
+        return None
+    if not math.isfinite(value):
+        raise InputError(f"numbers must be finite, not {value}")
+    above, below = value.as_integer_ratio()  # type: ignore[union-attr]
+    return int(above) if below == 1 else Fraction(above, below)
+
+
+def reciprocal(value: object) -> Fraction:
+    if not (divisor := exact(value)):
+        raise InputError("one can divide only by a number other than 0")
+    return 1 / Fraction(divisor)
+
+
+def _operand(value: object) -> Polynomial | None:
+    if isinstance(value, Polynomial):
+        return value
+    number = exact(value)
+    return None if number is None else Polynomial({(): number} if number else {}, {})
+
+
+def _without_zeros(terms: dict[Product, Exact]) -> dict[Product, Exact]:
+    return {product: value for product, value in terms.items() if value}
+
+
+def _simplified(product: Product) -> tuple[Product, int]:
+    """Order by party and merge neighbours of one measurement. The sign is 0 if it vanishes."""
+    kept: list[Symbol] = []
+    sign = 1
+    for symbol in sorted(product, key=itemgetter(0)):
+        if not kept or kept[-1][:2] != symbol[:2] or symbol[2] in _ADJOINTS:
+            kept.append(symbol)
+            continue
+        low, high = sorted((kept.pop()[2], symbol[2]))
+        if high != OBSERVABLE:
+            kept.append((symbol[0], symbol[1], high))
+            sign *= 1 - 2 * high if low == OBSERVABLE else int(low == high)
+    return tuple(kept), sign
+
+
+def merged(scenarios: Iterable[Parties]) -> Parties:
+    """One scenario that holds them all. A party has the most inputs that any of them gives it."""
+    parties: dict[int, Party] = {}
+    for scenario in scenarios:
+        for index, party in scenario.items():
+            known = parties.setdefault(index, party)
+            if (known.outcomes, known.norm) != (party.outcomes, party.norm):
+                raise InputError(
+                    f"party {PARTY_LETTERS[index]} has {_kind(known)} in one place "
+                    f"and {_kind(party)} in another"
+                )
+            if party.inputs > known.inputs:
+                parties[index] = party
+    return parties
+
+
+def listed(parties: Parties, commuting: bool = False) -> tuple[Party, ...]:
+    """The parties by their place in the alphabet, at least two, with the gaps filled."""
+    found = (parties.get(index, Party(0, 2)) for index in range(max([1, *parties]) + 1))
+    return tuple(Party(each.inputs, each.outcomes, each.norm, commuting) for each in found)
+
+
+def _kind(party: Party) -> str:
+    return f"operators of norm {party.norm:g}" if party.is_free else f"{party.outcomes} outcomes"
+
+
+def party_index(name: object) -> int:
+    if not isinstance(name, str) or len(name) != 1 or name not in PARTY_LETTERS:
+        raise InputError(f"a party is named by one capital letter, such as 'A', not {name!r}")
+    return PARTY_LETTERS.index(name)
+
+
+def _single(index: int, party: Party, x: int, kind: int) -> Polynomial:
+    return Polynomial({((index, x, kind),): 1}, {index: party})
+
+
+def observables(party: str, inputs: int) -> list[Polynomial]:
+    """A party's ±1 observables, one an input. Outcome 0 is +1."""
+    index, own = party_index(party), Party(whole_number("inputs", inputs, 1), 2)
+    return [_single(index, own, x, OBSERVABLE) for x in range(inputs)]
+
+
+def projectors(party: str, inputs: int, outcomes: int = 2) -> list[list[Polynomial]]:
+    """A party's projectors: ``P[x][a]`` is that of outcome a of input x."""
+    index = party_index(party)
+    own = Party(whole_number("inputs", inputs, 1), whole_number("outcomes", outcomes, 2))
+    return [[_single(index, own, x, a) for a in range(outcomes)] for x in range(inputs)]
+
+
+def operators(party: str, count: int, norm: float) -> list[Polynomial]:
+    """A party's operators that need not be Hermitian, each of norm at most ``norm``."""
+    index, bound = party_index(party), non_negative("norm", norm)
+    if not _NORMS[0] <= bound <= _NORMS[1]:
+        raise InputError(f"norm must be between {_NORMS[0]:g} and {_NORMS[1]:g}, not {norm!r}")
+    own = Party(
+        whole_number("count", count, 1), 0, bound if bound >= norm else bound * (1 + 2**-52)
+    )
+    return [_single(index, own, x, OPERATOR) for x in range(count)]

@@ -1,0 +1,67 @@
+"""Operators as people name them, and sums of their products as text."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from bellbound.problem.scenario import PARTY_LETTERS, Party
+
+# A symbol is (party, input, kind). The kind is a projector's outcome, or one of these.
+OBSERVABLE, OPERATOR, ADJOINT = -1, -2, -3
+Symbol = tuple[int, int, int]
+Product = tuple[Symbol, ...]
+Exact = int | Fraction
+
+
+def symbol_of(index: int, party: Party, letter: int) -> Symbol:
+    x, rest = divmod(letter, party.letters_per_input)
+    if party.is_free:
+        return index, x, ADJOINT if rest else OPERATOR
+    return index, x, OBSERVABLE if party.is_binary else rest
+
+
+def letters_of(symbol: Symbol, party: Party) -> list[tuple[int | None, Exact]]:
+    """The symbol as a sum of its party's letters, where None is the identity."""
+    _, x, kind = symbol
+    first = x * party.letters_per_input
+    if party.is_free:
+        return [(first + (kind == ADJOINT), Fraction(party.unit))]
+    if kind == OBSERVABLE:
+        return [(first, 1)]
+    if party.is_binary:
+        return [(None, Fraction(1, 2)), (first, Fraction(1 - 2 * kind, 2))]
+    if kind < party.outcomes - 1:
+        return [(first + kind, 1)]
+    return [(None, 1), *((first + a, -1) for a in range(kind))]
+
+
+def name(symbol: Symbol, first_input: int = 0) -> str:
+    party, x, kind = PARTY_LETTERS[symbol[0]], symbol[1] + first_input, symbol[2]
+    if kind >= 0:
+        return f"{party}({kind}|{x})"
+    return f"{party}{x}†" if kind == ADJOINT else f"{party}{x}"
+
+
+def number(value: Exact | float) -> str:
+    """The shortest text that reads back as this number."""
+    if isinstance(value, Fraction) and value.denominator < 1000 and float(value) != value:
+        return str(value)
+    if value == int(value) and -(10**15) < value < 10**15:
+        return str(int(value))
+    return repr(float(value))
+
+
+def written(
+    terms: Iterable[tuple[Product, Exact | float]], first_input: int = 0, left_out: int = 0
+) -> str:
+    """A sum such as ``A0 B0 - 0.5 A(1|0)``, ending in a count of the terms ``left_out``."""
+    parts = []
+    for product, value in terms:
+        factors = [name(symbol, first_input) for symbol in product]
+        if abs(value) != 1 or not factors:
+            factors.insert(0, number(max(value, -value)))
+        parts += ["-" if value < 0 else "+", " ".join(factors)]
+    if left_out:
+        parts += ["+", f"... ({left_out} more)"]
+    if not parts:
+        return "0"
+    return ("-" if parts[0] == "-" else "") + " ".join(parts[1:])

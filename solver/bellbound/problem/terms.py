@@ -1,0 +1,111 @@
+"""A polynomial written in the parties' letters and rounded to double precision."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice, product
+
+import numpy as np
+
+from bellbound.problem import symbols
+from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.scenario import Party, Word, reduced
+from bellbound.problem.symbols import Exact
+from bellbound.support.errors import InputError
+from bellbound.support.numerics import Array, round_up
+
+_WIDEST_RANGE = 1e80  # between a coefficient and what the norms of its operators make of it
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Terms:
+    """``constant`` plus the sum of ``values[i]`` times ``words[i]``. Its mean is the real part.
+
+    Attributes:
+        rounding: Bounds the norm of its difference from the polynomial that was meant.
+    """
+
+    parties: tuple[Party, ...]
+    words: tuple[Word, ...]
+    values: Array
+    constant: float = 0.0
+    rounding: float = 0.0
+
+    def __post_init__(self) -> None:
+        largest = max(map(abs, self.values.tolist()), default=0.0)
+        finite = math.isfinite(self.constant) and np.isfinite(self.values).all()
+        if not (finite and 0 <= self.rounding < math.inf) or largest > _WIDEST_RANGE * self.scale:
+            raise InputError("the coefficients are too large for double precision; rescale them")
+
+    @classmethod
+    def of(cls, polynomial: Polynomial, parties: tuple[Party, ...], error: float = 0.0) -> "Terms":
+        exact = in_letters(polynomial, parties)
+        try:
+            rounded = {word: float(value) for word, value in exact.items()}
+        except OverflowError as overflow:
+            raise InputError("a coefficient is too large for double precision") from overflow
+        lost = [abs(Fraction(rounded[w]) - v) for w, v in exact.items() if rounded[w] != v]
+        if lost:
+            error = round_up(sum(lost, Fraction(error)))
+        constant = rounded.pop((), 0.0)
+        return cls(parties, tuple(rounded), np.array(list(rounded.values())), constant, error)
+
+    @cached_property
+    def _as_written(self) -> list[float]:
+        """The coefficients of the user's operators, where ``values`` are those of contractions."""
+        values: list[float] = self.values.tolist()
+        if not any(party.is_free for party in self.parties):
+            return values
+        units = (math.prod(self.parties[p].unit for p, _ in word) for word in self.words)
+        return [value / unit if unit else 0.0 for value, unit in zip(values, units, strict=True)]
+
+    @cached_property
+    def scale(self) -> float:
+        """The largest coefficient in magnitude, the constant aside."""
+        return max(map(abs, self._as_written), default=0.0)
+
+    @property
+    def exponent(self) -> int:
+        return math.frexp(self.scale)[1]
+
+    def normalised(self) -> Array:
+        """The values in units of ``2**exponent``."""
+        return np.ldexp(self.values, -self.exponent)
+
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.words), default=0)
+
+    def same_as(self, other: "Terms") -> bool:
+        """Whether the two have equal coefficients, and this one allows for as much rounding."""
+        mine, theirs = (sorted(zip(t.words, t.values.tolist(), strict=True)) for t in (self, other))
+        return (mine, self.constant) == (theirs, other.constant) and self.rounding >= other.rounding
+
+    def written(self, first_input: int = 0, most: int | None = None, constant: bool = True) -> str:
+        """As text, with at most ``most`` terms."""
+        terms = [
+            (tuple(symbols.symbol_of(p, self.parties[p], letter) for p, letter in word), value)
+            for word, value in islice(zip(self.words, self._as_written, strict=True), most)
+        ]
+        head = [((), self.constant)] if constant and self.constant else []
+        return symbols.written([*head, *terms], first_input, len(self.words) - len(terms))
+
+    def __repr__(self) -> str:
+        return self.written()
+
+
+def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, Exact]:
+    """The exact coefficient of each reduced word, without the zeros."""
+    total: dict[Word, Exact] = {}
+    for factors, value in polynomial.terms.items():
+        for choice in product(*(symbols.letters_of(s, parties[s[0]]) for s in factors)):
+            letters, share = [], value
+            for symbol, (letter, weight) in zip(factors, choice, strict=True):
+                share *= weight
+                if letter is not None:
+                    letters.append((symbol[0], letter))
+            if (word := reduced(letters, parties)) is not None:
+                total[word] = total[word] + share if word in total else share
+    return {word: value for word, value in total.items() if value}

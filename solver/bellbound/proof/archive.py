@@ -1,0 +1,215 @@
+"""A certificate as a file. ``docs/proof.md`` describes both versions of the format.
+
+Version 1 is still written wherever it can hold the certificate, so that old releases read it.
+"""
+
+import hashlib
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bellbound.problem import notations
+from bellbound.problem.inequality import Inequality, Origin
+from bellbound.problem.scenario import Party, Word
+from bellbound.problem.task import Condition, Objective
+from bellbound.problem.terms import Terms
+from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.relaxation.form import Entries, Stored, Submatrix
+from bellbound.relaxation.lemmas import Lemma
+from bellbound.support.errors import InputError, quoted, whole_number
+from bellbound.support.storage import load_archive, replacing
+
+FORMAT = "bellbound-certificate"
+VERSIONS = (1, 2)
+
+Header = dict[str, Any]
+Members = dict[str, NDArray[Any]]
+AnyCertificate = Certificate | EntropyCertificate
+
+
+def write(certificate: AnyCertificate, path: str | os.PathLike[str]) -> None:
+    header, members = _encoded(certificate)
+    header["sha256"] = _digest(header, members)
+    with replacing(path) as stream:
+        text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+        np.savez(stream, header=text, **members)  # type: ignore[arg-type]
+
+
+def read(path: Path) -> tuple[AnyCertificate, bool]:
+    """The certificate, not yet checked, and whether its checksum matches."""
+    members = load_archive(path)
+    try:
+        header = json.loads(members.pop("header").tobytes())
+        if header["format"] != FORMAT:
+            raise InputError("its header names another format")
+        if header["version"] not in VERSIONS:
+            raise InputError(
+                f"it has format version {header['version']!r}, "
+                f"and this release reads versions 1 to {VERSIONS[-1]}"
+            )
+        unread = dict(members)
+        certificate = (_first_version if header["version"] == 1 else _second_version)(
+            header, unread
+        )
+        if unread:
+            raise InputError(f"it holds {quoted(min(unread))}, which is no part of a certificate")
+        return certificate, header.pop("sha256") == _digest(header, members)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"it has no {error}") from error
+    except (ValueError, TypeError, OverflowError, RecursionError, AttributeError) as error:
+        raise InputError(f"its header is damaged ({error})") from error
+
+
+def _digest(header: Header, members: Members) -> str:
+    digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
+    for name in sorted(members):
+        digest.update(np.ascontiguousarray(members[name], dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def _encoded(certificate: AnyCertificate) -> tuple[Header, Members]:
+    header: Header = {"format": FORMAT, "version": 2}
+    if isinstance(certificate, EntropyCertificate):
+        parts, of, lower = certificate.parts, sorted(certificate.of.items()), certificate.lower
+        header["entropy"] = {"of": of, "nodes": certificate.nodes, "lower": _finite(lower)}
+    else:
+        parts, task, dual = (certificate,), certificate.task, certificate.stored
+        if task.table and not (task.is_constrained or task.commuting or isinstance(dual, tuple)):
+            own = {"outcomes": list(task.table.outcomes), "rounding": task.table.rounding}
+            header |= {"version": 1, "level": certificate.level, **own, "upper": certificate.upper}
+            return header, {"coefficients": task.table.coefficients, "dual": dual}
+    members: Members = {}
+    header["parts"] = [_encoded_part(part, members, f"{k}") for k, part in enumerate(parts)]
+    return header, members
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no infinity; null says that no strategy meets the constraints."""
+    return value if math.isfinite(value) else None
+
+
+def _encoded_part(part: Certificate, members: Members, suffix: str) -> Header:
+    objective, stored = part.inequality, part.stored
+    arrays: Members = {"weights": part.weights}
+    if isinstance(stored, Submatrix | Entries):
+        arrays |= {"dual": stored.values, "rows": stored.rows.astype(np.int32)}
+        arrays |= (
+            {"columns": stored.columns.astype(np.int32)} if isinstance(stored, Entries) else {}
+        )
+    else:
+        arrays["dual"] = stored
+    if isinstance(objective, Inequality):
+        arrays["coefficients"] = objective.coefficients
+    members |= {name + suffix: array for name, array in arrays.items()}
+    own = (
+        _encoded_terms(objective)
+        if isinstance(objective, Terms)
+        else {"rounding": objective.rounding}
+    )
+    return {
+        "parties": [[party.inputs, party.outcomes, party.norm] for party in objective.parties],
+        "objective": own,
+        "constraints": [_encoded_terms(h) | {"relation": sign} for h, sign in part.constraints],
+        "lemmas": part.lemmas,
+        "size": stored.size if isinstance(stored, Submatrix | Entries) else len(stored),
+        "upper": _finite(part.upper),
+    } | {name: getattr(part, name) for name in ("level", "positive", "commuting", "first_input")}
+
+
+def _encoded_terms(terms: Terms) -> Header:
+    listed = list(zip(terms.values.tolist(), terms.words, strict=True))
+    return {"constant": terms.constant, "terms": listed, "rounding": terms.rounding}
+
+
+def _first_version(header: Header, members: Members) -> Certificate:
+    table = notations.checked_table(members.pop("coefficients"))
+    outcomes = notations.checked_outcomes(header["outcomes"], table.ndim)
+    inequality = Inequality(table, outcomes, float(header["rounding"]))
+    return Certificate(
+        inequality, str(header["level"]), members.pop("dual"), float(header["upper"])
+    )
+
+
+def _second_version(header: Header, members: Members) -> AnyCertificate:
+    parts = tuple(_part(own, members, f"{k}") for k, own in enumerate(header["parts"]))
+    if "entropy" not in header:
+        (only,) = parts
+        return only
+    own = header["entropy"]
+    of = {whole_number("a party", p, 0): whole_number("an input", x, 0) for p, x in own["of"]}
+    lower = math.inf if own["lower"] is None else float(own["lower"])
+    return EntropyCertificate(of, whole_number("nodes", own["nodes"], 2), parts, lower)
+
+
+def _part(header: Header, members: Members, suffix: str) -> Certificate:
+    positive, commuting, first = header["positive"], header["commuting"], header["first_input"]
+    if not isinstance(positive, bool) or not isinstance(commuting, bool) or first not in (0, 1):
+        raise InputError("its header is damaged (a flag is neither true nor false)")
+    parties = tuple(_party(x, d, norm, commuting) for x, d, norm in header["parties"])
+    notations.require_parties(len(parties))
+    objective: Objective
+    if "terms" in header["objective"]:
+        objective = _terms(header["objective"], parties)
+    else:
+        table = notations.checked_table(members.pop("coefficients" + suffix))
+        outcomes = notations.checked_outcomes([party.outcomes for party in parties], table.ndim)
+        rounding = float(header["objective"]["rounding"])
+        objective = Inequality(table, outcomes, rounding, origin=Origin(first_input=first))
+        if objective.inputs != tuple(party.inputs for party in parties):
+            raise InputError("its table does not fit its parties")
+    if any(own["relation"] not in ("=", "<=", ">=") for own in header["constraints"]):
+        raise InputError("a constraint has an unknown relation")
+    constraints = tuple(Condition(_terms(c, parties), c["relation"]) for c in header["constraints"])
+    lemmas = tuple(Lemma(source, _word(word, parties)) for source, word in header["lemmas"])
+    if not all(type(s) is int and -len(parties) <= s < len(constraints) for s, _ in lemmas):
+        raise InputError("a lemma names no constraint and no party")
+
+    values, size = members.pop("dual" + suffix), whole_number("the size", header["size"], 1)
+    stored: Stored = values
+    if "columns" + suffix in members:
+        stored = Entries(
+            size, members.pop("rows" + suffix), members.pop("columns" + suffix), values
+        )
+    elif "rows" + suffix in members:
+        stored = Submatrix(size, members.pop("rows" + suffix), values)
+    return Certificate(
+        objective,
+        str(header["level"]),
+        stored,
+        -math.inf if header["upper"] is None else float(header["upper"]),
+        constraints=constraints,
+        weights=members.pop("weights" + suffix),
+        lemmas=lemmas,
+        positive=positive,
+        commuting=commuting,
+        first_input=int(first),
+    )
+
+
+def _party(inputs: int, outcomes: int, norm: float | None, commuting: bool) -> Party:
+    if norm is not None and not (outcomes == 0 and 1e-10 < norm < 1e10):
+        raise InputError("a party has a norm that is out of range, or outcomes beside it")
+    outcomes = 0 if norm is not None else whole_number("a party's outcomes", outcomes, 2)
+    return Party(whole_number("a party's inputs", inputs, 0), outcomes, norm, commuting)
+
+
+def _word(letters: Any, parties: tuple[Party, ...]) -> Word:
+    word = tuple((p, letter) for p, letter in letters)
+    for p, letter in word:
+        whole = type(p) is int and type(letter) is int
+        if not (whole and 0 <= p < len(parties) and 0 <= letter < parties[p].letters):
+            raise InputError("a term names an operator that its parties lack")
+    return word
+
+
+def _terms(header: Header, parties: tuple[Party, ...]) -> Terms:
+    words = tuple(_word(word, parties) for _, word in header["terms"])
+    values = np.array([float(value) for value, _ in header["terms"]])
+    return Terms(parties, words, values, float(header["constant"]), float(header["rounding"]))

@@ -1,0 +1,108 @@
+"""What a solve gives back."""
+
+import math
+from dataclasses import InitVar, dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial, merged
+from bellbound.problem.scenario import describe
+from bellbound.problem.terms import Terms
+from bellbound.proof.certificate import Certificate
+from bellbound.relaxation.solution import Solution
+from bellbound.support.errors import InputError
+from bellbound.support.numerics import Array
+
+Status = Literal["optimal", "infeasible", "bound", "time_limit", "interrupted"]
+
+
+class Readback(NamedTuple):
+    multipliers: Array = np.zeros(0)
+    solution: Solution | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """What ``bound`` proved.
+
+    Attributes:
+        upper: No quantum strategy that meets the constraints exceeds it. Minus infinity says that
+            there is no such strategy.
+        relaxation_lower: The relaxation's optimum is at least this, or None if the method found
+            no feasible moment matrix. It says nothing about the quantum value. Under constraints
+            it holds to a tolerance, and is not proved.
+        gap: ``(upper - relaxation_lower) / max(|upper|, |relaxation_lower|, c)``, where c is the
+            largest coefficient other than the constant; None likewise.
+        status: "optimal" if the gap was reached, or "infeasible". Otherwise "time_limit",
+            "interrupted", or "bound" when the method ended by itself. The bound is always valid.
+        seconds: The whole call, with building and proof.
+        build_seconds: The part of it that built the relaxation.
+        estimate: The method's guess at the relaxation's optimum, if it has one. It is not proved.
+    """
+
+    upper: float
+    relaxation_lower: float | None
+    gap: float | None
+    status: Status
+    seconds: float
+    build_seconds: float
+    level: str
+    matrix_size: int
+    method: str
+    certificate: Certificate = field(repr=False)
+    estimate: float | None = None
+    readback: InitVar[Readback] = Readback()  # noqa: RUF009  (a tuple, and never changed)
+
+    def __post_init__(self, readback: Readback) -> None:
+        vars(self)["readback"] = readback
+
+    @property
+    def _readback(self) -> Readback:
+        readback: Readback = vars(self)["readback"]
+        return readback
+
+    @property
+    def multipliers(self) -> Array:
+        """One a constraint: with right sides b + d, ``upper + multipliers @ d`` is a bound."""
+        return self._readback.multipliers
+
+    def mean(self, polynomial: Polynomial | Inequality) -> float:
+        """The mean of a polynomial, or its real part, in the relaxation's solution."""
+        if isinstance(polynomial, Inequality):
+            polynomial = polynomial.polynomial()
+        if not isinstance(polynomial, Polynomial):
+            raise InputError(f"mean takes a polynomial, not {type(polynomial).__name__}")
+        solution, parties = self._readback.solution, self.certificate.task.parties
+        if solution is None or self.status == "infeasible":
+            why = "exile finds none" if self.method == "exile" else f"its status is {self.status}"
+            raise InputError(f"this result has no moments to read a mean from: {why}")
+        own = {p: party for p, party in enumerate(parties) if party.inputs}
+        if merged([own, polynomial.parties]).keys() != own.keys() or any(
+            x >= parties[p].inputs for product in polynomial.terms for p, x, _ in product
+        ):
+            raise InputError(
+                f"the problem lacks an operator of this one; it has {describe(parties)}"
+            )
+        terms = Terms.of(polynomial, parties)
+        total = [terms.constant]
+        for word, value in zip(terms.words, terms.values.tolist(), strict=True):
+            if (moment := solution.moment(word)) is None:
+                name = Terms(parties, (word,), np.ones(1)).written().lstrip("0123456789.e- ")
+                raise InputError(f"level {self.level} does not hold the mean of {name}; raise it")
+            total.append(value * moment)
+        return math.fsum(total)
+
+
+class _Bounds(NamedTuple):
+    upper: float
+    relaxation_lower: float | None
+    gap: float | None
+    seconds: float
+
+
+class Progress(_Bounds):
+    """The bounds part of the way through a solve, as in ``Result``. It unpacks into four."""
+
+    estimate: float | None = None

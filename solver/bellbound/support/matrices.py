@@ -1,0 +1,70 @@
+"""Matrices that are dense when they are tiny and sparse otherwise, behind the same few calls.
+
+One operation on a SciPy sparse matrix costs as much as a tiny problem's whole Newton step.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bellbound.support.numerics import Array, Indices
+
+Matrix = Any  # a two-dimensional NumPy array, or a ``scipy.sparse.csr_array``
+
+
+def assembled(
+    values: Array, rows: Indices, columns: Indices, shape: tuple[int, int], dense: bool = False
+) -> Matrix:
+    """The matrix with these entries; those in one place add up."""
+    if dense:
+        flat = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+        return flat.astype(np.float64, copy=False).reshape(shape)
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)
+
+
+def is_dense(matrix: Matrix) -> bool:
+    return isinstance(matrix, np.ndarray)
+
+
+def as_dense(matrix: Matrix) -> Array:
+    return np.asarray(matrix if is_dense(matrix) else matrix.toarray())
+
+
+def as_sparse(matrix: Matrix) -> Matrix:
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix)
+
+
+def stacked(parts: Sequence[Matrix]) -> Matrix:
+    if len(parts) == 1:
+        return parts[0]
+    if is_dense(parts[0]):
+        return np.concatenate(parts)
+    from scipy.sparse import vstack
+
+    return vstack(parts, format="csr")
+
+
+def row_norms(matrix: Matrix) -> Array:
+    return np.asarray(np.sqrt((matrix * matrix).sum(axis=1)))
+
+
+def scaled_rows(matrix: Matrix, factors: Array) -> Matrix:
+    if is_dense(matrix):
+        return matrix * factors[:, np.newaxis]
+    scaled = matrix.copy()
+    scaled.data *= np.repeat(factors, np.diff(matrix.indptr))
+    return scaled
+
+
+def without_noise(matrix: Matrix, noise: float = 1e-13) -> Matrix:
+    """Zero, in place, the entries that only rounding has left."""
+    values = matrix if is_dense(matrix) else matrix.data
+    values[np.abs(values) < noise] = 0.0
+    if not is_dense(matrix):
+        matrix.eliminate_zeros()
+    return matrix
