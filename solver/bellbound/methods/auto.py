@@ -12,11 +12,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from bellbound.methods import finish, low_rank, splitting
+from bellbound.methods import finish, low_rank, sparse, splitting
 from bellbound.methods.offers import Offers
 from bellbound.methods.search import Search
 from bellbound.problem.task import Task
-from bellbound.relaxation import build, symmetry
+from bellbound.relaxation import build, symmetry, tiles
 from bellbound.relaxation.basis import Basis
 from bellbound.relaxation.form import Form, Point
 from bellbound.relaxation.labelled import MomentMatrix
@@ -29,7 +29,10 @@ _FIRST_ORDER_SHARE = 0.25
 _FEWEST_ITERATIONS = 60  # of the splitting; fewer would not close a gap
 _BREAKDOWN = 1e-6  # a relative gap that only a failed finish leaves
 _SYMMETRY_FROM = 90  # moments; with fewer, the search for symmetry costs more than it saves
+_TILES_FROM, _MOST_LISTED = 250, 0.6  # rows, and their share of entries that are not free
+_FEW_UNKNOWNS = 3000  # the finish then takes seconds
 _FLOOR_FROM = 100  # rows; a smaller solve is over before anyone can stop it
+_FLOOR_GAP = 1e-7
 _FLOOR_SECONDS = 0.3  # that the lowest level may take beyond a time limit
 
 
@@ -38,9 +41,32 @@ def prepare(task: Task, level: Level) -> tuple[Form, Callable[[Search, int], Non
         build.require_room(task, level, low_rank.MATRICES)
         diagonal = UnitDiagonal.of(task)
         return diagonal, lambda search, _: _unit_diagonal(search, diagonal)
+    if _suits_tiles(task, level):
+        listed = tiles.listed_share(task, level) * sparse.BYTES_A_SLOT / 8
+        build.require_room(task, level, sparse.MATRICES + listed)
+        layout = tiles.Tiles(task, level)
+        if not layout.form.ledger.strays:
+            return layout.form, lambda search, _: _tiled(search, layout)
     build.require_room(task, level, splitting.MATRICES)
     matrix = build.moment_matrix(task, level)
     return matrix, lambda search, _: _moment_matrix(search, matrix)
+
+
+def _suits_tiles(task: Task, level: Level) -> bool:
+    """Whether most entries are free, and no symmetry makes the whole matrix the easier problem."""
+    size = level.size(task.parties)
+    if size < _TILES_FROM or tiles.listed_share(task, level) > _MOST_LISTED:
+        return False
+    return (
+        size > symmetry.LARGEST_SIZE
+        or size**2 > 2 * _FEW_UNKNOWNS * symmetry.group_of(task, level)[1]
+    )
+
+
+def _tiled(search: Search, layout: tiles.Tiles) -> None:
+    _floor(search, layout.form.basis)
+    if not search.done():
+        sparse.Sparse(search, layout).run()
 
 
 def _unit_diagonal(search: Search, problem: UnitDiagonal) -> None:
@@ -63,7 +89,7 @@ def _floor(search: Search, basis: Basis) -> None:
         # It gets half of the time that is left, since it may itself be large.
         now = time.perf_counter()
         deadline = now + max((search.deadline - now) / 2, _FLOOR_SECONDS)
-        below = Search(task, form, max(search.gap / 2, 1e-8), deadline)
+        below = Search(task, form, _FLOOR_GAP, deadline)
         try:
             solve(below, 1)
         finally:

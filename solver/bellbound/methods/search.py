@@ -19,7 +19,7 @@ from bellbound.relaxation.form import Form, Point
 from bellbound.relaxation.solution import Solution
 from bellbound.support.numerics import EPS, Array
 
-_SHIFT_GROWTH = 8.0  # after a failed factorisation; large, since each try costs O(n³)
+_SHIFT_GROWTH = 2.5  # after a failed factorisation; large, since each try costs O(n³)
 _ROUNDING_ROOM = 8.0
 _REPORT_SPACING = 5.0  # in durations of the last proof, so that reports cost at most a fifth
 

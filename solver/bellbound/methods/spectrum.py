@@ -1,6 +1,7 @@
 """Eigenvalue work on symmetric matrices, straight through LAPACK in either precision."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def gram(columns: Array) -> Array:
     gemm = blas.sgemm if columns.dtype == np.float32 else blas.dgemm
     product: Array = gemm(1.0, columns, columns, trans_b=1).T
     return product
+
+
+def add_gram(matrix: Array, columns: Array) -> Array:
+    """Add ``columns @ columns.T`` to the lower triangle of a float64 matrix, in place."""
+    return np.asarray(blas.dsyrk(1.0, columns, beta=1.0, c=matrix.T, overwrite_c=1).T)
 
 
 def eigensystem(matrix: Array) -> tuple[Array, Array]:
@@ -114,3 +120,23 @@ class ConeProjector:
         share = len(values) / size
         self._negative_share = share if few_negative else 1 - share
         return side if few_negative else matrix - side
+
+
+def lanczos(
+    times: Callable[[Array], Array], start: Array, steps: int, avoided: Array | None = None
+) -> tuple[float, Array]:
+    """The largest Ritz value and its vector, orthogonal to the rows of ``avoided``."""
+    first = 0 if avoided is None else len(avoided)
+    basis = np.zeros((first + steps, len(start)), dtype=start.dtype)
+    basis[:first] = 0 if avoided is None else avoided
+    small, image = np.zeros((steps, steps)), start.copy()
+    for step in range(steps):
+        earlier = basis[: first + step]
+        for _ in range(2):
+            image -= (earlier @ image) @ earlier
+        small[step, step - 1] = (length := float(np.linalg.norm(image))) * (step > 0)
+        basis[first + step] = image / max(length, 1e-30)
+        image = times(basis[first + step])
+        small[step, step] = image @ basis[first + step]
+    values, vectors = eigensystem(small.T)
+    return float(values[-1]), vectors[:, -1].astype(start.dtype) @ basis[first:]

@@ -15,6 +15,7 @@ from bellbound.methods import spectrum
 from bellbound.methods.anderson import Anderson
 from bellbound.methods.normal import Normal
 from bellbound.methods.offers import Offers
+from bellbound.methods.pacing import Polishing
 from bellbound.methods.search import Search
 from bellbound.relaxation.program import Program
 from bellbound.support.numerics import TINY, Array, sums_by
@@ -28,9 +29,10 @@ _SAFEGUARD = 4.0  # an extrapolation may raise the residual by this factor at mo
 _PENALTY_BAND = 1.5  # changing the penalty discards the history, so a small imbalance is left
 _ADAPTATION_SPACING = 1.2  # ever rarer changes, so that the iteration can settle
 _BALANCE = 0.5  # how far Z should move for each unit that Γ moves, after scaling
-_LIGHTEST_ROW = 0.02  # of the mean diagonal of Z; keeps D well conditioned
+_WEIGHTING = 0.25  # a row weighs this power of its diagonal entry of Z
+_LIGHTEST_ROW = 0.005  # of the mean diagonal of Z; keeps D well conditioned
 _SINGLE_PRECISION_GAP = 3e-5  # relative distance down to which float32 eigenvectors serve
-_SINGLE_PRECISION_PATIENCE = 200
+_SINGLE_PRECISION_PATIENCE = 400
 _PATIENCE = 3000  # iterations without progress, beyond as many again as it took to get here
 
 
@@ -89,29 +91,48 @@ class Splitting:
 
     def run(self, until: float = math.inf) -> None:
         """Iterate until the search is done, progress stops, or the count reaches ``until``."""
-        search = self._search
+        search, polishing = self._search, Polishing(self._search, self.iterations)
         closest, reached = math.inf, self.iterations
         if search.out_of_time(2 * self._pace - 1):  # one step and its check would overrun the limit
             return
         while self.iterations < min(until, 2 * reached + _PATIENCE):
-            started = time.perf_counter()
-            point, negative = self._step()
-            duration = time.perf_counter() - started
-            last = search.out_of_time(max(3 * duration - 0.5, 0.0))  # a step, and then a check
-            if self.iterations % self._check_every and not last:
-                continue
-            gamma, dual = (point - negative) / self._gains, -negative * self._weights / self._halves
-            distance = self._check(point - negative, -negative)
+            gamma, dual, distance = self._burst()
             if search.done():
                 return
             if distance < 0.9 * closest:
                 closest, reached = distance, self.iterations
-            stuck = self.iterations > reached + _SINGLE_PRECISION_PATIENCE
-            if stuck or distance < _SINGLE_PRECISION_GAP * abs(search.upper_estimate):
+            for factors in polishing.due(self.iterations, math.inf) if until == math.inf else ():
+                self._polish(gamma, dual, factors[0], len(factors))
+                if search.done():
+                    return
+            # The longer single precision makes no progress, the sooner it is suspected.
+            suspicion = 10 ** min((self.iterations - reached) / _SINGLE_PRECISION_PATIENCE, 9)
+            if distance < suspicion * _SINGLE_PRECISION_GAP * abs(search.upper_estimate):
                 self._dtype = np.float64
             if self.iterations >= self._next_adaptation:
                 self._next_adaptation = int(_ADAPTATION_SPACING * self.iterations)
                 self._adapt(gamma, dual)
+
+    def _burst(self) -> tuple[Array, Array, float]:
+        """Some steps and a check. Returns both sides, and how far apart they are."""
+        for _ in range(self._check_every):
+            started = time.perf_counter()
+            point, negative = self._step()
+            ahead = 3 * (time.perf_counter() - started)  # one more step, and then a check
+            if self._search.out_of_time(max(ahead - 0.5, 0.0)):
+                break
+        distance = self._check(point - negative, -negative)
+        return (point - negative) / self._gains, -negative * self._weights / self._halves, distance
+
+    def _polish(self, gamma: Array, dual: Array, factor: float, length: int) -> None:
+        """Make a burst at another penalty, and then go on from these points."""
+        penalty, iterations, estimate = self._penalty, self.iterations, self._search.estimate
+        self._penalty *= factor
+        self._restart(gamma, dual, self._rows)
+        while self.iterations < iterations + length and not self._search.done():
+            self._burst()
+        self._penalty, self.iterations, self._search.estimate = penalty, iterations, estimate
+        self._restart(gamma, dual, self._rows)
 
     def _check(self, gamma: Array, dual: Array) -> float:
         """Offer the nearest points of both affine sets, and say how far apart they are."""
@@ -157,7 +178,7 @@ class Splitting:
     def _adapt(self, gamma: Array, dual: Array) -> None:
         """Rescale so that both sides have like diagonals, and have lately moved equally far."""
         load = self._mean_diagonal(dual) / self._units**2
-        rows = (load / (load.mean() + TINY) + _LIGHTEST_ROW) ** 0.25
+        rows = (load / (load.mean() + TINY) + _LIGHTEST_ROW) ** _WEIGHTING
         changed = np.abs(np.log(rows / self._rows)).max() > math.log(_PENALTY_BAND) / 2
         if not changed:
             rows = self._rows

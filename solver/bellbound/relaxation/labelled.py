@@ -42,6 +42,24 @@ class Labelled(ABC):
     def terms(self, dual: Array) -> Array:
         """How many terms enter each of the ``sums``, at most."""
 
+    @property
+    @abstractmethod
+    def counts(self) -> Array:
+        """How many entries carry each label; at least 1, so that it can divide."""
+
+    def projected(self, point: Point) -> Array:
+        """The nearest dual with no residual. Constraints share no entry, so it is one gather."""
+        return point.dual - (self.residual(point) / self.counts)[self.labels]
+
+    def _value_if_feasible(self, moments: Array, matrix: Array) -> float:
+        """Their value rounded down, if ``matrix``, which holds them, is positive. It is spoilt."""
+        add_to_diagonal(matrix, -2 * cholesky.slack(matrix.diagonal()))
+        holds = moments[0] == 1 and moments[-1] == 0 and self.ledger.holds_strictly(moments)
+        if not holds or not cholesky.completes(matrix):
+            return -math.inf
+        terms = (self.costs * moments)[self.costs != 0]
+        return -sum_up(-terms) - 2 * EPS * sum_up(np.abs(terms)) - len(moments) * TINY
+
     def residual(self, point: Point) -> Array:
         """By how much a point misses the dual constraint of each free moment."""
         residual = self.sums(point.dual) + self.ledger.lagrangian(point.weights)
@@ -89,7 +107,6 @@ class MomentMatrix(Labelled):
 
     @cached_property
     def counts(self) -> Array:
-        """How many entries carry each label; at least 1, so that it can divide."""
         return np.maximum(np.bincount(self.labels.ravel(), minlength=len(self.costs)), 1.0)
 
     def terms(self, dual: Array) -> Array:
@@ -128,25 +145,9 @@ class MomentMatrix(Labelled):
         moments[0], moments[-1] = 1.0, 0.0
         return moments
 
-    def projected(self, point: Point) -> Array:
-        """The nearest dual matrix with no residual. Constraints share no entry: one gather."""
-        return point.dual - (self.residual(point) / self.counts)[self.labels]
-
     def moment_value(self, moments: Array) -> float:
         """A lower bound on the optimum; minus infinity if these moments are infeasible."""
-        if not self.ledger.holds_strictly(moments):
-            return -math.inf
-        matrix = moments[self.labels]
-        add_to_diagonal(matrix, -2 * cholesky.slack(matrix.diagonal()))
-        if moments[0] != 1 or moments[-1] != 0 or not cholesky.completes(matrix):
-            return -math.inf
-        return value_of(self.costs, moments)
-
-
-def value_of(costs: Array, moments: Array) -> float:
-    """``costs @ moments``, rounded down."""
-    terms = (costs * moments)[costs != 0]
-    return -sum_up(-terms) - 2 * EPS * sum_up(np.abs(terms)) - len(moments) * TINY
+        return self._value_if_feasible(moments, moments[self.labels])
 
 
 class Listed(Labelled):
@@ -186,6 +187,15 @@ class Listed(Labelled):
         moved = dual.astype(np.float64)
         moved[self._on_diagonal] += amount
         return moved
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.maximum(self.sums(np.ones(len(self.rows))), 1.0)
+
+    def moment_value(self, moments: Array, others: Array) -> float:
+        """As for a ``MomentMatrix``, if the entries not listed are free and ``others`` has them."""
+        others[self.columns, self.rows] = moments[self.labels]
+        return self._value_if_feasible(moments, others)
 
     def lower_triangle(self, values: Array) -> Array:
         matrix = np.zeros((self.size, self.size))
