@@ -6,22 +6,25 @@ Operators are projectors (party, input, outcome), also where there are two outco
 import contextlib
 import io
 import itertools
+import operator
 import warnings
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
+RELATIONS = {"=": operator.eq, "<=": operator.le, ">=": operator.ge}
 
-def reduce_word(word):
+
+def reduce_word(word, commuting=False):
     """Sort by party, merge equal neighbours, and give None for a product that vanishes."""
     reduced = []
-    for operator in sorted(word, key=lambda operator: operator[0]):
-        if reduced and reduced[-1][:2] == operator[:2]:
-            if reduced[-1] != operator:
+    for letter in sorted(word, key=None if commuting else operator.itemgetter(0)):
+        if reduced and reduced[-1][:2] == letter[:2]:
+            if reduced[-1] != letter:
                 return None
         else:
-            reduced.append(operator)
+            reduced.append(letter)
     return tuple(reduced)
 
 
@@ -54,26 +57,35 @@ def projector_terms(probabilities):
     return terms
 
 
-def optimum(probabilities, depth, extra=()):
-    """The relaxation's optimum according to SDPA, and its matrix size."""
+def optimum(probabilities, depth, extra=(), constraints=(), positive=False, commuting=False):
+    """The optimum according to SDPA, and the matrix size. A constraint is (table, sign, number)."""
     parties = probabilities.ndim // 2
     words = basis(probabilities.shape[parties:], probabilities.shape[:parties], depth, extra)
     size, numbers, places, columns = len(words), {(): 0}, [], []
     for (i, left), (j, right) in itertools.product(enumerate(words), repeat=2):
-        word = reduce_word(left[::-1] + right)
+        word = reduce_word(left[::-1] + right, commuting)
         if word is not None:
             places.append(i * size + j)
-            columns.append(numbers.setdefault(min(word, reduce_word(word[::-1])), len(numbers)))
+            key = min(word, reduce_word(word[::-1], commuting))
+            columns.append(numbers.setdefault(key, len(numbers)))
     spread = scipy.sparse.csc_array(
         (np.ones(len(places)), (places, columns)), shape=(size**2, len(numbers))
     )
-    costs = np.zeros(len(numbers))
-    for word, value in projector_terms(probabilities).items():
-        if abs(value) > 1e-13:
-            costs[numbers[word]] += value
     moments = cp.hstack([1, cp.Variable(len(numbers) - 1)])
-    matrix = cp.reshape(spread @ moments, (size, size), order="C")
-    problem = cp.Problem(cp.Maximize(costs @ moments), [matrix >> 0])
+
+    def mean(table):
+        costs = np.zeros(len(numbers))
+        for word, value in projector_terms(table).items():
+            if abs(value) > 1e-13:
+                costs[numbers[word]] += value
+        return costs @ moments
+
+    conditions = [cp.reshape(spread @ moments, (size, size), order="C") >> 0]
+    conditions += [RELATIONS[sign](mean(table), number) for table, sign, number in constraints]
+    if positive:
+        events = np.eye(probabilities.size).reshape(-1, *probabilities.shape)
+        conditions += [mean(event) >= 0 for event in events]
+    problem = cp.Problem(cp.Maximize(mean(probabilities)), conditions)
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         problem.solve(solver="SDPA", numThreads=1)
@@ -107,3 +119,28 @@ def classical(probabilities):
         for p in range(parties)
     ]
     return max(deterministic_value(probabilities, s) for s in itertools.product(*answers))
+
+
+def random_behaviour(random, outcomes, inputs, dim=3):
+    """p[a, b, ..., x, y, ...] of random projective measurements on a random state."""
+    parties = len(outcomes)
+    state = random.normal(size=(dim,) * parties)
+    state /= np.linalg.norm(state)
+    table = np.zeros(outcomes + inputs)
+    bases = [np.linalg.qr(random.normal(size=(count, dim, dim))).Q for count in inputs]
+    for choice in np.ndindex(inputs):
+        amplitudes = state
+        for party, x in enumerate(choice):
+            amplitudes = np.tensordot(amplitudes, bases[party][x], axes=(0, 0))
+        for place, amplitude in np.ndenumerate(amplitudes):
+            table[tuple(np.mod(place, outcomes)) + choice] += amplitude**2
+    return table
+
+
+def relabelled(table, random):
+    """The same probability table under other names for the inputs and for each one's outcomes."""
+    parties, table = table.ndim // 2, table.copy()
+    for party in range(parties):
+        own = np.moveaxis(table, (parties + party, party), (0, 1))
+        own[:] = [each[random.permutation(len(each))] for each in own[random.permutation(len(own))]]
+    return table

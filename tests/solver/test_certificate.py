@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import shutil
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import bellbound as bb
 from bellbench.planning import fingerprint
 from bellbound import catalog
 from bellbound.proof import cholesky
+from known import HARDY
 
 STORED = Path(__file__).parent / "stored"
 
@@ -100,3 +102,72 @@ def test_the_checker_imports_no_method():
     sources = fingerprint._sources({"bellbound.proof.certificate"})
     assert "bellbound.proof.check" in sources
     assert not [name for name in sources if name.split(".")[1] in ("methods", "questions")]
+
+
+@pytest.fixture
+def hardy(tmp_path):
+    given = [*HARDY, "A0 >= -0.9"]
+    bb.bound(bb.Inequality.parse("p(11|00)"), 2, subject_to=given).certificate.save(tmp_path / "h")
+    return tmp_path / "h"
+
+
+def part(header):
+    return header["parts"][0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda h, m: part(h).update(upper=None), "proves only"),
+        (lambda h, m: part(h)["constraints"][0].update(constant=0.24), "it is none"),
+        (lambda h, m: part(h)["constraints"][0].update(relation=">="), "it is none|wrong sign"),
+        (lambda h, m: part(h)["constraints"][3].update(relation="<="), "wrong sign"),
+        (lambda h, m: part(h)["constraints"][3].update(relation="<"), "unknown relation"),
+        (lambda h, m: part(h)["constraints"][3]["terms"].append([1, [[0, 7]]]), "parties lack"),
+        (lambda h, m: part(h)["lemmas"].pop(), "weights for"),
+        (lambda h, m: part(h)["lemmas"].__setitem__(0, [9, []]), "names no constraint"),
+        (lambda h, m: part(h)["lemmas"].__setitem__(0, [-1, []]), "no operator that has one"),
+        (lambda h, m: part(h).update(positive=True), "weights for"),
+        (lambda h, m: m["weights0"].put(0, np.inf), "infinity"),
+        (lambda h, m: m["weights0"].fill(0), "proves only"),
+        (lambda h, m: m.update(rows0=np.arange(13)[::-1]), "do not rise"),
+        (lambda h, m: m.update(extra=np.zeros(1)), "no part of a certificate"),
+    ],
+)
+def test_changed_constraints_are_refused_with_the_cause(hardy, change, cause):
+    rewrite(hardy, change)
+    with pytest.raises(bb.CertificateError, match=cause):
+        bb.verify(hardy)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda h, m: h["entropy"].update(of=[[0, 1]]), "not the problem of its node"),
+        (lambda h, m: h["entropy"].update(nodes=4), "not the problem of its node"),
+        (lambda h, m: h["entropy"].update(lower=0.5), "proves only"),
+        (lambda h, m: h["parts"][1]["constraints"][0].update(constant=-2.6), "not the problem"),
+        (lambda h, m: part(h)["parties"][4].__setitem__(2, 12), "not the problem"),
+    ],
+)
+def test_a_changed_entropy_is_refused(change, cause, tmp_path):
+    shutil.copy(STORED / "entropy-v2.cert", tmp_path / "h")
+    rewrite(tmp_path / "h", change)
+    with pytest.raises(bb.CertificateError, match=cause):
+        bb.verify(tmp_path / "h")
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("hardy", 0.09017), ("entropy", 0.44716), ("tiles", 5.00597)]
+)
+def test_files_of_format_version_2_open(name, value):
+    assert bb.verify(STORED / f"{name}-v2.cert") == pytest.approx(value, abs=1e-4)
+
+
+def test_an_entry_that_is_listed_twice_is_refused(tmp_path):
+    """The factorisation would see one copy, and the sums both."""
+    shutil.copy(STORED / "tiles-v2.cert", tmp_path / "t")
+    names = ("rows0", "columns0", "dual0")
+    rewrite(tmp_path / "t", lambda h, m: m.update({k: np.append(m[k], m[k][0]) for k in names}))
+    with pytest.raises(bb.CertificateError, match="twice"):
+        bb.verify(tmp_path / "t")

@@ -10,12 +10,14 @@ import subprocess
 import sys
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
 import bellbound as bb
 from bellbound.cli.arguments import main
 from bellbound.reading import source
 from bellbound.support import printing
+from known import HARDY, chsh_box, entropy_at, guess_at
 
 COMMAND = [sys.executable, "-m", "bellbound"]
 
@@ -134,3 +136,57 @@ def test_csdp_solves_an_export_to_the_same_bound(run, name, level):
     expected = bb.bound(source.load(name), level).upper
     assert status == 0
     assert float(offset) + float(sign + "1") * optimum == pytest.approx(expected, rel=2e-6)
+
+
+CHSH_TEXT = "A1 B1 + A1 B2 + A2 B1 - A2 B2"
+
+
+@pytest.mark.skipif(not shutil.which("csdp"), reason="needs Debian's coinor-csdp")
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["A1", "--subject-to", f"{CHSH_TEXT} = 2.5", "--subject-to", "-B1 >= -0.1", "--level", "2"],
+        ["p(11|00)", *(f"--subject-to={text}" for text in HARDY), "--level", "2"],
+        ["i3322", "--positive"],
+        ["i3322", "--commuting", "--level", "1+AB"],
+    ],
+)
+def test_csdp_solves_a_constrained_export_to_the_same_bound(run, words):
+    out = run("export", *words, "-o", "problem.dat-s")[1]
+    offset = float(re.search(r"bound = (\S+) - optimum", out)[1])
+    log = subprocess.run(["csdp", "problem.dat-s"], capture_output=True, text=True).stdout
+    optimum = float(re.search(r"Dual objective value: (\S+)", log)[1])
+    upper = json.loads(run("bound", *words, "--json")[1])["upper"]
+    assert offset - optimum == pytest.approx(upper, abs=2e-6)
+
+
+def test_infeasible_is_a_result_and_valid_json(run):
+    words = ["bound", "A1", "--subject-to", f"{CHSH_TEXT} = 2.9", "--certificate", "c"]
+    status, out, _ = run(*words, "--json")
+    record = json.loads(out, parse_constant=pytest.fail)
+    assert (status, record["status"], record["upper"]) == (0, "infeasible", None)
+    assert "No quantum strategy meets the constraints (proved)" in run(*words)[1]
+    assert f"subject to   {CHSH_TEXT} = 2.9\n" in run("verify", "c")[1]
+
+
+def test_visibility_and_randomness(run, tmp_path):
+    np.save(tmp_path / "box.npy", 1000 * chsh_box(1))
+    record = json.loads(run("visibility", "box.npy", "--json")[1])
+    assert record["upper"] == pytest.approx(2**-0.5, abs=1e-6)
+    assert bb.bound(bb.Inequality.parse(record["inequality"])).upper == pytest.approx(2**-0.5)
+    assert "so it is not quantum" in run("visibility", "box.npy")[1]
+    assert "No quantum strategy" in run("randomness", "--of", "A1", "--behaviour", "box.npy")[1]
+
+    words = ["randomness", "--of", "B2", "--subject-to", f"{CHSH_TEXT} >= 2.5"]
+    record = json.loads(
+        run(*words, "--json", "--certificate", "h", "--guessing-certificate", "g")[1]
+    )
+    assert (record["upper"], record["lower"]) == pytest.approx(
+        (guess_at(2.5), entropy_at(2.5)), abs=2e-6
+    )
+    assert json.loads(run("verify", "h", "--json")[1])["lower"] == record["lower"]
+    assert json.loads(run("verify", "g", "--json")[1])["upper"] == record["upper"]
+    assert "no finite-size analysis" in run(*words, "--nodes", "2")[1]
+    for of, cause in ("A3", "nothing observed"), ("A0", "from 1"), ("A1 A2", "twice"), ("a", "A1"):
+        status, _, err = run("randomness", "--of", of, *words[3:])
+        assert (status, cause in err) == (2, True)

@@ -59,10 +59,10 @@ def test_a_solve_stopped_at_any_step_is_still_proved(index, seed, method, monkey
     for steps in (0, 1, 2, 3, 5, 9, 20):
         calls = itertools.count()
 
-        def interrupt(search, calls=calls, steps=steps):
+        def interrupt(search, ahead=0.0, calls=calls, steps=steps):
             if next(calls) >= steps:
                 raise KeyboardInterrupt
-            return asked(search)
+            return asked(search, ahead)
 
         monkeypatch.setattr(Search, "out_of_time", interrupt)
         result = bb.bound(inequality, level, method, rounds=3)

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from bellbound.methods.affine import AffineSet, affine_set
-from bellbound.methods.projectors import LBFGS_MEMORY, Iterate, Landscape, lbfgs
+from bellbound.methods.projectors import LBFGS_MEMORY, Iterate, Landscape, dykstra, lbfgs
 from bellbound.methods.search import Search
 from bellbound.problem.task import Task
 from bellbound.relaxation import build
@@ -44,21 +44,27 @@ def prepare(task: Task, level: Level) -> tuple[Form, Callable[[Search, int], Non
 def _solve(search: Search, affine: AffineSet, rounds: int) -> None:
     if search.out_of_time():
         return
-    for iterate in _iterates(affine, search.problem.size, rounds):
+    for iterate in _iterates(search, affine, rounds):
         affine.offer(search, iterate.point, -iterate.least, iterate.doubt)
         if search.done():
             return
 
 
-def _iterates(affine: AffineSet, size: int, rounds: int) -> Iterator[Iterate]:
+def _iterates(search: Search, affine: AffineSet, rounds: int) -> Iterator[Iterate]:
+    size = search.problem.size
     point = affine.origin
     unit = float(np.linalg.norm(affine.matrix(point, np.float64))) or 1.0
     length = float(np.linalg.norm(affine.gradient)) or 1.0
-    for step in _steps(rounds, EXILE_DISTANCE * length):
+    project, exile = lbfgs, EXILE_DISTANCE * length
+    if search.task.is_constrained:
+        # L-BFGS lands on any feasible point, and with multipliers that is a poor one. Dykstra's
+        # method finds the nearest, but comes back slowly from afar.
+        project, exile = dykstra, _FIRST_STEP
+    for step in _steps(rounds, exile):
         single = size >= _SINGLE_FROM_SIZE and step >= _SINGLE_FROM_STEP
         landscape = Landscape(affine, np.float32 if single else np.float64)
         exiled = point - (step * unit / length) * affine.gradient
-        for iterate in islice(lbfgs(landscape, exiled), _MOST_ITERATIONS):
+        for iterate in islice(project(landscape, exiled), _MOST_ITERATIONS):
             yield iterate
             point = iterate.point
             if -iterate.least <= max(_TOLERANCE * min(step, 1) * unit / size, iterate.doubt):

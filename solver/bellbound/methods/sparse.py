@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Callable
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -31,10 +32,14 @@ _CHECK_EVERY = 25
 _SPARE = 6  # Ritz vectors beyond the rank, in which a new direction can show
 _RANK_GROWTH = 1.3
 _BALANCE = 40.0  # the moments' repair may cost this many times the dual's
+_NEARLY_FEASIBLE = 0.03
 _ENOUGH = 8.0  # allowed distances; polishing brings such a repair of the dual within the gap
 _ADAPTATION = 0.3  # the power of the imbalance by which a check changes the penalty
+_DUAL_POLISHING, _MOMENT_POLISHING = 1 / 20, 1000.0  # factors on the penalty
+_MOMENT_GAIN = 12  # by which polishing lowers the price of the moments' repair
 _SEEKING_STEPS = 50
 _LANCZOS_DOUBT = 0.1  # Lanczos's method falls short of the extreme eigenvalue, by less than this
+_SHIFT_DOUBT = 0.3  # the dual's negative eigenvalues are tiny beside its spectrum, and can hide
 _SINGLE_PRECISION_GAP = 2e-5
 _QUICK_CHOLESKY = 3000  # rows; up to here a lower bound is proved even if it closes no gap
 _PATIENCE = 3000
@@ -43,7 +48,8 @@ _PATIENCE = 3000
 class Sparse:
     def __init__(self, search: Search, tiles: Tiles) -> None:
         self._search, self._tiles, self._form = search, tiles, tiles.form
-        self.iterations, self._dtype = 0, np.dtype(np.float32)
+        self.iterations = 0
+        self._dtype: np.dtype[np.floating[Any]] = np.dtype(np.float32)
         self._random = np.random.default_rng(0)
         basis, n = tiles.form.basis, tiles.size
         lengths = sum(basis.spelled[p][1][rows] for p, rows in basis.rows.items())
@@ -123,7 +129,7 @@ class Sparse:
         )
 
     def run(self) -> None:
-        search, polishing = self._search, Polishing(self._search)
+        search, polishing = self._search, Polishing(self._search, 0, 150, 1.4)
         closest, reached = math.inf, 0
         while self.iterations < 2 * reached + _PATIENCE:
             distance = self._burst()
@@ -131,8 +137,8 @@ class Sparse:
                 return
             if distance < 0.9 * closest:
                 closest, reached = distance, self.iterations
-            for factors in polishing.due(self.iterations, self._deficit):
-                self._polish(factors)
+            if length := polishing.due(self.iterations):
+                self._polish_both(polishing, length)
                 if search.done():
                     return
             single = self._dtype == np.float32
@@ -162,6 +168,16 @@ class Sparse:
         self._adapt_rank()
         return abs(search.upper_estimate - value) + self._deficit * abs(value)
 
+    def _polish_both(self, polishing: Polishing, length: int) -> None:
+        search = self._search
+        if self._excess > 0.3 * search.allowed_at(search.upper_estimate):
+            self._polish([_DUAL_POLISHING] * length)
+        within_reach = polishing.excess() < 0.8 and self._deficit < _MOMENT_GAIN * search.gap
+        if within_reach and not search.done():  # a sudden rise would cost the moments their value
+            steps = range(4 * length // 3)
+            self._polish([_MOMENT_POLISHING ** min(0.3 + step / length, 1.0) for step in steps])
+        polishing.made(self.iterations)
+
     def _polish(self, factors: list[float]) -> None:
         """Go on at these multiples of the penalty, on a copy. Feasible moments need more rank."""
         side, for_moments = copy(self), factors[0] > 1
@@ -186,6 +202,8 @@ class Sparse:
         value = self._search.estimate or 0.0
         price, needed = self._deficit * abs(value), _ENOUGH * self._search.allowed_at(value)
         ratio = max(price / _BALANCE, min(needed, price)) / (abs(self._excess) + TINY)
+        if self._deficit > _NEARLY_FEASIBLE:  # until then, the dual's price is mostly noise
+            ratio = max(ratio, 1.0)
         # Ever smaller changes, so that the iteration can settle.
         self._rescale(min(max(ratio, 0.25), 4.0) ** (_ADAPTATION / (1 + self.iterations / 1000)))
 
@@ -216,8 +234,8 @@ class Sparse:
         within = self._axes.T @ tiles.times(self._multiplier, self._axes)
         start = self._axes @ spectrum.eigensystem(within)[1][:, -1]
         shift = self._penalty * spectrum.lanczos(self._times(self._multiplier), start, 8)[0]
-        doubt = _LANCZOS_DOUBT * abs(shift) + 4 * float(np.finfo(self._dtype).eps) * self._penalty
-        profile = (self._weights**2)[form.diagonal(form.rows)]  # type: ignore[arg-type, index]
+        doubt = _SHIFT_DOUBT * abs(shift) + 4 * float(np.finfo(self._dtype).eps) * self._penalty
+        profile = (self._weights**2)[form.diagonal(form.rows)]  # type: ignore[arg-type]
         self._excess = shift * float(profile.sum())
         self._search.offer(Point(dual), shift * profile, doubt * profile)
 
@@ -229,7 +247,8 @@ class Sparse:
         rank = int((self._values > 0).sum())
         if rank + 1 < len(self._values):
             times, start = self._times(self._multiplier), self._axes[:, rank] + self._axes[:, -1]
-            found = spectrum.lanczos(times, start, _SEEKING_STEPS, self._axes[:, :rank].T)[1]
+            steps = _SEEKING_STEPS + self._tiles.size // 100
+            found = spectrum.lanczos(times, start, steps, self._axes[:, :rank].T)[1]
             others = self._axes[:, :-1]
             for _ in range(2):
                 found -= others @ (others.T @ found)

@@ -31,6 +31,7 @@ _ADAPTATION_SPACING = 1.2  # ever rarer changes, so that the iteration can settl
 _BALANCE = 0.5  # how far Z should move for each unit that Γ moves, after scaling
 _WEIGHTING = 0.25  # a row weighs this power of its diagonal entry of Z
 _LIGHTEST_ROW = 0.005  # of the mean diagonal of Z; keeps D well conditioned
+_POLISHING = (1 / 20, 1 / 200, 1 / 1000)  # factors on the penalty
 _SINGLE_PRECISION_GAP = 3e-5  # relative distance down to which float32 eigenvectors serve
 _SINGLE_PRECISION_PATIENCE = 400
 _PATIENCE = 3000  # iterations without progress, beyond as many again as it took to get here
@@ -91,7 +92,7 @@ class Splitting:
 
     def run(self, until: float = math.inf) -> None:
         """Iterate until the search is done, progress stops, or the count reaches ``until``."""
-        search, polishing = self._search, Polishing(self._search, self.iterations)
+        search, polishing = self._search, Polishing(self._search, self.iterations, 240, 2.0)
         closest, reached = math.inf, self.iterations
         if search.out_of_time(2 * self._pace - 1):  # one step and its check would overrun the limit
             return
@@ -101,8 +102,9 @@ class Splitting:
                 return
             if distance < 0.9 * closest:
                 closest, reached = distance, self.iterations
-            for factors in polishing.due(self.iterations, math.inf) if until == math.inf else ():
-                self._polish(gamma, dual, factors[0], len(factors))
+            if until == math.inf and (length := polishing.due(self.iterations)):
+                self._polish(gamma, dual, length)
+                polishing.made(self.iterations)
                 if search.done():
                     return
             # The longer single precision makes no progress, the sooner it is suspected.
@@ -124,13 +126,16 @@ class Splitting:
         distance = self._check(point - negative, -negative)
         return (point - negative) / self._gains, -negative * self._weights / self._halves, distance
 
-    def _polish(self, gamma: Array, dual: Array, factor: float, length: int) -> None:
-        """Make a burst at another penalty, and then go on from these points."""
+    def _polish(self, gamma: Array, dual: Array, length: int) -> None:
+        """Make a burst at ever smaller penalties, and then go on from these points."""
         penalty, iterations, estimate = self._penalty, self.iterations, self._search.estimate
-        self._penalty *= factor
-        self._restart(gamma, dual, self._rows)
-        while self.iterations < iterations + length and not self._search.done():
-            self._burst()
+        reached = gamma, dual
+        for stage, factor in enumerate(_POLISHING, 1):
+            self._penalty = penalty * factor
+            self._restart(*reached, self._rows)
+            end = iterations + length * stage / len(_POLISHING)
+            while self.iterations < end and not self._search.done():
+                reached = self._burst()[:2]
         self._penalty, self.iterations, self._search.estimate = penalty, iterations, estimate
         self._restart(gamma, dual, self._rows)
 

@@ -1,0 +1,186 @@
+"""Symmetry, the sparse dual, and what a solve that is cut short still proves."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import bellbound as bb
+import naive
+from bellbound import catalog
+from bellbound.methods import auto, newton, sparse, splitting
+from bellbound.problem.task import Task
+from bellbound.reading.posing import pose
+from bellbound.relaxation import build, symmetry, tiles
+from bellbound.relaxation.level import resolve_level
+from bellbound.relaxation.program import Program
+from known import HARDY, A, S
+
+
+def reduced(objective, level, subject_to=None, **flags):
+    task = pose(objective, subject_to).task(**flags)
+    matrix = build.moment_matrix(task, resolve_level(level, task))
+    return Program(matrix, symmetry.find(matrix))
+
+
+def modular_game(outcomes, inputs=2):
+    a, b, x, y = np.indices((outcomes, outcomes, inputs, inputs))
+    return 1.0 * ((a + b - x * y) % outcomes == 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("level", "unknowns", "sizes"), [(3, 124, (22, 13, 11, 11, 9)), (4, 593, (61, 35, 31, 30, 26))]
+)
+def test_i3322_has_the_published_symmetry_under_any_labels(level, unknowns, sizes, seed):
+    """Rosset, arXiv:1808.09598."""
+    table = naive.as_probabilities(catalog.i3322().coefficients)
+    table = naive.relabelled(table, np.random.default_rng(seed))
+    program = reduced(bb.Inequality.from_probabilities(table), level)
+    assert (len(program.costs), program.cone.sizes) == (unknowns, sizes)
+
+
+@pytest.mark.parametrize(("name", "order"), [("chsh", 16), ("chained:6", 48), ("rxx22:5:1", 1)])
+def test_the_whole_group_is_found(name, order):
+    task = Task(catalog.from_name(name))
+    assert symmetry.group_of(task, resolve_level(2, task))[1] == order
+
+
+def test_the_group_is_what_brute_force_finds():
+    table = modular_game(3)
+    outcomes = list(itertools.product(itertools.permutations(range(3)), repeat=2))
+    moves = [
+        [3 * x + a for x, own in zip(inputs, each, strict=True) for a in own]
+        for inputs, each in itertools.product([(0, 1), (1, 0)], outcomes)
+    ]
+    flat = table.transpose(2, 0, 3, 1).reshape(6, 6)
+    count = sum(
+        np.array_equal(own[np.ix_(rows, columns)], flat)
+        for own, rows, columns in itertools.product((flat, flat.T), moves, moves)
+    )
+    task = Task(bb.Inequality.from_probabilities(table))
+    assert symmetry.group_of(task, resolve_level(2, task))[1] == count > 2 * 3
+
+
+def test_shifts_of_outcomes_are_used_under_any_labels():
+    random = np.random.default_rng(0)
+    tables = [modular_game(4), *(naive.relabelled(modular_game(4), random) for _ in range(3))]
+    programs = [reduced(bb.Inequality.from_probabilities(table), "1+AB") for table in tables]
+    assert len({(len(each.costs), each.cone.sizes) for each in programs}) == 1
+    assert len(programs[0].costs) < len(programs[0].matrix.costs) / 16
+
+
+@pytest.mark.parametrize(
+    ("objective", "level", "options"),
+    [
+        (catalog.cglmp(3), 2, {}),
+        (catalog.cglmp(3), "1+AB", {"positive": True}),
+        (catalog.cglmp(3), "1+AB", {"commuting": True}),
+        (catalog.cglmp(3), "1+AB", {"subject_to": ["p(00|00) + p(11|00) + p(22|00) = 0"]}),
+        (catalog.mermin(3), "2+ABC", {"positive": True}),
+        (catalog.chained(4), "1+AB+AAB", {}),
+        (bb.Inequality.from_probabilities(modular_game(3)), "1+AB+AA+AAB", {}),
+        (bb.Inequality.parse("p(11|00)"), 3, {"subject_to": HARDY}),
+        (A[0], 3, {"subject_to": [bb.mean(S) >= 2.5]}),
+        (S * bb.operators("E", 1, 2.0)[0], 2, {}),
+    ],
+)
+def test_symmetry_shrinks_the_problem_and_keeps_its_value(objective, level, options, monkeypatch):
+    program = reduced(objective, level, **options)
+    assert len(program.costs) < 0.7 * len(Program(program.matrix).costs)
+    results = []
+    for least in (0, math.inf):
+        monkeypatch.setattr(auto, "_SYMMETRY_FROM", least)
+        results.append(bb.bound(objective, level, **options))
+    assert [each.status for each in results] == ["optimal"] * 2
+    assert results[0].upper == pytest.approx(results[1].upper, rel=2e-6, abs=2e-6)
+
+
+@pytest.mark.parametrize("name", ["i3322", "cglmp:3"])
+def test_first_order_steps_work_on_the_blocks(name, monkeypatch):
+    expected = bb.bound(catalog.from_name(name), 2).upper
+    monkeypatch.setattr(auto.finish, "program_seconds", lambda _: math.inf)
+    result = bb.bound(catalog.from_name(name), 2, gap=1e-5)
+    assert (result.status, result.upper) == ("optimal", pytest.approx(expected, rel=1e-5))
+
+
+def test_a_factorisation_in_strips_is_choleskys(monkeypatch):
+    monkeypatch.setattr(newton, "_WHOLE_FACTORISATION", 0)
+    monkeypatch.setattr(newton, "_STRIP", 7)
+    root = np.random.default_rng(0).normal(size=(30, 40))
+    factor = newton.factorised(np.triu(root @ root.T), lambda: None)
+    assert np.allclose(np.tril(factor), np.linalg.cholesky(root @ root.T))
+
+
+TILED = [((2, 2), (4, 5), "1+AB"), ((3, 2), (3, 4), "1+AB"), ((2, 2, 2), (2, 3, 2), "2+ABC")]
+
+
+def random_table(outcomes, inputs):
+    return bb.Inequality.from_probabilities(np.random.default_rng(4).normal(size=outcomes + inputs))
+
+
+@pytest.mark.parametrize(("outcomes", "inputs", "level"), TILED)
+def test_the_tiles_leave_out_only_free_entries(outcomes, inputs, level):
+    task = Task(random_table(outcomes, inputs))
+    chosen = resolve_level(level, task)
+    layout, whole = tiles.Tiles(task, chosen), build.moment_matrix(task, chosen)
+    listed = layout.times(1.0 * (layout.multiples > 0), np.eye(whole.size))
+    assert set(listed.ravel()) == {0, 1}
+    assert listed.mean() == pytest.approx(tiles.listed_share(task, chosen))
+    others = whole.labels[listed == 0]
+    assert (whole.counts[others] == 2).all()
+    assert not whole.costs[others].any()
+
+
+@pytest.mark.parametrize(("outcomes", "inputs", "level"), TILED)
+def test_the_sparse_dual_reaches_the_dense_optimum(outcomes, inputs, level, monkeypatch, tmp_path):
+    inequality = random_table(outcomes, inputs)
+    dense = bb.bound(inequality, level)
+    monkeypatch.setattr(auto, "_suits_tiles", lambda _, own: str(own) == level)
+    result = bb.bound(inequality, level, gap=1e-3)
+    assert result.status == "optimal"
+    assert dense.relaxation_lower <= result.upper
+    assert result.relaxation_lower <= dense.upper
+    assert result.mean(inequality) == pytest.approx(dense.upper, rel=5e-3)
+    result.certificate.save(tmp_path / "sparse.cert")
+    assert bb.verify(tmp_path / "sparse.cert") == result.upper
+    assert result.certificate.dual.shape == (result.matrix_size,) * 2
+
+
+def test_a_large_level_stores_only_its_nonzero_entries(tmp_path):
+    result = bb.bound(catalog.rxx22(20), "1+AB", gap=3e-2)
+    assert 82.252 < result.upper < 0.96 * bb.bound(catalog.rxx22(20)).upper
+    result.certificate.save(tmp_path / "sparse.cert")
+    assert (tmp_path / "sparse.cert").stat().st_size < 8 * 441**2 / 3
+
+
+@pytest.mark.parametrize(("name", "level"), [("rxx22:30:1", "1+AB"), ("i3322", 4), ("cglmp:3", 2)])
+@pytest.mark.parametrize("flags", [{}, {"positive": True}])
+def test_a_higher_level_is_never_looser(name, level, flags):
+    inequality = catalog.rxx22(4) if flags and "rxx22" in name else catalog.from_name(name)
+    result = bb.bound(inequality, level, time_limit=0, **flags)
+    assert result.upper <= bb.bound(inequality, **flags).upper * (1 + 1e-7)
+    assert (result.level, bb.verify(result.certificate)) == (str(level), result.upper)
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "method"),
+    [("rxx22:20:1", "1+AB", sparse.Sparse), ("rxx22:9:1", "1+AB", splitting.Splitting)],
+)
+def test_a_wide_gap_comes_with_an_estimate(name, level, method, monkeypatch):
+    step = method._step
+
+    def interrupt(own):
+        if own.iterations == 110:
+            raise KeyboardInterrupt
+        return step(own)
+
+    close = bb.bound(catalog.from_name(name), level, gap=1e-2).estimate
+    monkeypatch.setattr(method, "_step", interrupt)
+    seen = []
+    result = bb.bound(catalog.from_name(name), level, progress=seen.append)
+    assert result.status == "interrupted"
+    assert abs(result.estimate - close) < result.upper - (result.relaxation_lower or 0)
+    assert result.estimate == pytest.approx(close, rel=2e-2)
+    assert seen[-1].estimate is not None

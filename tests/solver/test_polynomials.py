@@ -1,0 +1,110 @@
+"""Operator polynomials against the matrices that they stand for."""
+
+import functools
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import bellbound as bb
+from known import A, B, S
+
+P = bb.projectors("C", 2, 3)
+Z = bb.operators("E", 2, norm=3.0)
+
+
+@pytest.mark.parametrize(
+    ("left", "right"),
+    [
+        (A[0] * A[0], 1),
+        (B[1] * A[0], A[0] * B[1]),
+        (sum(P[1]), 1),
+        (P[0][0] * P[0][2], 0),
+        (P[0][2] ** 3, P[0][2]),
+        (bb.projectors("A", 2)[1][0], (1 + A[1]) / 2),
+        ((Z[0] * Z[1] * A[0] * A[1]).dagger(), A[1] * A[0] * Z[1].dagger() * Z[0].dagger()),
+        (S**2, 4 - (A[0] * A[1] - A[1] * A[0]) * (B[0] * B[1] - B[1] * B[0])),
+    ],
+)
+def test_the_rules_of_the_blackboard(left, right):
+    assert left == right
+    assert left + A[0] != right
+
+
+def test_one_partys_operators_do_not_commute():
+    assert A[0] * A[1] != A[1] * A[0]
+    assert Z[0] * Z[0].dagger() != Z[0].dagger() * Z[0]
+
+
+def test_they_print_as_they_are_typed():
+    assert repr(S) == "A0 B0 + A0 B1 + A1 B0 - A1 B1"
+    assert repr(Fraction(1, 3) * P[1][2] - Z[0].dagger() * Z[1]) == "1/3 C(2|1) - E0† E1"
+    assert repr(bb.mean(S - 1) <= 1.5) == "<A0 B0 + A0 B1 + A1 B0 - A1 B1> <= 2.5"
+    assert pickle.loads(pickle.dumps(S)) == S
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_bound_is_above_the_norm_of_any_matrices(seed):
+    random = np.random.default_rng(seed)
+    turns = np.linalg.qr(random.normal(size=(4, 3, 3))).Q
+    free = random.normal(size=(2, 2))
+    free *= 3 / np.linalg.norm(free, 2)
+    pairs = [(A[x], [turns[x] * [1, -1, 1] @ turns[x].T, np.eye(3), np.eye(2)]) for x in range(2)]
+    for x, a in np.ndindex(2, 3):
+        own = np.outer(turns[2 + x][a], turns[2 + x][a])
+        pairs.append((P[x][a], [np.eye(3), own, np.eye(2)]))
+    pairs += [(Z[0], [np.eye(3), np.eye(3), free]), (Z[0].dagger(), [np.eye(3), np.eye(3), free.T])]
+    polynomial, matrix = 0, 0
+    for _ in range(8):
+        value, chosen = random.normal(), [pairs[k] for k in random.integers(len(pairs), size=2)]
+        left, right = (functools.reduce(np.kron, own) for _, own in chosen)
+        polynomial, matrix = (
+            polynomial + value * chosen[0][0] * chosen[1][0],
+            matrix + value * left @ right,
+        )
+    result = bb.bound(polynomial)
+    assert np.linalg.eigvalsh(matrix + matrix.T)[-1] / 2 <= result.upper
+    assert bb.verify(result.certificate) == result.upper
+
+
+@pytest.mark.parametrize(
+    ("objective", "level", "value"),
+    [
+        (Z[0].dagger() * Z[0], 1, 9),
+        (Z[0] + Z[1].dagger(), 1, 6),
+        (Z[0] * A[0] - Z[0].dagger() * Z[0], 1, 0.25),
+        (S**2, 2, 8),
+        (P[0][0] * P[1][0] * P[0][1], 2, 0.25),
+    ],
+)
+def test_closed_forms(objective, level, value):
+    result = bb.bound(objective, level)
+    assert result.status == "optimal"
+    assert value <= result.upper <= value + 2e-5
+    assert result.mean(objective) == pytest.approx(value, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("act", "cause"),
+    [
+        (lambda: A[0] <= 1, "mean"),
+        (lambda: bb.bound(S, subject_to=[A[0] == 1]), "mean values"),
+        (lambda: 0 <= bb.mean(S) <= 1, "as two"),
+        (lambda: bb.mean(S) * bb.mean(S), "only by a number"),
+        (lambda: A[0] * 1j, "real"),
+        (lambda: A[0] * float("nan"), "finite"),
+        (lambda: A[0] + bb.projectors("A", 2, 3)[0][0], "2 outcomes in one place"),
+        (lambda: bb.observables("Alice", 2), "one capital letter"),
+        (lambda: bb.operators("E", 1, norm=0), "norm"),
+        (lambda: bb.bound(A[0] * A[1] * A[0], 1), "lowest that does is 2"),
+        (lambda: bb.bound(S, subject_to=["A2 = 0"]), "count from 0"),
+        (lambda: bb.bound(S, subject_to=["A1 B1"]), "needs =, <= or >="),
+        (lambda: bb.bound(S).mean(A[0] * A[1] * B[0]), "does not hold"),
+        (lambda: bb.bound(S).mean(P[0][0]), "lacks an operator"),
+        (lambda: bb.bound(S, method="exile").mean(S), "exile finds none"),
+    ],
+)
+def test_mistakes_are_named(act, cause):
+    with pytest.raises(bb.InputError, match=cause):
+        act()
