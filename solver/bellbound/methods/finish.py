@@ -17,7 +17,7 @@ from bellbound.support.limits import fits
 from bellbound.support.numerics import Array
 
 _MOST_UNKNOWNS = 12_000  # one factorisation of this order takes about 10 s
-_START_ROOM = 4.0  # how far inside the cone S starts, where no feasible point is known
+_START_ROOM = 2.0  # how far inside the cone S starts, where no feasible point is known
 _FRAGILE_GAP = 1e-7  # below it any iterate may be the last good one
 
 

@@ -16,6 +16,7 @@ from bellbound.support.numerics import Array
 MATRICES = 16
 TYPICAL_ITERATIONS = 18
 _MOST_ITERATIONS = 80
+_REFINING_GAP = 1e-3
 _SHORTEST_STEP = 1e-3
 
 Parts = list[Array]  # a symmetric matrix for each block, or a vector of numbers
@@ -68,7 +69,7 @@ class _Matrices:
         self.centre = np.diag(self.values)
 
     def inward(self, s: Array) -> Array:
-        return np.asarray(self.frame.T @ s @ self.frame)
+        return self.frame.T @ s @ self.frame
 
     def outward(self, x: Array) -> Array:
         product = self.frame @ x @ self.frame.T
@@ -139,15 +140,15 @@ def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[It
         dy, ds = solve(right)
         return dy, ds or inward(problem.expand(dy))
 
-    def removed(target: Parts, ds: Parts) -> tuple[Array, Parts]:
-        """Add the step in y after which X = target - dS has no residual."""
-        dy, more = step(problem.costs + problem.collect(outward(_sum(target, ds, -1.0))))
-        return dy, _sum(ds, more)
+    # Each step closes the distance from S to F(y), and leaves X = target - dS with no residual.
+    closing, pull = [], np.zeros_like(problem.costs)
+    if added:
+        closing = [-part for part in inward(added)]
+        pull = -problem.collect(outward(closing))
 
     # The predictor aims at X S = 0. There dX = -Λ - dS, so one spectrum gives both lengths.
-    zeros = [0 * centre for centre in centres]
-    closing = _sum(zeros, inward(added), -1.0) if added else zeros
-    ds = (removed(zeros, closing) if added else step(problem.costs))[1]
+    dy, ds = step(problem.costs + pull)
+    ds = _sum(ds, closing) if added else ds
     dx = [-centre - part for centre, part in zip(centres, ds, strict=True)]
     spectra = [frame.relative(part) for frame, part in zip(frames, ds, strict=True)]
     x_step = 1 / max(1.0, *(1 + values[-1] for values in spectra))
@@ -160,10 +161,11 @@ def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[It
     mu = centring * gap / sum(map(len, centres))
 
     target = [frame.corrected(mu, *pair) for frame, *pair in zip(frames, dx, ds, strict=True)]
-    dy, ds = removed(target, closing)
-    if gap < 1e-3:  # iterative refinement keeps X feasible when the system is ill-conditioned
-        fix, ds = removed(target, ds)
-        dy = dy + fix
+    dy, ds = step(problem.costs + pull + problem.collect(outward(target)))
+    ds = _sum(ds, closing) if added else ds
+    if gap < _REFINING_GAP:  # iterative refinement keeps X feasible as the system loses digits
+        fix, more = step(problem.costs + problem.collect(outward(_sum(target, ds, -1.0))))
+        dy, ds = dy + fix, _sum(ds, more)
     dx = _sum(_sum(target, ds, -1.0), centres, -1.0)
     share = 0.9 + 0.08 * progress
     x_step, s_step = (

@@ -76,9 +76,8 @@ class _Dense:
         images = []
         for (flat, roots), stack, frame in zip(self._triangles, self._stacks, frames, strict=False):
             half = (stack.reshape(-1, len(frame)) @ frame).reshape(stack.shape)
-            images.append(
-                (frame.T @ half).reshape(len(stack), frame.size).take(flat, axis=1) * roots
-            )
+            whole = (half.mT.reshape(-1, len(frame)) @ frame).reshape(len(stack), frame.size)
+            images.append(whole.take(flat, axis=1) * roots)
         if self._cone.numbers:
             images.append(self._spread[:, self._cone.numbers] * frames[-1])
         return np.concatenate(images, axis=1) if len(images) > 1 else images[0]

@@ -20,18 +20,19 @@ def symbol_of(index: int, party: Party, letter: int) -> Symbol:
 
 
 def letters_of(symbol: Symbol, party: Party) -> list[tuple[int | None, Exact]]:
-    """The symbol as a sum of its party's letters, where None is the identity."""
+    """Twice the symbol as a sum of its party's letters, where None is the identity."""
     _, x, kind = symbol
     first = x * party.letters_per_input
     if party.is_free:
-        return [(first + (kind == ADJOINT), Fraction(party.unit))]
+        unit = party.unit
+        return [(first + (kind == ADJOINT), 2 * (int(unit) if unit >= 1 else Fraction(unit)))]
     if kind == OBSERVABLE:
-        return [(first, 1)]
+        return [(first, 2)]
     if party.is_binary:
-        return [(None, Fraction(1, 2)), (first, Fraction(1 - 2 * kind, 2))]
+        return [(None, 1), (first, 1 - 2 * kind)]
     if kind < party.outcomes - 1:
-        return [(first + kind, 1)]
-    return [(None, 1), *((first + a, -1) for a in range(kind))]
+        return [(first + kind, 2)]
+    return [(None, 2), *((first + a, -2) for a in range(kind))]
 
 
 def name(symbol: Symbol, first_input: int = 0) -> str:

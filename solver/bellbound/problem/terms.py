@@ -46,7 +46,11 @@ class Terms:
             rounded = {word: float(value) for word, value in exact.items()}
         except OverflowError as overflow:
             raise InputError("a coefficient is too large for double precision") from overflow
-        lost = [abs(Fraction(rounded[w]) - v) for w, v in exact.items() if rounded[w] != v]
+        lost = [
+            abs(Fraction(rounded[word]) - value)
+            for word, value in exact.items()
+            if rounded[word].as_integer_ratio() != value.as_integer_ratio()
+        ]
         if lost:
             error = round_up(sum(lost, Fraction(error)))
         constant = rounded.pop((), 0.0)
@@ -96,16 +100,21 @@ class Terms:
         return self.written()
 
 
-def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, Exact]:
+def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, Fraction]:
     """The exact coefficient of each reduced word, without the zeros."""
-    total: dict[Word, Exact] = {}
-    for factors, value in polynomial.terms.items():
+    # Fractions are slow, so the sums are of whole numbers over one denominator.
+    terms, total = polynomial.terms, dict[Word, Exact]()
+    longest = max(map(len, terms), default=0)
+    common = math.lcm(*{value.denominator for value in terms.values()})
+    for factors, value in terms.items():
+        whole = value.numerator * (common // value.denominator) << longest - len(factors)
         for choice in product(*(symbols.letters_of(s, parties[s[0]]) for s in factors)):
-            letters, share = [], value
+            letters = []
+            share: Exact = whole
             for symbol, (letter, weight) in zip(factors, choice, strict=True):
                 share *= weight
                 if letter is not None:
                     letters.append((symbol[0], letter))
             if (word := reduced(letters, parties)) is not None:
-                total[word] = total[word] + share if word in total else share
-    return {word: value for word, value in total.items() if value}
+                total[word] = total.get(word, 0) + share
+    return {word: Fraction(value, common << longest) for word, value in total.items() if value}

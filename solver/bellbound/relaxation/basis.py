@@ -70,6 +70,7 @@ class Basis:
         forward[vanishes] = VANISHES
         return forward
 
+    @cached_property
     def table_keys(self) -> Indices:
         """The key of each entry of a table of coefficients; -2 where no entry can have it."""
         keys: Indices = np.zeros((), dtype=self.key_type)
@@ -128,6 +129,13 @@ class Basis:
 
         A vanishing entry's place is -1.
         """
+        return self._whole if len(rows) == self.size <= _CACHED_SIZE else self._labelled(rows)
+
+    @cached_property
+    def _whole(self) -> tuple[Indices, Indices]:
+        return self._labelled(np.arange(self.size))
+
+    def _labelled(self, rows: Indices) -> tuple[Indices, Indices]:
         keys = self.keys(rows[:, np.newaxis], rows)
         distinct, places = np.unique(keys, return_inverse=True)
         vanishing = int(distinct[0] == VANISHES)

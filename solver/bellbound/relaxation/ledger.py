@@ -85,7 +85,7 @@ class Ledger:
 
     @cached_property
     def _of_table(self) -> Indices:
-        return position(self.keys, self.basis.table_keys())
+        return position(self.keys, self.basis.table_keys)
 
     def _row(self, terms: list[tuple[Word, float]]) -> tuple[Indices, Array]:
         kept = [term for term in terms if term[1]]

@@ -51,7 +51,8 @@ class Program:
         self.matrix, self.symmetry = matrix, symmetry
         ledger, task, count = matrix.ledger, matrix.task, len(matrix.costs)
         self.has_interior = not task.conditions and not task.has_norms
-        dense = not symmetry and (matrix.size**2 // 2 + len(ledger.signs)) * count <= _DENSE_ENTRIES
+        dense = (matrix.size**2 // 2 + len(ledger.signs)) * count <= _DENSE_ENTRIES
+        dense = symmetry.is_dense if symmetry else dense
         shape = len(ledger.signs), count
         ties = matrices.assembled(ledger.values, ledger.ties, ledger.moments, shape, dense)
         self._equal, self._signed = np.flatnonzero(ledger.signs == 0), np.flatnonzero(ledger.signs)

@@ -23,6 +23,7 @@ from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
 
 LARGEST_SIZE = 2500  # beyond it, preparing the blocks would overrun a time limit
+_DENSE_ENTRIES = 300_000  # below it, SciPy's sparse matrices cost more than they save
 _MOST_WIDE_UNKNOWNS = 3000  # completeness is solved with dense matrices of this size
 
 Relabelling = dict[tuple[int, int], tuple[tuple[int, int], bool]]  # a letter's image, and its flip
@@ -107,6 +108,7 @@ class Symmetry:
             self._labels = places % (count := len(keys) + 1)
             self.embedding[:] = count - 1
             self.embedding[matrix.labels] = self._labels[np.ix_(wide.places, wide.places)]
+        self.is_dense = (self._labels.size // 4 + len(matrix.signs)) * count <= _DENSE_ENTRIES
         entries = np.zeros(count, dtype=int)
         entries[self._labels.ravel()] = np.arange(self._labels.size)
         i, j = np.divmod(entries[:-1], len(self._labels))
@@ -117,7 +119,7 @@ class Symmetry:
         firsts, unknowns = np.unique(orbits.firsts[used], return_inverse=True)
         self._places = entries[firsts]
         self.span: Matrix = matrices.assembled(
-            orbits.signs[used] * 1.0, used, unknowns, (count, len(firsts))
+            orbits.signs[used] * 1.0, used, unknowns, (count, len(firsts)), self.is_dense
         )
         self.own_span: Matrix = self.span[self.embedding] if wide else self.span
         firsts, self._groups = np.unique(Orbits.of(moves).firsts, return_inverse=True)
@@ -140,7 +142,7 @@ class Symmetry:
         numbers = (numbers + np.arange(self.group_count)).ravel()
         values = np.repeat(null[rows, members], self.group_count)
         shape = int(numbers.max()) + 1, self.span.shape[0]
-        return matrices.assembled(values, numbers, columns.ravel(), shape) @ self.span
+        return matrices.assembled(values, numbers, columns.ravel(), shape, self.is_dense) @ self.span
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -162,7 +164,7 @@ class Symmetry:
             packed = (p * (2 * size - p - 1) // 2)[left] + q[right]
             values = reader[i, p][left] * basis[j, q][right]
             shape = size * (size + 1) // 2, self.span.shape[0]
-            rows = matrices.assembled(values, packed, self._labels[i[left], j[right]], shape)
+            rows = matrices.assembled(values, packed, self._labels[i[left], j[right]], shape, self.is_dense)
             yield rows, basis.T @ invariant @ basis
 
     def groups_of(self, index: int) -> tuple[Indices, Array]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from bellbound.support.numerics import Array, Indices
+from bellbound.support.numerics import Array, Indices, sums_by
 
 _SAMPLED_ELEMENTS = 40
 _SAME_EIGENVALUE = 1e-9
@@ -100,17 +100,15 @@ def decomposition(moves: list[Move], groups: Indices, sample: Array) -> list[Blo
 def _random_element(moves: list[Move]) -> Array:
     """A random combination of group elements, each a random product of earlier ones."""
     random, size = np.random.default_rng(0), len(moves[0].images)
-    pool, element = [*moves, *moves], np.zeros((size, size))
-    steps = _SAMPLED_ELEMENTS + 2 * len(pool)
-    partners, shares = random.integers(len(pool), size=steps), random.standard_normal(steps)
-    for step in range(steps):
-        own, other = pool[step % len(pool)], pool[partners[step]]
-        element[np.arange(size), own.images] += shares[step] * (1 - 2 * own.flips)
-        if other is not own:
-            pool[step % len(pool)] = Move(
-                other.images[own.images], other.flips[own.images] ^ own.flips
-            )
-    return element + element.T
+    pool = [2 * images + flips for images, flips in (*moves, *moves)]  # odd where it flips
+    steps, elements = _SAMPLED_ELEMENTS + 2 * len(pool), []
+    for step, ahead in enumerate(random.integers(1, len(pool), size=steps).tolist()):
+        elements.append(own := pool[step % len(pool)])
+        pool[step % len(pool)] = pool[(step + ahead) % len(pool)][own >> 1] ^ (own & 1)
+    codes = np.array(elements)
+    shares = random.standard_normal((steps, 1)) * (1 - 2 * (codes & 1))
+    element = sums_by((size * np.arange(size) + (codes >> 1)).ravel(), shares.ravel(), size**2)
+    return element.reshape(size, size) + element.reshape(size, size).T
 
 
 def _reader(basis: Array, groups: Indices) -> Array:
