@@ -12,10 +12,13 @@ from bellbound.questions.classical import ClassicalResult, classical
 from bellbound.questions.entropy import entropy
 from bellbound.questions.export import export
 from bellbound.questions.guessing import guessing_probability
+from bellbound.questions.no_signalling import no_signalling
+from bellbound.questions.quantum_value import quantum_value
 from bellbound.questions.result import Progress, Result
-from bellbound.questions.see_saw import SeesawResult, seesaw
+from bellbound.questions.see_saw import seesaw
 from bellbound.questions.visibility import visibility
-from bellbound.reading.files import read
+from bellbound.reading.files import read, read_all
+from bellbound.strategies.strategy import SeesawResult
 from bellbound.support.errors import CertificateError, InputError
 
 __version__ = "0.1.0"
@@ -36,10 +39,13 @@ __all__ = [
     "export",
     "guessing_probability",
     "mean",
+    "no_signalling",
     "observables",
     "operators",
     "projectors",
+    "quantum_value",
     "read",
+    "read_all",
     "seesaw",
     "verify",
     "visibility",

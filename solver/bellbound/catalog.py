@@ -109,7 +109,8 @@ def usage() -> str:
 
 
 def is_name(text: str) -> bool:
-    return text.strip().lower().split(":")[0] in _FAMILIES
+    family, _, rest = text.strip().lower().partition(":")
+    return family in _FAMILIES and " " not in rest
 
 
 def from_name(text: str) -> Inequality:

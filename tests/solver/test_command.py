@@ -1,3 +1,5 @@
+import csv
+import io
 import json
 import math
 import os
@@ -8,6 +10,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from decimal import Decimal
 
 import numpy as np
@@ -36,8 +39,15 @@ def run(capsys, tmp_path, monkeypatch):
         (["-A1*B1+A1*B2"], "Cannot be violated"),
         (["A1 (B1 + B2) + A2 (B1 - B2) <= 3"], "Cannot be violated"),
         (["A1 (B1 + B2) + A2 (B1 - B2) <= 1"], "even classically"),
-        (["A1 (B1 + B2) + A2 (B1 - B2) + 2 A1"], "Undecided at level 1"),
+        (["A1 (B1 + B2) + A2 (B1 - B2) + 2 A1"], "Cannot be violated"),
+        (["i3322", "--time-limit", "0"], "Violated"),
+        (["A1 (B1 + B2) + A2 (B1 - B2) + A1 <= 3.2"], "Undecided at level 1"),
         (["A1 (B1 + B2) + A2 (B1 - B2) + 2 A1", "--level", "2"], "Cannot be violated"),
+        (["A1 (B1 + B2) + A2 (B1 - B2) <= 2.828427125"], "No violation above"),
+        (["1.99 A1 + A1 (B1 + B2) + A2 (B1 - B2)", "--level", "2"], "Violated: a quantum"),
+        (["-⟨A₁B₁⟩ - A1 B2 - A2 B1 + A2 B2 >= -2"], "lower bound  -2.828427"),
+        (["cglmp:5"], "no-signal    4"),
+        (["[0 0 0; 0 1 1; 0 1 -1]"], "maximise     A1 B1 + A1 B2 + A2 B1 - A2 B2"),
         (["rxx22:130:1"], "Too large for a quick verdict"),
     ],
 )
@@ -99,13 +109,20 @@ def test_a_huge_level_is_refused_before_it_is_built(name, level):
         text=True,
     )
     assert done.returncode == 2
-    assert re.search(r"matrix is \S+ x \S+, would need about .* may use 4(.00)? GB", done.stderr)
+    assert re.search(r"matrix is \S+ x \S+, would need about .* may use 3.2 GB", done.stderr)
+
+
+def heed_ctrl_c():
+    """A script that starts the tests in the background leaves SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_gives_the_bound():
     screen, terminal = pty.openpty()
     words = ["bound", "i3322", "--level", "5", "--json"]
-    with subprocess.Popen([*COMMAND, *words], stdout=subprocess.PIPE, stderr=terminal) as child:
+    with subprocess.Popen(
+        [*COMMAND, *words], stdout=subprocess.PIPE, stderr=terminal, preexec_fn=heed_ctrl_c
+    ) as child:
         os.close(terminal)
         shown = os.read(screen, 200)
         child.send_signal(signal.SIGINT)
@@ -190,3 +207,61 @@ def test_visibility_and_randomness(run, tmp_path):
     for of, cause in ("A3", "nothing observed"), ("A0", "from 1"), ("A1 A2", "twice"), ("a", "A1"):
         status, _, err = run("randomness", "--of", of, *words[3:])
         assert (status, cause in err) == (2, True)
+
+
+def test_value_saves_both_ends(run):
+    status, out, _ = run("value", "cglmp:3", "--certificate", "c", "--strategy", "s")
+    assert (status, "dimension 3" in out, "level 1+AB" in out) == (0, True, True)
+    upper, lower = (json.loads(run("verify", f, "--against", "cglmp:3", "--json")[1]) for f in "cs")
+    assert lower["lower"] <= 1 + (11 / 3) ** 0.5 + 1e-12 <= upper["upper"] <= lower["lower"] + 1e-5
+    assert run("verify", "c", "--against", "chsh")[0] == 1
+
+
+MANY = f"""# a list
+{CHSH_TEXT} <= 2
+cmd A1 $
+low = 2 - A1 B1 - A1 B2 - A2 B1 + A2 B2 >= 0
+A1 + B1 - A1 B1 <= 1
+"""
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_value_gives_a_row_for_each(run, tmp_path, jobs):
+    (tmp_path / "=many.txt").write_text(MANY)
+    status, out, _ = run("value", "=many.txt", "missing.csv", "--csv", "--jobs", jobs)
+    rows = {row["name"]: row for row in csv.DictReader(io.StringIO(out))}
+    assert status == 2
+    assert rows["'=many.txt, line 2"]["verdict"] == rows["low"]["verdict"] == "violated"
+    assert float(rows["low"]["lower"]) == pytest.approx(2 - 8**0.5, abs=1e-5)
+    assert float(rows["low"]["no_signalling"]) == -2
+    assert "cannot read 'cmd'" in rows["'=many.txt, line 3"]["error"]
+    assert rows["'=many.txt, line 5"]["verdict"] == "cannot be violated"
+    assert "No such file" in rows["missing.csv"]["error"]
+    assert len(run("value", "=many.txt")[1].splitlines()) == 5
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_ctrl_c_loses_no_row(jobs):
+    words = ["value", "chsh", "i3322", "i3322", "i3322", "--json", "--jobs", jobs]
+    with subprocess.Popen(
+        [*COMMAND, *words], stdout=subprocess.PIPE, preexec_fn=heed_ctrl_c
+    ) as child:
+        lines = [child.stdout.readline()]
+        time.sleep(1)
+        child.send_signal(signal.SIGINT)
+        first, *rest = map(json.loads, lines + child.stdout.readlines())
+    assert (child.returncode, first["name"], first["status"]) == (130, "chsh", "optimal")
+    assert rest
+    assert all(
+        row["status"] == "interrupted" and row["lower"] < 5.0036 < 1e-4 + row["upper"]
+        for row in rest
+    )
+
+
+def test_standard_input():
+    done = subprocess.run(
+        [*COMMAND, "bound", "-", "--notation", "joint", "--json"],
+        input=b"1,1\n1,-1\n",
+        capture_output=True,
+    )
+    assert json.loads(done.stdout)["upper"] == pytest.approx(8**0.5)

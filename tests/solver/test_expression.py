@@ -22,10 +22,24 @@ CHSH = [[0, 0, 0], [0, 1, 1], [0, 1, -1]]
         r" \\ &+ \braket{A_2 B_1} - \frac{2}{2}\,\langle A_2B_2\rangle \leq 2.$",
         r"\mathcal{B}_{\rm CHSH} := A[1] (B[1] + B[2]) + A[2] (B[1] - B[2])",
         "# CHSH\n1/2 A1 (2 B1 + 2B2)\n+ 0.5e1/5 A2 B1 - sqrt(4) A2 B2 / √4  # the odd one\n",
+        "E(1,1) + E(1,2) + E(2,1) - E(2,2)",
+        "C_{11} + C_{12} + C_{21} - C_{22}",
+        "E00 + E01 + E10 - E11",
+        "|E(a,b) + E(a,b') + E(a′,b) − E(a', b')| ≤ 2",
+        r"\langle AB\rangle + <AB'> + <A^\prime B> - <A'B'>",
+        "x[1]*y[1] + x[1]*y[2] + x[2]*y[1] - x[2]*y[2]",
+        "2 >= A1 (B1 + B2) + A2 (B1 - B2)",
+        "-2 <= A1 (B1 + B2) + A2 (B1 - B2) <= 2",
+        "-A1 (B1 + B2) - A2 (B1 - B2) >= -2",
+        r"I_{\text{CHSH}} = A1 (B1 + B2) + A2 (B1 - B2) \le 2, \qquad (12)",
+        r"\left|A1 (B1 + B2) + A2 (B1 - B2)\right| \leq 2 \tag{7}",
+        "2 P(A1 = B1) + 2 P(A1 = B2) + 2 P(A_2 = B_1) + 2 P(A_2 \\neq B_2) - 4",
     ],
 )
 def test_spellings_of_chsh(text):
-    assert np.allclose(bb.Inequality.parse(text).coefficients, CHSH, atol=1e-15, rtol=0)
+    inequality = bb.Inequality.parse(text)
+    assert np.allclose(inequality.coefficients, CHSH, atol=1e-15, rtol=0)
+    assert inequality.stated_bound in (None, 2)
 
 
 def test_index_order_marginals_and_the_stated_bound():
@@ -54,12 +68,20 @@ def test_rounding_while_parsing_never_lowers_the_bound(text, value):
         ("A1 B1 A2 B2", "column 7.*two observables of party A"),
         ("A1 B1\n+ A B", "line 2, column 3"),
         ("<A1><B1>", "not linear"),
-        ("A1 B1 >= -2", "negate"),
+        ("A1 B1\nA2", "line 2, column 1: a line break is no product"),
+        ("A1B1 = A2B2", "equation"),
+        ("-1 <= A1 + B1 - A1 B1 <= 1", "two different inequalities"),
+        ("|A1 B1| + |A2 B2| <= 2", "whole expression"),
+        ("|A1 B1| >= 1", "no Bell inequality"),
+        ("1 <= A1 >= 0", "one bound on each side"),
+        ("P(A_1 = B_2 + 1)", "--outcomes"),
+        ("E(a,b) - E(a,c) + E(b,c)", "one letter"),
+        ("A B' + A1 B2", "primes and by numbers"),
         ("A1 B1 <= A1", "only a number"),
         ("A1 B1 < 2", "never closed"),
         ("A1B1 = 2", "equation"),
         ("p(0|1)", "whose probability"),
-        ("E11 + E12", "no party A"),
+        ("E1 + F2", "no party A"),
         ("A1 B1 C1 D1 + 2E1", "exponent or a party"),
         ("1/0 A1", "divides by zero"),
         ("1/A1", "number only"),
@@ -82,9 +104,11 @@ def test_brackets_cannot_expand_without_limit(monkeypatch):
         bb.Inequality.parse("".join(f"({p}1 + {p}2 + {p}3)" for p in "ABCDEFGHIJ"))
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_fuzz_gives_a_result_or_an_input_error():
     pieces = "A1 B2 A0 C1 b_3 + + - * / ( ) < > { } <= 2 0 .5 1e308 1e-320 √ \\frac ² \0 = # ٣"
     pieces = [*pieces.split(), " ", "\n", r"\langle", r"\rangle", r"\braket", "\ud800"]
+    pieces += ["|", ">=", "(3)", "E(a,b')", "p(01|10)", "P(A1=B2)", "A'", "x[1]", "C12", "S ="]
     generator, parsed = random.Random(0), 0
     for _ in range(20000):
         try:
@@ -94,3 +118,63 @@ def test_fuzz_gives_a_result_or_an_input_error():
         except bb.InputError:
             pass
     assert parsed > 500
+
+
+def test_cglmp_as_its_paper_prints_it():
+    text = """I_3 = P(A_1 = B_1) + P(B_1 = A_2 + 1) + P(A_2 = B_2) + P(B_2 = A_1)
+        - [P(A_1 = B_1 - 1) + P(B_1 = A_2) + P(A_2 = B_2 - 1) + P(B_2 = A_1 - 1)] <= 2"""
+    inequality = bb.Inequality.parse(text, outcomes=3)
+    assert bb.classical(inequality).value == pytest.approx(2)
+    assert bb.bound(inequality, "1 + A B").upper == pytest.approx(1 + (11 / 3) ** 0.5)
+    assert bb.bound(inequality, "1 + A B + A^2 B", time_limit=0).level == "1+AAB+AB"
+
+
+def test_projectors():
+    inequality = bb.Inequality.parse(
+        "A1 B1 + A1 B2 + A2 B1 - A2 B2 - A1 - B1", notation="projector"
+    )
+    assert bb.bound(inequality).upper == pytest.approx((2**0.5 - 1) / 2, abs=1e-6)
+    assert bb.bound(inequality, 2, subject_to=["A1 = 0"]).upper == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("A00 B10 - A10 B00", "only 2 are used.*A\\(0\\|1\\)"),
+        ("A1 C1", "party B has no inputs"),
+        ("A1 B1 + A2 B2 (4)", "equation number"),
+    ],
+)
+def test_an_unlikely_reading_gets_a_warning(text, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        assert np.abs(bb.Inequality.parse(text).coefficients).max() == 1
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(12))
+def test_what_is_printed_reads_back(seed):
+    generator = np.random.default_rng(seed)
+    outcomes = [(2, 2), (3, 2), (2, 2, 2), (12, 3)][seed % 4]
+    inputs = tuple(generator.integers(1, 4, len(outcomes)))
+    table = generator.normal(size=outcomes + inputs) * (generator.random(outcomes + inputs) < 0.3)
+    inequality = bb.Inequality.from_probabilities(table)
+    if seed % 8 == 0:
+        inequality = bb.Inequality.parse("1/3 A0 B11 - 1e-30 A2 + 0 A3 >= -0.1")
+    again = bb.Inequality.parse(str(inequality))
+    assert (again.outcomes, again.stated_bound) == (inequality.outcomes, inequality.stated_bound)
+    assert np.allclose(again.coefficients, inequality.coefficients, atol=1e-12, rtol=0)
+
+
+def test_a_shortened_print_is_not_read_as_the_whole():
+    with pytest.raises(bb.InputError):
+        bb.Inequality.parse(str(bb.catalog.rxx22(30)))
+
+
+@pytest.mark.parametrize("value", [Fraction(1, 3), 2**53 + 1, 1 + Fraction(1, 10**30)])
+def test_pythons_exact_numbers_enter_the_rounding(value):
+    for inequality in (
+        bb.Inequality.from_correlators([[value, 0], [0, 0.0]]),
+        bb.Inequality.from_collins_gisin([[value, 0], [0, 0]]),
+        bb.Inequality.from_probabilities([[[[value]]] * 2] * 2),
+    ):
+        assert Fraction(bb.bound(inequality).upper) >= value

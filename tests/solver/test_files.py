@@ -48,6 +48,11 @@ FILES = {
     "array.npy": saved(np.save, np.asfortranarray(TABLE, dtype=">f4")),
     "one.mat": saved(scipy.io.savemat, {"M": TABLE, "n": 3}),
     "sparse.mat": saved(scipy.io.savemat, {"x": [1, 2], "table": scipy.sparse.csc_array(TABLE)}),
+    "matlab.txt": "M = [0 1 -1.5 2; ... % marginals\n 1/4 -1 1 3\n -1 1 -.5 1];",
+    "python.txt": f"np.array({TABLE})",
+    "printed.txt": str(np.array(TABLE)),
+    "turned.txt": "[0 .25 -1; 1 -1 1; -1.5 1 -.5; 2 3 1]'",
+    "commented.csv": "# I,B1,B2,B3\n" + CLEAN,
     "terms.txt": "B1 - 1.5 B2 + 2 B3\n+ A1 (1/4 - B1 + B2 + 3 B3)\n+ A2 (B1 - 1 - B2/2 + B3)",
 }
 
@@ -57,6 +62,8 @@ def write(folder, name, content):
     return folder / name
 
 
+@pytest.mark.filterwarnings("ignore:its last column is empty")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
 def test_every_way_of_saving_gives_the_same_table(name, tmp_path):
     assert bb.read(write(tmp_path, name, FILES[name])).coefficients.tolist() == TABLE
@@ -107,7 +114,12 @@ def test_a_transposed_collins_gisin_table_is_noticed(tmp_path):
         ("t.csv", "O,1,2\n1,1,1\n1,1,1\n", "line 1, column 1"),
         ("t.csv", "0,1\nwords\n1,1\n", "line 2"),
         ("t.csv", ",1,2\n1,1,1\n2,1,-1\n", "line 1, column 1 is empty"),
-        ("t.csv", ",B1,B2\nA1,1,1\nA2,1,-1\n", "identity"),
+        ("t.csv", ",1,B1\nA1,1,1\nA2,1,-1\n", "lack the identity"),
+        ("t.csv", "x,y,value\n0,1,1\n", "an input or the identity"),
+        ("t.ine", "Inequalities:\n1 0 -1\n", "--inputs.*--notation.*--order"),
+        ("t.txt", "[0 1; 1 - 1]", "'-'"),
+        ("t.txt", "A1 <= 1\nB1 <= 1", "read_all"),
+        ("t.json", '["A1", "B1"]', "2 inequalities"),
         ("t.csv", "0;1,5\n1.5;1\n", "decimal comma"),
         ("t.tsv", "0\t1,500\n1\t1\n", "thousands"),
         ("t.csv", '0,"1\n1,1\n', "cannot be split"),

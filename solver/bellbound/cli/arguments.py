@@ -9,15 +9,18 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from bellbound import __version__, catalog
-from bellbound.cli import commands, data
+from bellbound.cli import checking, commands, data, value
 from bellbound.methods import METHODS
+from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.questions.see_saw import RESTARTS
-from bellbound.reading.files import NOTATIONS
 from bellbound.support.errors import CertificateError, InputError
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
 _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
-_NEGATED_EXPRESSION = re.compile(r"-(?![-ho]).*[A-Za-z]_?[{(0-9]", re.DOTALL)
+_INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {catalog.usage()}"
+_NEGATED_EXPRESSION = re.compile(
+    r"-(?![-ho]|[0-9.]+(?:[eE][-+]?[0-9]+)?\Z)(?=.*[0-9₀-₉'′])", re.DOTALL
+)
 
 Option = Callable[..., object]
 
@@ -27,10 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     # A leading space keeps argparse from taking "-A1*B1" for an option.
     options = _parser().parse_args([f" {w}" if _NEGATED_EXPRESSION.match(w) else w for w in words])
+    status = 0
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            options.run(options)
+            status = options.run(options) or 0
         sys.stdout.flush()
     except CertificateError as error:
         _tell("certificate refused", error)
@@ -48,14 +52,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # the reader has seen enough, as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return status
 
 
 def _tell(kind: str, message: object) -> None:
     print(f"bellbound: {kind}: {message}", file=sys.stderr)
 
 
-def _outcomes(text: str) -> int | list[int]:
+def _counts(text: str) -> int | list[int]:
     if not re.fullmatch(r"[0-9]{1,9}(, ?[0-9]{1,9})*", text):
         raise argparse.ArgumentTypeError("write one number, or one a party such as 3,2")
     counts = [int(part) for part in text.split(",")]
@@ -69,22 +73,59 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"bellbound {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(name: str, run: Callable[[argparse.Namespace], None], purpose: str) -> Option:
+    def add(name: str, run: Callable[[argparse.Namespace], int | None], purpose: str) -> Option:
         command = subparsers.add_parser(name, help=purpose, description=purpose)
         command.set_defaults(run=run)
-        if name not in ("verify", "visibility", "randomness"):
-            _add_input(command)
         if name != "export":
-            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.add_argument("--json", action="store_true", help="print one JSON object a line")
         return command.add_argument
 
-    option = add("bound", commands.run_bound, "prove an upper bound on the quantum value")
+    option = add("value", value.run, "close in on the quantum value of one inequality or many")
+    _add_input(option, nargs="+")
+    _add_solving(option, time_limit=60.0)
+    option("--strategy", metavar="FILE", help="save the strategy, for `bellbound verify`")
+    option("--jobs", type=int, default=1, help="inequalities to solve at once (default: 1)")
+    option("--csv", action="store_true", help="print a table in CSV")
+
+    option = add("bound", commands.run_bound, "prove an upper bound at one level")
+    _add_input(option)
     option("--level", help=_LEVEL_HELP)
     option("--method", choices=METHODS, default="auto", help="exile is the paper's (default: auto)")
     option("--rounds", type=int, default=1, help="rounds of the exile method (default: 1)")
     _add_constraints(option)
     _add_solving(option)
 
+    _add_data_commands(add)
+
+    option = add("verify", checking.run, "check a certificate, or a strategy")
+    option("file", metavar="FILE")
+    option("--exact", action="store_true", help="also check it in rational arithmetic")
+    option("--against", metavar="INPUT", help="fail unless it is about this inequality")
+    option("--subject-to", action="append", metavar="TEXT", help="a constraint that it may assume")
+    option("--commuting", action="store_true", help="it may bound the classical value")
+    _add_layout(option)
+
+    _add_input(
+        add("classical", commands.run_classical, "find the classical bound and its strategy")
+    )
+
+    option = add("seesaw", commands.run_seesaw, "find a quantum strategy, and so a lower bound")
+    _add_input(option)
+    option("--dim", type=int, default=2, help="each party's dimension (default: 2)")
+    option("--seed", type=int, default=0, help="seed of the random starts (default: 0)")
+    option("--restarts", type=int, default=RESTARTS, help="random starts (default: %(default)s)")
+    option("--time-limit", type=float, metavar="SECONDS", help="then give the best so far")
+    option("--strategy", metavar="FILE", help="save the strategy, for `bellbound verify`")
+
+    option = add("export", commands.run_export, "write the relaxation for another SDP solver")
+    _add_input(option)
+    option("--level", help=_LEVEL_HELP)
+    _add_constraints(option)
+    option("-o", "--output", required=True, metavar="FILE.dat-s", help="in SDPA's sparse format")
+    return parser
+
+
+def _add_data_commands(add: Callable[..., Option]) -> None:
     option = add("visibility", data.run_visibility, "bound the visibility of measured data")
     option("file", metavar="FILE", help="probabilities or counts")
     option("--level", help="a number, or a string such as 1+AB (default: 2)")
@@ -105,35 +146,24 @@ def _parser() -> argparse.ArgumentParser:
     _add_solving(option)
     option("--guessing-certificate", metavar="FILE", help="--certificate saves the entropy's proof")
 
-    option = add("verify", commands.run_verify, "check a certificate")
-    option("file", metavar="FILE")
 
-    add("classical", commands.run_classical, "find the classical bound and its strategy")
-
-    option = add("seesaw", commands.run_seesaw, "find a quantum strategy, and so a lower bound")
-    option("--dim", type=int, default=2, help="each party's dimension (default: 2)")
-    option("--seed", type=int, default=0, help="seed of the random starts (default: 0)")
-    option("--restarts", type=int, default=RESTARTS, help="random starts (default: %(default)s)")
-
-    option = add("export", commands.run_export, "write the relaxation for another SDP solver")
-    option("--level", help=_LEVEL_HELP)
-    _add_constraints(option)
-    option("-o", "--output", required=True, metavar="FILE.dat-s", help="in SDPA's sparse format")
-    return parser
+def _add_input(option: Option, nargs: str | None = None) -> None:
+    option("input", metavar="INPUT", nargs=nargs, help=_INPUT_HELP)
+    _add_layout(option)
 
 
-def _add_input(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "input",
-        metavar="INPUT",
-        help=f"a file, an expression such as 'A1 B1 - A1 B2', or one of {catalog.usage()}",
+def _add_layout(option: Option) -> None:
+    _add_notation(option, "correlator")
+    option(
+        "--inputs", type=_counts, help="for flat rows of coefficients: each party's, such as 2,2"
     )
-    _add_notation(command.add_argument, "correlator")
+    option("--order", help="of a flat row: abxy or the like, marginals, rows or columns")
 
 
 def _add_notation(option: Option, default: str) -> None:
-    option("--notation", choices=NOTATIONS, help=f"of a table (default: {default})")
-    option("--outcomes", type=_outcomes, help="each party's, such as 3 or 3,2 (default: 2)")
+    names = [*NOTATIONS, *SHORT_NAMES]
+    option("--notation", choices=names, help=f"(default: as the input shows, or else {default})")
+    option("--outcomes", type=_counts, help="each party's, such as 3 or 3,2 (default: 2)")
 
 
 def _add_constraints(option: Option) -> None:
@@ -146,8 +176,9 @@ def _add_assumptions(option: Option) -> None:
     option("--commuting", action="store_true", help="bound classical strategies instead")
 
 
-def _add_solving(option: Option) -> None:
+def _add_solving(option: Option, time_limit: float | None = None) -> None:
     option("--gap", type=float, default=1e-6, help="relative gap to stop at (default: 1e-6)")
-    option("--time-limit", type=float, metavar="SECONDS", help="then give the best bound so far")
+    limit = "then give the best so far" + (f" (default: {time_limit:g} each)" if time_limit else "")
+    option("--time-limit", type=float, default=time_limit, metavar="SECONDS", help=limit)
     option("--threads", type=int, help="at most this many threads")
     option("--certificate", metavar="FILE", help="save the proof, for `bellbound verify`")

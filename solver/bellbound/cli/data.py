@@ -7,7 +7,7 @@ import warnings
 from argparse import Namespace
 
 from bellbound.cli import output
-from bellbound.cli.output import show
+from bellbound.cli.output import Direction, show
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import PARTY_LETTERS, describe
@@ -16,15 +16,16 @@ from bellbound.questions.entropy import EntropyProgress, EntropyResult, entropy
 from bellbound.questions.guessing import guessing_probability
 from bellbound.questions.result import Result
 from bellbound.questions.visibility import visibility
+from bellbound.reading import source
 from bellbound.reading.posing import Given, pose
 from bellbound.support.errors import InputError, quoted
 from bellbound.support.printing import rounded_down, rounded_up
 
 
 def run_visibility(options: Namespace) -> None:
-    behaviour = Behaviour.read(options.file, options.notation, options.outcomes)
+    behaviour = source.load_behaviour(options.file, options.notation, options.outcomes)
     output.require_writable(options.certificate, options.file)
-    with output.progress_line(output.bound_so_far) as line:
+    with output.progress_line(Direction().so_far) as line:
         result = visibility(
             behaviour,
             options.level,
@@ -41,7 +42,8 @@ def run_visibility(options: Namespace) -> None:
         output.print_json(output.record_of(result, options.certificate) | own | scenario)
     else:
         _show_behaviour(behaviour)
-        output.show_solve(result, "visibility ≤")
+        show("maximise", "the visibility v, in v p + (1 - v) white noise")
+        output.show_solve(result, "upper bound", Direction())
         show("shown by", f"{result.inequality.written()} <= {rounded_up(result.upper)}")
         kind = "classical" if options.commuting else "quantum"
         print(
@@ -60,7 +62,9 @@ def run_randomness(options: Namespace) -> None:
     behaviour = None
     if options.behaviour is not None:
         given.append(
-            behaviour := Behaviour.read(options.behaviour, options.notation, options.outcomes)
+            behaviour := source.load_behaviour(
+                options.behaviour, options.notation, options.outcomes
+            )
         )
     posed = pose(Polynomial({}, {}), given)
     of, first = _measurements(options, posed.first_input if options.subject_to else None)
@@ -81,7 +85,7 @@ def run_randomness(options: Namespace) -> None:
         texts = posed._replace(constraints=posed.constraints[: len(options.subject_to or [])])
         output.show_constraints(texts.task(), first)
     if options.only != "entropy":
-        with output.progress_line(output.bound_so_far) as line:
+        with output.progress_line(Direction().so_far) as line:
             guess = guessing_probability(of, given, progress=line, **shared)
         if options.time_limit is not None:
             shared["time_limit"] = max(options.time_limit - guess.seconds, 0.0)

@@ -8,22 +8,53 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bellbound.problem import showing
+from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
+from bellbound.questions.classical import ClassicalResult
 from bellbound.questions.result import Progress, Result
 from bellbound.support.errors import InputError
-from bellbound.support.printing import nearest, rounded_up
+from bellbound.support.printing import DIGITS, nearest, rounded_down, rounded_up
 
 SHOWN_TERMS = 12
 _SHOWN_CONSTRAINTS = 8
 _QUIET_SECONDS, _REDRAW_SECONDS = 0.5, 0.1  # a short solve shows no progress
 ERASE_LINE = "\r\x1b[K"
 
-State = TypeVar("State")
+
+class Direction(NamedTuple):
+    """Writes the numbers of a maximisation, or of minus it if the user wrote a lower bound."""
+
+    negated: bool = False
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.negated else 1
+
+    @property
+    def label(self) -> str:
+        return "lower bound" if self.negated else "upper bound"
+
+    def value(self, value: float, digits: int = DIGITS) -> str:
+        return nearest(self.sign * value, digits)
+
+    def bound(self, upper: float) -> str:
+        return rounded_down(-upper) if self.negated else rounded_up(upper)
+
+    def interval(self, lower: float, upper: float) -> str:
+        lower, upper = (-upper, -lower) if self.negated else (lower, upper)
+        return f"from {rounded_down(lower)} to {rounded_up(upper)}"
+
+    def so_far(self, now: Progress) -> str:
+        gap = "unknown" if now.gap is None else f"{now.gap:.1e}"
+        wide = now.estimate is not None and (now.gap is None or now.gap > 1e-4)
+        guess = f", unproved estimate {self.value(now.estimate or 0.0, 6)}" if wide else ""
+        return f"bound {self.bound(now.upper)}, gap {gap}{guess}"
 
 
 def show(label: str, text: str) -> None:
@@ -55,9 +86,28 @@ def scenario_of(task: Task) -> dict[str, Any]:
     }
 
 
-def show_task(task: Task, first_input: int, label: str = "maximise") -> None:
+def reading_of(inequality: Inequality) -> dict[str, Any]:
+    """If ``negated``, the numbers beside these are for minus what the user wrote."""
+    text = showing.stated(inequality, inequality.origin.first_input, SHOWN_TERMS)
+    return {
+        "notation": inequality.origin.notation,
+        "read_as": text,
+        "negated": inequality.origin.negated,
+    }
+
+
+def show_inequality(inequality: Inequality) -> None:
+    show_task(Task(inequality), inequality.origin.first_input)
+
+
+def show_task(task: Task, first_input: int) -> None:
     show("scenario", describe(task.parties))
-    show(label, task.objective.written(first_input, SHOWN_TERMS))
+    if table := task.table:
+        show("notation", table.origin.notation)
+        text = showing.stated(table, first_input, SHOWN_TERMS)
+        show("minimise" if table.origin.negated else "maximise", text)
+    else:
+        show("maximise", task.objective.written(first_input, SHOWN_TERMS))
     show_constraints(task, first_input)
 
 
@@ -76,32 +126,38 @@ def status_of(result: Any) -> str:
     return f"{result.status}{gap}, {result.seconds:.2g} s"
 
 
-def show_solve(result: Result, label: str = "upper bound") -> None:
+def show_solve(result: Result, label: str, direction: Direction) -> None:
     show("relaxation", f"level {result.level}, matrix size {result.matrix_size}")
     show("status", status_of(result))
     if result.status == "infeasible":
         print(infeasible(result.certificate.commuting, "proved"))
         return
-    show(label, f"{rounded_up(result.upper)} (proved)")
+    show(label, f"{direction.bound(result.upper)} (proved)")
     if result.status != "optimal" and result.estimate is not None:
-        show("estimate", f"{nearest(result.estimate, 6)} (of this level's optimum; not proved)")
+        show(
+            "estimate",
+            f"{direction.value(result.estimate, 6)} (of this level's optimum; not proved)",
+        )
+
+
+def show_classical(
+    result: ClassicalResult, direction: Direction, ceiling: float | None = None
+) -> None:
+    how = (
+        "exact"
+        if result.exact
+        else f"local search, so {'an upper' if direction.negated else 'a lower'} bound"
+    )
+    proved = "" if ceiling is None else f"; the other is {direction.bound(ceiling)}, proved"
+    show("classical", f"{direction.value(result.value)} ({how}{proved})")
 
 
 def infeasible(commuting: bool, how: str) -> str:
     return f"No {'classical' if commuting else 'quantum'} strategy meets the constraints ({how})."
 
 
-def bound_so_far(now: Progress) -> str:
-    if not math.isfinite(now.upper):
-        return "no bound yet"
-    gap = "unknown" if now.gap is None else f"{now.gap:.1e}"
-    wide = now.estimate is not None and (now.gap is None or now.gap > 1e-4)
-    guess = f", unproved estimate {nearest(now.estimate or 0.0, 6)}" if wide else ""
-    return f"bound {rounded_up(now.upper)}, gap {gap}{guess}"
-
-
 @contextmanager
-def progress_line(text: Callable[[State], str]) -> Iterator[Callable[[State], None] | None]:
+def progress_line(text: Callable[[Any], str]) -> Iterator[Callable[[Any], None] | None]:
     """A callback that redraws one line of the terminal; None if there is no terminal."""
     due = _QUIET_SECONDS
 

@@ -23,6 +23,8 @@ from bellbound.relaxation.labelled import MomentMatrix
 from bellbound.relaxation.level import Level, lowest_level
 from bellbound.relaxation.program import Program
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.strategies.hunt import Hunt
+from bellbound.strategies.strategy import SeesawResult
 from bellbound.support.errors import InputError
 
 _FIRST_ORDER_SHARE = 0.25
@@ -31,6 +33,7 @@ _BREAKDOWN = 1e-6  # a relative gap that only a failed finish leaves
 _SYMMETRY_FROM = 90  # moments; with fewer, the search for symmetry costs more than it saves
 _TILES_FROM, _MOST_LISTED = 250, 0.6  # rows, and their share of entries that are not free
 _FEW_UNKNOWNS = 3000  # the finish then takes seconds
+_HUNT_FROM, _LONGEST_HUNT = 4.0, 24.0  # model seconds of a finish that earn one see-saw batch; most
 _FLOOR_FROM = 100  # rows; a smaller solve is over before anyone can stop it
 _FLOOR_GAP = 1e-7
 _FLOOR_SECONDS = 0.3  # that the lowest level may take beyond a time limit
@@ -50,6 +53,16 @@ def prepare(task: Task, level: Level) -> tuple[Form, Callable[[Search, int], Non
     build.require_room(task, level, splitting.MATRICES)
     matrix = build.moment_matrix(task, level)
     return matrix, lambda search, _: _moment_matrix(search, matrix)
+
+
+def least_seconds(task: Task, level: Level) -> float:
+    """A model of the time before a solve has a useful bound, if no symmetry helps."""
+    size = float(min(level.size(task.parties), 10**9))
+    if build.has_unit_diagonal_form(task, level):
+        return 1e-3 + 5e-8 * size**2
+    if size >= _TILES_FROM and tiles.listed_share(task, level) <= _MOST_LISTED:
+        return float(200 * 1.6e-7 * size**1.5 + 2e-11 * size**3)
+    return 40 * splitting.eigensolve_seconds(size)
 
 
 def _suits_tiles(task: Task, level: Level) -> bool:
@@ -99,6 +112,21 @@ def _floor(search: Search, basis: Basis) -> None:
             search.adopt(MomentMatrix(task, basis, rows, own.lemmas), Point(dual, point.weights))
 
 
+def _offer_strategy(search: Search, batches: float) -> None:
+    """A strategy is feasible at every level, so it closes the gap wherever the level is tight."""
+    task = search.task
+    if not task.table or task.conditions or task.commuting or search.enough > -math.inf:
+        return
+    hunt, now = Hunt(task.table), time.perf_counter()
+    end = now + (search.deadline - now) / 20
+    for _ in range(round(batches) if hunt.is_possible else 0):
+        hunt.next_batch(lambda _: time.perf_counter() > end)
+        if time.perf_counter() > end:
+            break
+    if isinstance(best := hunt.best, SeesawResult):
+        search.offer_lower(hunt.normalised(best.value - best.doubt), best)
+
+
 def _moment_matrix(search: Search, matrix: MomentMatrix) -> None:
     _floor(search, matrix.basis)
     if search.done():
@@ -120,6 +148,8 @@ def _moment_matrix(search: Search, matrix: MomentMatrix) -> None:
         if settled or not program.has_interior or search.done():
             return
         share = 0
+    if cost > _HUNT_FROM:
+        _offer_strategy(search, min(cost, _LONGEST_HUNT) / _HUNT_FROM)
     started = time.perf_counter()
     iteration = splitting.Splitting(search, offers)
     iteration.run(share)

@@ -29,7 +29,8 @@ BYTES_A_SLOT = 250
 _WEIGHTING = 0.28  # a row weighs this power of how much rarer its length is than the longest
 _DUAL_STEP = 1.6
 _CHECK_EVERY = 25
-_SPARE = 6  # Ritz vectors beyond the rank, in which a new direction can show
+# Ritz vectors beyond the rank, as a share of √n. With few, small eigenvalues are followed badly.
+_SPARE = 1 / 3
 _RANK_GROWTH = 1.3
 _BALANCE = 40.0  # the moments' repair may cost this many times the dual's
 _NEARLY_FEASIBLE = 0.03
@@ -62,12 +63,13 @@ class Sparse:
         )
         self._multiplier = self._spread(pull / self._penalty)
         self._miss = np.zeros_like(self._multiplier)
-        start = self._random.standard_normal((n, min(round(n**0.5) + _SPARE, n // 3)))
+        self._spare = max(round(_SPARE * n**0.5), 6)
+        start = self._random.standard_normal((n, min(round(n**0.5) + self._spare, n // 3)))
         start /= np.linalg.norm(start, axis=1, keepdims=True)
         axes, lengths, _ = np.linalg.svd(self._weights[:, np.newaxis] * start, full_matrices=False)
         self._axes, self._values = axes.astype(self._dtype), (lengths**2).astype(self._dtype)
         self._moments: Array = np.zeros(len(pull))
-        self._spare, self._deficit, self._excess, self._next_proof = _SPARE, 1.0, 1.0, 0
+        self._deficit, self._excess, self._next_proof = 1.0, 1.0, 0
         self._caution = 1 + _LANCZOS_DOUBT
 
     def _set_precision(self) -> None:
@@ -171,7 +173,9 @@ class Sparse:
     def _polish_both(self, polishing: Polishing, length: int) -> None:
         search = self._search
         if self._excess > 0.3 * search.allowed_at(search.upper_estimate):
-            self._polish([_DUAL_POLISHING] * length)
+            self._polish(
+                [_DUAL_POLISHING ** min(0.4 + step / length, 1.0) for step in range(length)]
+            )
         within_reach = polishing.excess() < 0.8 and self._deficit < _MOMENT_GAIN * search.gap
         if within_reach and not search.done():  # a sudden rise would cost the moments their value
             steps = range(4 * length // 3)
@@ -226,18 +230,21 @@ class Sparse:
         # Rounding lets the multiplier drift from the dual's affine set.
         drift = form.costs * self._compliance / self._penalty - self._nearest @ self._multiplier
         self._multiplier += self._spread(drift)
-        dual = -self._penalty * (
-            self._multiplier[tiles.listed] * self._gains[tiles.listed].astype(float)
-        )
-        dual = form.projected(Point(dual))
+        dual = self._multiplier[tiles.listed] * self._gains[tiles.listed].astype(float)
+        point = Point(form.projected(Point(-self._penalty * dual)))
         self._seek_direction()
         within = self._axes.T @ tiles.times(self._multiplier, self._axes)
         start = self._axes @ spectrum.eigensystem(within)[1][:, -1]
-        shift = self._penalty * spectrum.lanczos(self._times(self._multiplier), start, 8)[0]
-        doubt = _SHIFT_DOUBT * abs(shift) + 4 * float(np.finfo(self._dtype).eps) * self._penalty
-        profile = (self._weights**2)[form.diagonal(form.rows)]  # type: ignore[arg-type]
-        self._excess = shift * float(profile.sum())
-        self._search.offer(Point(dual), shift * profile, doubt * profile)
+        profile = self._penalty * (self._weights**2)[form.diagonal(form.rows)]  # type: ignore[arg-type]
+        times = self._times(self._multiplier)
+        largest = spectrum.lanczos(times, start, 8)[0]
+        if form.estimate(point, largest * profile) < self._search.upper_estimate:
+            # These eigenvalues are tiny beside the spectrum, and a failed proof costs far more.
+            start += self._random.standard_normal(len(start)) / len(start) ** 0.5
+            largest = max(largest, spectrum.lanczos(times, start, 30 + tiles.size // 25)[0])
+        doubt = _SHIFT_DOUBT * abs(largest) + 4 * float(np.finfo(self._dtype).eps)
+        self._excess = largest * float(profile.sum())
+        self._search.offer(point, largest * profile, doubt * profile)
 
     def _times(self, slots: Array) -> Callable[[Array], Array]:
         return lambda vector: self._tiles.times(slots, vector[:, np.newaxis])[:, 0]
@@ -247,8 +254,7 @@ class Sparse:
         rank = int((self._values > 0).sum())
         if rank + 1 < len(self._values):
             times, start = self._times(self._multiplier), self._axes[:, rank] + self._axes[:, -1]
-            steps = _SEEKING_STEPS + self._tiles.size // 100
-            found = spectrum.lanczos(times, start, steps, self._axes[:, :rank].T)[1]
+            found = spectrum.lanczos(times, start, _SEEKING_STEPS, self._axes[:, :rank].T)[1]
             others = self._axes[:, :-1]
             for _ in range(2):
                 found -= others @ (others.T @ found)

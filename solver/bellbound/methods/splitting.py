@@ -37,13 +37,13 @@ _SINGLE_PRECISION_PATIENCE = 400
 _PATIENCE = 3000  # iterations without progress, beyond as many again as it took to get here
 
 
-def _eigensolve_seconds(size: int) -> float:
+def eigensolve_seconds(size: float) -> float:
     return 4e-5 + 2.5e-8 * size**2 + 1e-10 * size**3
 
 
 def seconds_per_iteration(program: Program) -> float:
     """A model of the cost on one core. Only its ratio to other models matters."""
-    return 4e-5 + sum(_eigensolve_seconds(panel.size) for panel in program.cone.panels)
+    return 4e-5 + sum(eigensolve_seconds(panel.size) for panel in program.cone.panels)
 
 
 class Splitting:
@@ -61,7 +61,7 @@ class Splitting:
         self._next_adaptation = 0
         # A check works on the whole matrix, so small blocks leave more steps between two.
         self._pace = seconds_per_iteration(program)
-        ratio = _eigensolve_seconds(program.matrix.size) / self._pace
+        ratio = eigensolve_seconds(program.matrix.size) / self._pace
         self._check_every = round(_CHECK_EVERY * max(ratio, 1) ** 0.5)
 
         self._units = np.ones(int(self._left.max()) + 1)

@@ -17,11 +17,19 @@ from bellbound.support.numerics import Array, largest_magnitude
 
 
 class Origin(NamedTuple):
-    """The notation, and for an expression its text and the number of its first input."""
+    """The notation, and for an expression its text and the number of its first input.
+
+    Attributes:
+        negated: It was written with a lower bound, so the coefficients are minus the user's.
+        bound_error: Bounds the rounding error of ``stated_bound``.
+    """
 
     notation: str = "correlator"
     text: str | None = None
     first_input: int = 1
+    negated: bool = False
+    bound_error: float = 0.0
+    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +67,7 @@ class Inequality:
         multiplies <B_y> and ``table[x, y]`` multiplies <A_x B_y>.
         """
         values = notations.checked_table(table)
-        return cls(values, (2,) * values.ndim)
+        return cls(values, (2,) * values.ndim, notations.reading_error(table, values))
 
     @classmethod
     def from_probabilities(cls, table: ArrayLike) -> "Inequality":
@@ -68,8 +76,10 @@ class Inequality:
         outcomes = notations.probability_outcomes(values)
         with np.errstate(over="ignore", invalid="ignore"):
             letters = notations.probabilities_to_letters(values)
-        error = notations.conversion_error(values, outcomes)
-        return cls(np.ascontiguousarray(letters), outcomes, error)
+        error = notations.conversion_error(
+            values, outcomes, not notations.reading_error(table, values)
+        )
+        return cls(np.ascontiguousarray(letters), outcomes, error, origin=Origin("probability"))
 
     @classmethod
     def from_collins_gisin(
@@ -85,19 +95,26 @@ class Inequality:
         counts = notations.checked_outcomes(outcomes, values.ndim)
         with np.errstate(over="ignore", invalid="ignore"):
             letters = notations.collins_gisin_to_letters(values, counts)
-        error = notations.conversion_error(values, counts)
-        return cls(np.ascontiguousarray(letters), counts, error)
+        error = notations.conversion_error(
+            values, counts, not notations.reading_error(table, values)
+        )
+        return cls(np.ascontiguousarray(letters), counts, error, origin=Origin("collins-gisin"))
 
     @classmethod
-    def parse(cls, text: str, *, outcomes: int | Iterable[int] | None = None) -> "Inequality":
+    def parse(
+        cls, text: str, notation: str | None = None, *, outcomes: int | Iterable[int] | None = None
+    ) -> "Inequality":
         """Read an expression such as ``A1 B1 + A1 B2 + A2 B1 - A2 B2 <= 2`` or ``p(00|11)``.
 
+        One with a lower bound, ``... >= 0``, is negated, since an ``Inequality`` is maximised.
+
         Args:
+            notation: "projector" makes A1, B2, ... projectors. Any notation silences the warnings.
             outcomes: Each party's number of outcomes, if the probabilities do not name the last.
         """
         from bellbound.reading.expression import parse
 
-        return parse(text, outcomes)
+        return parse(text, notation, outcomes)
 
     @cached_property
     def parties(self) -> tuple[Party, ...]:
@@ -141,8 +158,8 @@ class Inequality:
             bodies = np.add.outer(bodies, np.arange(length) > 0)
         return int(bodies.max(where=self.coefficients != 0, initial=1))
 
-    def _terms(self, most: int | None = None) -> Iterator[tuple[symbols.Product, float]]:
-        places = np.flatnonzero(self.coefficients)[:most]
+    def _terms(self) -> Iterator[tuple[symbols.Product, float]]:
+        places = np.flatnonzero(self.coefficients)
         axes = (axis.tolist() for axis in np.unravel_index(places, self.coefficients.shape))
         for value, *place in zip(self.coefficients.flat[places].tolist(), *axes, strict=True):
             named = (symbols.symbol_of(p, self.parties[p], i - 1) for p, i in enumerate(place) if i)
@@ -154,10 +171,16 @@ class Inequality:
         return Polynomial(terms, {p: party for p, party in enumerate(self.parties) if party.inputs})
 
     def written(self, first_input: int | None = None, most: int | None = None) -> str:
-        """As an expression, with at most ``most`` terms."""
-        terms = list(self._terms(most))
-        first = self.origin.first_input if first_input is None else first_input
-        return symbols.written(terms, first, int(np.count_nonzero(self.coefficients)) - len(terms))
+        """The expression that is maximised, with at most ``most`` terms."""
+        from bellbound.problem.showing import written
+
+        return written(self, self.origin.first_input if first_input is None else first_input, most)
+
+    def __str__(self) -> str:
+        """Its notation and scenario in a comment, and then its terms, as ``parse`` reads them."""
+        from bellbound.problem.showing import whole
+
+        return whole(self)
 
     def __repr__(self) -> str:
         return f"<Inequality with {describe(self.parties)}>"

@@ -1,6 +1,7 @@
 """Check users' tables, and rewrite them in the letters of ``scenario.Party``."""
 
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -10,6 +11,35 @@ from numpy.typing import ArrayLike
 from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.support.errors import InputError, whole_number
 from bellbound.support.numerics import EPS, SMALLEST, Array
+
+Outcomes = int | Iterable[int] | None
+NOTATIONS = ("correlator", "collins-gisin", "probability", "joint", "projector")
+SHORT_NAMES = {"fc": "correlator", "cg": "collins-gisin", "fp": "probability"}  # as in QETLAB
+
+
+def named(notation: object) -> str | None:
+    """A notation's full name, however it is spelled."""
+    if notation is None:
+        return None
+    name = re.sub("[_ –]", "-", str(notation).strip().lower())
+    name = SHORT_NAMES.get(name, name)
+    if name not in NOTATIONS:
+        raise InputError(f"unknown notation {notation!r}; choose from {', '.join(NOTATIONS)}")
+    return name
+
+
+def reading_error(table: ArrayLike, values: Array) -> float:
+    """Bound the summed error of rounding a table of Python's or NumPy's numbers to ``values``."""
+    given = np.asarray(table)
+    if given.dtype.kind == "O":
+        inexact = np.asarray(given != values.astype(object), dtype=bool)
+    elif given.dtype.kind in "fc" and given.real.itemsize > 8:
+        inexact = given.real != values
+    elif isinstance(table, np.ndarray) and given.dtype.kind not in "iu":
+        return 0.0
+    else:  # a list may have held large integers beside floats
+        inexact = np.abs(values) >= 2**53
+    return float((EPS * np.abs(values[inexact]) + SMALLEST).sum())
 
 
 def checked_table(table: ArrayLike) -> Array:
@@ -81,6 +111,14 @@ def checked_outcomes(outcomes: int | Iterable[int], parties: int) -> tuple[int, 
     return tuple(whole_number("each party's number of outcomes", count, 2) for count in counts)
 
 
+def checked_inputs(inputs: Outcomes, outcomes: Outcomes) -> tuple[int, ...]:
+    """One number of inputs a party. A single one stands for each party with outcomes, or two."""
+    parties = len(outcomes) if isinstance(outcomes, list | tuple) else 2
+    counts = list(inputs) if isinstance(inputs, Iterable) else [inputs] * parties
+    require_parties(len(counts))
+    return tuple(whole_number("each party's number of inputs", count, 1) for count in counts)
+
+
 def probability_outcomes(table: Array) -> tuple[int, ...]:
     """Each party's number of outcomes in a table with the axes [a, b, ..., x, y, ...]."""
     if table.ndim < 4 or table.ndim % 2:
@@ -125,12 +163,16 @@ def probabilities_to_letters(table: Array) -> Array:
     return table
 
 
-def conversion_error(table: Array, outcomes: tuple[int, ...]) -> float:
+def conversion_error(table: Array, outcomes: tuple[int, ...], exact: bool) -> float:
     """Bound the summed rounding error of all coefficients converted from ``table``.
 
-    An entry passes through at most ``sum(shape) + ndim`` roundings, one more if it was read
-    from text, and a party with d > 2 outcomes copies it into at most d coefficients.
+    An entry passes through at most ``sum(shape) + ndim`` roundings, one more unless it is
+    ``exact``, and a party with d > 2 outcomes copies it into at most d coefficients.
     """
+    with np.errstate(over="ignore"):
+        small = np.abs(table).sum() < 2.0 ** (40 - table.ndim - len(outcomes))
+    if exact and small and not (table * 1024 % 1).any():  # these are halved and added exactly
+        return 0.0
     copies = float(np.prod([count for count in outcomes if count > 2], dtype=float))
     roundings = sum(table.shape) + table.ndim + 1
     underflow = int(np.count_nonzero(table)) * math.ldexp(SMALLEST, table.ndim)

@@ -55,9 +55,13 @@ def written(
     terms: Iterable[tuple[Product, Exact | float]], first_input: int = 0, left_out: int = 0
 ) -> str:
     """A sum such as ``A0 B0 - 0.5 A(1|0)``, ending in a count of the terms ``left_out``."""
+    named = (([name(symbol, first_input) for symbol in own], value) for own, value in terms)
+    return joined(named, left_out)
+
+
+def joined(terms: Iterable[tuple[list[str], Exact | float]], left_out: int = 0) -> str:
     parts = []
-    for product, value in terms:
-        factors = [name(symbol, first_input) for symbol in product]
+    for factors, value in terms:
         if abs(value) != 1 or not factors:
             factors.insert(0, number(max(value, -value)))
         parts += ["-" if value < 0 else "+", " ".join(factors)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from bellbound.problem import symbols
 from bellbound.problem.constraint import Constraint, Mean, Relation
-from bellbound.problem.inequality import Inequality
+from bellbound.problem.inequality import Inequality, Origin
 from bellbound.problem.polynomial import Parties, listed, merged
 from bellbound.problem.scenario import Party
 from bellbound.problem.terms import Terms
@@ -93,11 +93,11 @@ class Task:
 
 
 def _within(objective: Inequality | Mean, parties: tuple[Party, ...]) -> Objective:
-    shape = tuple(party.letters + 1 for party in parties)
+    shape, origin = tuple(party.letters + 1 for party in parties), Origin()
     if isinstance(objective, Inequality):
         if objective.parties == listed(dict(enumerate(parties))):
             return objective
-        objective = Mean(objective.polynomial(), objective.rounding)
+        origin, objective = objective.origin, Mean(objective.polynomial(), objective.rounding)
     terms = Terms.of(objective.polynomial, parties, objective.error)
     if (
         any(party.is_free for party in parties)
@@ -111,4 +111,6 @@ def _within(objective: Inequality | Mean, parties: tuple[Party, ...]) -> Objecti
     for word, value in zip(terms.words, terms.values, strict=True):
         letters = dict(word)
         table[tuple(letters.get(p, -1) + 1 for p in range(len(parties)))] = value
-    return Inequality(table, tuple(party.outcomes for party in parties), terms.rounding)
+    return Inequality(
+        table, tuple(party.outcomes for party in parties), terms.rounding, origin=origin
+    )

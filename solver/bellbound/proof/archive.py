@@ -21,6 +21,9 @@ from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate, EntropyCertificate
 from bellbound.relaxation.form import Entries, Stored, Submatrix
 from bellbound.relaxation.lemmas import Lemma
+from bellbound.strategies import strategy
+from bellbound.strategies.stored import restored
+from bellbound.strategies.strategy import SeesawResult, VectorStrategy
 from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.storage import load_archive, replacing
 
@@ -30,6 +33,7 @@ VERSIONS = (1, 2)
 Header = dict[str, Any]
 Members = dict[str, NDArray[Any]]
 AnyCertificate = Certificate | EntropyCertificate
+Checkable = Certificate | EntropyCertificate | SeesawResult | VectorStrategy
 
 
 def write(certificate: AnyCertificate, path: str | os.PathLike[str]) -> None:
@@ -40,11 +44,15 @@ def write(certificate: AnyCertificate, path: str | os.PathLike[str]) -> None:
         np.savez(stream, header=text, **members)  # type: ignore[arg-type]
 
 
-def read(path: Path) -> tuple[AnyCertificate, bool]:
+def read(path: Path) -> tuple[Checkable, bool]:
     """The certificate, not yet checked, and whether its checksum matches."""
     members = load_archive(path)
     try:
         header = json.loads(members.pop("header").tobytes())
+        if header["format"] == strategy.FORMAT:
+            found = restored(header, members)
+            _require_none(members)
+            return found, True
         if header["format"] != FORMAT:
             raise InputError("its header names another format")
         if header["version"] not in VERSIONS:
@@ -56,8 +64,7 @@ def read(path: Path) -> tuple[AnyCertificate, bool]:
         certificate = (_first_version if header["version"] == 1 else _second_version)(
             header, unread
         )
-        if unread:
-            raise InputError(f"it holds {quoted(min(unread))}, which is no part of a certificate")
+        _require_none(unread)
         return certificate, header.pop("sha256") == _digest(header, members)
     except InputError:
         raise
@@ -65,6 +72,11 @@ def read(path: Path) -> tuple[AnyCertificate, bool]:
         raise InputError(f"it has no {error}") from error
     except (ValueError, TypeError, OverflowError, RecursionError, AttributeError) as error:
         raise InputError(f"its header is damaged ({error})") from error
+
+
+def _require_none(members: Members) -> None:
+    if members:
+        raise InputError(f"it holds {quoted(min(members))}, which is no part of a certificate")
 
 
 def _digest(header: Header, members: Members) -> str:

@@ -68,13 +68,17 @@ class Result:
         """One a constraint: with right sides b + d, ``upper + multipliers @ d`` is a bound."""
         return self._readback.multipliers
 
+    @property
+    def solution(self) -> Solution | None:
+        return self._readback.solution
+
     def mean(self, polynomial: Polynomial | Inequality) -> float:
         """The mean of a polynomial, or its real part, in the relaxation's solution."""
         if isinstance(polynomial, Inequality):
             polynomial = polynomial.polynomial()
         if not isinstance(polynomial, Polynomial):
             raise InputError(f"mean takes a polynomial, not {type(polynomial).__name__}")
-        solution, parties = self._readback.solution, self.certificate.task.parties
+        solution, parties = self.solution, self.certificate.task.parties
         if solution is None or self.status == "infeasible":
             why = "exile finds none" if self.method == "exile" else f"its status is {self.status}"
             raise InputError(f"this result has no moments to read a mean from: {why}")

@@ -1,71 +1,182 @@
-"""Say whether a small inequality is violated, from quick values beside its upper bound."""
+"""Say whether an inequality is violated, and claim no more than the numbers show."""
 
+import math
 import time
+from contextlib import suppress
+from fractions import Fraction
 from typing import NamedTuple
 
-from bellbound.problem.inequality import Inequality
-from bellbound.questions.classical import ClassicalResult, classical_within
-from bellbound.questions.result import Result
-from bellbound.questions.see_saw import RESTARTS, seesaw_until
-from bellbound.support.numerics import EPS
-from bellbound.support.printing import nearest, rounded_up
+import numpy as np
 
-# An inequality is small if its table, and a state with one dimension an outcome, are this small.
-_MOST_ENTRIES, _LARGEST_STATE = 2500, 64
-_CLASSICAL_STEPS = 2**26  # about 0.2 s
-_SEESAW_SECONDS = 0.4
-# Shares of the inequality's range: the rounding of a strategy's value, and twice the default gap.
-_ROUNDING, _RESOLUTION = 1e-10, 2e-6
+from bellbound.methods import auto
+from bellbound.methods.search import Search
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.task import Task
+from bellbound.questions.bound import Options, solve
+from bellbound.questions.classical import ClassicalResult, classical_within
+from bellbound.questions.no_signalling import no_signalling, probabilities
+from bellbound.questions.quantum_value import QuantumValue
+from bellbound.questions.result import Result
+from bellbound.relaxation.level import Level, lowest_level
+from bellbound.strategies.hunt import Hunt
+from bellbound.strategies.strategy import SeesawResult
+from bellbound.support.errors import InputError
+from bellbound.support.numerics import round_up
+from bellbound.support.printing import nearest, rounded_up
+from bellbound.support.threads import thread_limit
+
+# An inequality is small if its table, and a state of qubits, are this small.
+_MOST_ENTRIES, _MOST_PARTIES = 2500, 6
+_QUICK_STEPS, _STEPS_A_SECOND = 2**26, 2**28  # of the classical enumeration
+_QUICK_SECONDS, _QUICK_BATCHES = 0.5, 4
+_MOST_PROBABILITIES = 30_000  # for the linear program
 
 
 class Verdict(NamedTuple):
-    classical: ClassicalResult
-    seesaw: float
-    dim: int
+    """``word`` is "violated", "cannot be violated", "no violation above M" or "undecided".
+
+    Attributes:
+        no_signalling: The proved bound, or None if it was out of reach.
+        classical_upper: What the commuting relaxation proved, where enumeration could not.
+    """
+
+    word: str
     sentence: str
+    classical: ClassicalResult
+    no_signalling: float | None
+    reached: float
+    dim: int
+    classical_upper: float | None = None
 
 
-def judge(inequality: Inequality, result: Result) -> Verdict | None:
-    """The verdict against the stated bound, or else the classical one. None if it is not small."""
-    dim = max(inequality.outcomes)
-    if inequality.coefficients.size > _MOST_ENTRIES:
+def quick(inequality: Inequality, result: Result, gap: float) -> Verdict | None:
+    """The verdict beside one upper bound, in about a second. None if the table is not small."""
+    if inequality.coefficients.size > _MOST_ENTRIES or len(inequality.outcomes) > _MOST_PARTIES:
         return None
-    if dim ** len(inequality.outcomes) > _LARGEST_STATE:
-        dim = 2
-        if dim ** len(inequality.outcomes) > _LARGEST_STATE:
-            return None
-    local = classical_within(inequality, _CLASSICAL_STEPS)
-    extent = max(abs(result.upper - inequality.constant), inequality.scale)
-    enough = result.upper - _RESOLUTION * extent
-    deadline = time.perf_counter() + _SEESAW_SECONDS
-    quantum = seesaw_until(inequality, dim, 0, RESTARTS, enough, deadline).value
-    return Verdict(local, quantum, dim, _sentence(inequality, result, local, quantum))
+    local = classical_within(inequality, _QUICK_STEPS)
+    # The linear program cannot be the smaller bound once the level holds p >= 0.
+    implied = len(inequality.outcomes) == 2 and result.level != "1" and result.status == "optimal"
+    hunt, deadline = Hunt(inequality), time.perf_counter() + _QUICK_SECONDS
+    hunt.offer(SeesawResult.deterministic(inequality, local.strategy))
+    floor = hunt.normalised(local.value)
+    enough = hunt.normalised(result.upper) - 1e-8 * max(abs(floor), 1)
+    with thread_limit(0, None):
+        for _ in range(_QUICK_BATCHES if hunt.is_possible else 0):
+            hunt.next_batch(lambda value: value >= enough or time.perf_counter() > deadline)
+            reached = hunt.normalised(hunt.best.value if hunt.best else -math.inf)
+            if (
+                reached > floor + 1e-9 and reached > enough - 2 * gap * abs(enough)
+            ) or time.perf_counter() > deadline:
+                break
+    assert hunt.best
+    violated = hunt.best.value - hunt.best.doubt > local.value and inequality.stated_bound is None
+    outer = None if implied and violated else _no_signalling(inequality, _QUICK_SECONDS)
+    upper = min(result.upper, math.inf if outer is None else outer)
+    advice = f"Undecided at level {result.level}: {{}}. `bellbound value` tries harder."
+    word, sentence = _judged(
+        inequality, local, hunt.best.value - hunt.best.doubt, upper, gap, advice
+    )
+    return Verdict(word, sentence, local, outer, hunt.best.value, hunt.best.dim)
 
 
-def _sentence(
-    inequality: Inequality, result: Result, local: ClassicalResult, quantum: float
-) -> str:
-    stated = inequality.stated_bound
-    limit = local.value if stated is None else stated
-    name = f"the {'classical' if stated is None else 'stated'} bound {nearest(limit)}"
-    extent = max(abs(limit - inequality.constant), inequality.scale)
-    rounding = _ROUNDING * extent + 4 * EPS * abs(limit) + inequality.rounding
-    if local.value > limit + rounding:
-        return f"Violated, even classically: a deterministic strategy exceeds {name}."
-    if quantum > limit + rounding:
-        if local.exact or stated is not None:
-            return f"Violated: a quantum strategy exceeds {name}."
-        return (
-            "Undecided: a quantum strategy beats the classical ones that were tried, "
-            "but not all were. `bellbound classical` enumerates more."
+def full(inequality: Inequality, value: QuantumValue, gap: float, seconds: float) -> Verdict:
+    """The verdict beside an interval. Each further bound may take a share of ``seconds``."""
+    steps = int(min(max(seconds / 4 * _STEPS_A_SECOND, _QUICK_STEPS), 2**32))
+    local, outer = classical_within(inequality, steps), _no_signalling(inequality, seconds / 4)
+    ceiling = None
+    if not local.exact and inequality.stated_bound is None and value.lower > local.value:
+        ceiling = _commuting_bound(inequality, value.lower, seconds)
+    upper = min(value.upper, math.inf if outer is None else outer)
+    advice = "Undecided: {}. A longer --time-limit may decide."
+    word, sentence = _judged(inequality, local, value.lower, upper, gap, advice, ceiling)
+    return Verdict(word, sentence, local, outer, value.lower, value.dim, ceiling)
+
+
+def _no_signalling(inequality: Inequality, seconds: float) -> float | None:
+    if probabilities(inequality) > _MOST_PROBABILITIES:
+        return None
+    found = no_signalling(inequality, time_limit=max(seconds, _QUICK_SECONDS))
+    return found.upper if found.status == "optimal" else None
+
+
+def _commuting_bound(inequality: Inequality, reached: float, seconds: float) -> float | None:
+    """A bound on the classical value, which stops once it is below what a strategy has reached."""
+    task = Task(inequality, commuting=True)
+    level = Level(lowest_level(task).depth, ((1,) * len(task.parties),))
+    if auto.least_seconds(task, level) > 2 * seconds:
+        return None
+
+    def steer(search: Search) -> None:
+        search.enough = (1 - 1e-6) * math.ldexp(reached - inequality.constant, -inequality.exponent)
+
+    with suppress(InputError):
+        options = Options.checked(1e-4, seconds, None)
+        return solve(task, level, options, steer=steer).upper
+    return None
+
+
+def _exact_value(inequality: Inequality, local: ClassicalResult) -> Fraction:
+    """The deterministic strategy's value. Its letters are 0 or ±1, so no product rounds."""
+    terms = inequality.coefficients
+    for axis, (party, answers) in enumerate(zip(inequality.parties, local.strategy, strict=True)):
+        letters = np.append(1.0, party.letter_values()[list(answers)])
+        terms = terms * letters.reshape(-1, *[1] * (terms.ndim - axis - 1))
+    listed = terms.ravel().tolist()
+    rounded = math.fsum(listed)
+    rest = math.fsum([*listed, -rounded])  # its sign is that of the exact remainder
+    return Fraction(rounded if rest >= 0 else math.nextafter(rounded, -math.inf))
+
+
+def _judged(
+    inequality: Inequality,
+    local: ClassicalResult,
+    lower: float,
+    upper: float,
+    gap: float,
+    undecided: str,
+    ceiling: float | None = None,
+) -> tuple[str, str]:
+    """The limit is the stated bound, or else the classical one; it is known to lie in a range."""
+    stated, strategy = (
+        inequality.stated_bound,
+        SeesawResult.deterministic(inequality, local.strategy),
+    )
+    sign = -1 if inequality.origin.negated else 1
+    passes = "falls below" if inequality.origin.negated else "exceeds"
+    if stated is None:
+        name = f"the classical bound {nearest(sign * local.value)}"
+        least = _exact_value(inequality, local) - Fraction(inequality.rounding)
+        most = (
+            local.value + strategy.doubt
+            if local.exact
+            else math.inf
+            if ceiling is None
+            else ceiling
         )
-    if result.upper <= limit:
-        return f"Cannot be violated: no quantum strategy exceeds {name}."
-    if result.upper <= limit + _RESOLUTION * extent + rounding:
-        margin = rounded_up(result.upper - limit, 2)
-        return f"Cannot be violated: no quantum strategy exceeds {name} by more than {margin}."
-    advice = "a higher --level" if result.status == "optimal" else "a full solve with --method auto"
-    return (
-        f"Undecided at level {result.level}: the upper bound is above {name}, but no violation "
-        f"was found. Try {advice}, or `bellbound seesaw` with a larger --dim."
+        if not local.exact:
+            name = "the classical bound"
+    else:
+        name, error = f"the stated bound {nearest(sign * stated)}", inequality.origin.bound_error
+        least, most = Fraction(stated) - Fraction(error), stated + 2 * error
+    if strategy.value - strategy.doubt > most:
+        return "violated", f"Violated, even classically: a deterministic strategy {passes} {name}."
+    if lower > most:
+        return "violated", f"Violated: a quantum strategy {passes} {name}."
+    if Fraction(upper) <= least:
+        return "cannot be violated", f"Cannot be violated: no quantum strategy {passes} {name}."
+    if (
+        lower > local.value + strategy.doubt
+        and most > local.value + strategy.doubt
+        and stated is None
+    ):
+        cause = "a quantum strategy beats the classical ones that were tried, but not all were"
+        return "undecided", undecided.format(cause)
+    excess = round_up(Fraction(upper) - least)
+    extent = max(abs(float(least)), abs(float(least) - inequality.constant), inequality.scale)
+    if excess <= 2 * gap * extent + 4 * strategy.doubt:
+        margin = rounded_up(excess, 2)
+        sentence = f"No violation above {margin}: no quantum strategy {passes} {name} by more."
+        return f"no violation above {margin}", sentence
+    return "undecided", undecided.format(
+        f"the proved bound {passes} {name}, but no strategy was found that does"
     )

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from bellbound.problem.behaviour import Behaviour
@@ -11,7 +12,7 @@ from bellbound.problem.polynomial import Parties, Polynomial, merged
 from bellbound.problem.scenario import PARTY_LETTERS, Party
 from bellbound.problem.symbols import Symbol
 from bellbound.problem.task import Task
-from bellbound.reading.expression import numbering, tabulated
+from bellbound.reading.expression import numbering, parser_beside, reread, tabulated
 from bellbound.reading.expression.grammar import Parser
 from bellbound.reading.expression.sums import Sum
 from bellbound.support.errors import InputError, quoted
@@ -47,7 +48,7 @@ def pose(objective: Inequality | Polynomial, subject_to: SubjectTo) -> Posed:
             "build one with Inequality.parse, Inequality.from_correlators, read or observables"
         )
     given = _flattened(subject_to)
-    texts = {item: _parsed(item) for item in given if isinstance(item, str)}
+    texts = {item: _parsed(item, objective) for item in given if isinstance(item, str)}
     objects = [item for item in given if isinstance(item, Constraint)]
     indexed = isinstance(objective, Polynomial) and bool(objective.parties)
     first = objective.origin.first_input if isinstance(objective, Inequality) else 1 - indexed
@@ -58,8 +59,8 @@ def pose(objective: Inequality | Polynomial, subject_to: SubjectTo) -> Posed:
     known = merged(each.excess.parties for each in objects)
     source = objective.origin.text if isinstance(objective, Inequality) else None
     own = dict(enumerate(objective.parties)) if isinstance(objective, Inequality) else None
-    if source is not None:
-        sums.append(Parser(source).inequality()[0])
+    if source is not None and isinstance(objective, Inequality):
+        sums.append(reread(objective))
     # Text that names only the outcomes 0 and 1 leaves open whether there are more.
     settled = {p: q for p, q in (own or {}).items() if q.inputs and (not source or q.outcomes > 2)}
     known = merged([known, objective.parties if isinstance(objective, Polynomial) else settled])
@@ -72,7 +73,9 @@ def pose(objective: Inequality | Polynomial, subject_to: SubjectTo) -> Posed:
     elif first and source is None:
         _warn_if_ambiguous(named, known)
     if source is not None and isinstance(objective, Inequality):
-        objective = tabulated(sums[-1], first, parties)
+        origin = objective.origin._replace(first_input=first)
+        table = tabulated(sums[-1], first, parties)
+        objective = replace(table, stated_bound=objective.stated_bound, origin=origin)
 
     def read(text: str) -> Constraint:
         excess, error = numbering.as_polynomial(texts[text][0], first, parties)
@@ -107,9 +110,12 @@ def _flattened(subject_to: SubjectTo) -> list[Constraint | str]:
     return found
 
 
-def _parsed(text: str) -> tuple[Sum, Relation]:
+def _parsed(text: str, objective: Inequality | Polynomial) -> tuple[Sum, Relation]:
     try:
-        return Parser(text).constraint()
+        if isinstance(objective, Inequality):
+            return parser_beside(text, objective).constraint()
+        known = {p: party.outcomes for p, party in objective.parties.items() if party.outcomes}
+        return Parser(text, outcomes_of=known.get).constraint()
     except InputError as error:
         raise InputError(f"in the constraint {quoted(text)}: {error}") from error
 

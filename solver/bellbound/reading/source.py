@@ -1,34 +1,87 @@
-"""Tell what a user's INPUT is: a file, a catalog name or an expression."""
+"""Tell what a user's INPUT is: a file, standard input, a catalog name, a table or an expression."""
 
 import os
 import re
-from collections.abc import Iterable
+import sys
+from contextlib import nullcontext
+from pathlib import Path
 
 from bellbound import catalog
+from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
-from bellbound.reading.files import read
+from bellbound.problem.notations import Outcomes
+from bellbound.reading.files import behaviours, checked_hints, content, entries, literal, naming
+from bellbound.reading.files.entries import Entry, Hints
 from bellbound.support.errors import InputError, quoted
 
 _LIKE_A_PATH = re.compile(r"\.[A-Za-z][A-Za-z-]+\Z|\A(?:\.{0,2}|~)/")
-_HAS_OBSERVABLE = re.compile(r"(?<![A-Za-z])[A-Ca-c][_{(\[]*[0-9₀-₉]|[-+=(]")
+_HAS_OBSERVABLE = re.compile(r"(?<![A-Za-z])[A-CEa-cx][_{(\[]*[0-9₀-₉]|[-+=(']")
+_STANDARD_INPUT = "standard input"
 
 
 def load(
-    source: str, notation: str | None = None, outcomes: int | Iterable[int] | None = None
+    source: str,
+    notation: str | None = None,
+    outcomes: Outcomes = None,
+    inputs: Outcomes = None,
+    order: str | None = None,
 ) -> Inequality:
+    hints = checked_hints(notation, outcomes, inputs, order)
+    if _is_name(source):
+        return _from_catalog(source, hints)
+    with naming(name) if (name := _file_name(source)) else nullcontext():
+        return entries.single(_content(source, hints), hints)
+
+
+def load_all(source: str, hints: Hints) -> list[Entry]:
+    """Every inequality of an input, each under a name. What cannot be read is an entry too."""
+    name = _file_name(source) or source
+    try:
+        with naming(name) if _file_name(source) else nullcontext():
+            if _is_name(source):
+                return [Entry("", _from_catalog(source, hints), name)]
+            found = entries.entries(_content(source, hints), hints)
+    except InputError as error:
+        return [Entry("", error, name)]
+    return [e._replace(name=e.name or ", ".join(filter(None, (name, e.place)))) for e in found]
+
+
+def load_behaviour(source: str, notation: str | None, outcomes: Outcomes) -> Behaviour:
+    hints = checked_hints(notation, outcomes)
+    with naming(name) if (name := _file_name(source, always=True)) else nullcontext():
+        return behaviours.from_content(_content(source, hints, always=True), hints)
+
+
+def _is_name(source: str) -> bool:
     """A file of that name comes first. A folder does not hide a catalog name."""
-    named = catalog.is_name(source)
-    is_file = os.path.exists(source) and not (named and os.path.isdir(source))
-    if is_file or _LIKE_A_PATH.search(source):
-        return read(source, notation, outcomes)
-    if not named and not _HAS_OBSERVABLE.search(source):
+    return catalog.is_name(source) and (os.path.isdir(source) or not os.path.exists(source))
+
+
+def _file_name(source: str, always: bool = False) -> str:
+    if source == "-":
+        return _STANDARD_INPUT
+    is_file = not _is_name(source) and (os.path.exists(source) or _LIKE_A_PATH.search(source))
+    return source if is_file or (always and not literal.is_literal(source)) else ""
+
+
+def _from_catalog(source: str, hints: Hints) -> Inequality:
+    if hints._replace(notation=None) != Hints() or hints.notation not in (None, "correlator"):
+        raise InputError(f"a notation and outcomes describe a file, and {quoted(source)} is none")
+    return catalog.from_name(source)
+
+
+def _content(source: str, hints: Hints, always: bool = False) -> content.Content:
+    if source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped to it")
+        return content.of_bytes(sys.stdin.buffer.read(), "", hints.describe_rows)
+    if _file_name(source, always):
+        return content.of_file(Path(source), hints.describe_rows)
+    if literal.is_literal(source) or hints.describe_rows:
+        return content.of_text(source, "", hints.describe_rows)
+    if not _HAS_OBSERVABLE.search(source):
         raise InputError(
             f"{quoted(source)} is not a file, an expression such as 'A1 B1 - A1 B2', "
             f"or in the catalog, which has {catalog.usage()}"
         )
-    if named and (notation not in (None, "correlator") or outcomes is not None):
-        raise InputError(f"a notation and outcomes describe a file, and {quoted(source)} is none")
-    inequality = catalog.from_name(source) if named else Inequality.parse(source, outcomes=outcomes)
-    if not named and notation not in (None, inequality.origin.notation):
-        raise InputError(f"the expression {quoted(source)} is not in {notation} notation")
-    return inequality
+    return {"expression": source}

@@ -16,6 +16,7 @@ Shape = tuple[int, ...]  # how many letters each party gives to a word
 
 # Sizes are counted up to this word length, so that level 10**9 is refused as quickly as any.
 COUNTED_LENGTH = 600
+_SUPERSCRIPTS = {ord(sign): f"^{power}" for power, sign in enumerate("²³⁴⁵⁶", 2)}
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,12 @@ def resolve_level(level: int | str | None, task: Task) -> Level:
         return lowest_level(task)
     if isinstance(level, bool) or not isinstance(level, Integral | str):
         raise InputError(f"a level is a whole number or a string such as '1+AB', not {level!r}")
-    text = str(level)
+    text = str(level).strip()
     parties = task.parties
     depths, shapes = [], set()
     for part in text.upper().split("+"):
-        word = "".join(part.split())
+        word = re.sub(r"[\s*{}]", "", part).translate(_SUPERSCRIPTS)
+        word = re.sub(r"([A-Z])\^([1-9][0-9]?)", lambda power: power[1] * int(power[2]), word)
         if re.fullmatch(r"[0-9]{1,18}", part.strip()):
             depths.append(int(part))
         elif re.fullmatch(r"[A-Z]+", word):

@@ -1,46 +1,80 @@
 """Refuse work that would not fit in memory, before any of it is allocated."""
 
 import contextlib
+import ctypes
 import os
 import sys
-from decimal import Decimal
-from pathlib import Path
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from pathlib import Path, PurePosixPath
 
 from bellbound.support.errors import TooLargeError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_BYTES = 16 * 10**9  # where the system does not tell
 _ALWAYS_FITS = 32 * 10**6  # spares small problems the cost of asking the system
 
 
 def memory_limit() -> int:
-    """Bytes that this process may use: the least of RAM, its cgroup's limit and its ulimit."""
-    if sys.platform == "win32":
-        return _ASSUMED_BYTES
-    import resource
+    """Bytes that this process may use: the least of RAM, its cgroups' limits and its ulimit."""
+    limits = [_physical_memory(), *cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))]
+    if sys.platform != "win32":
+        import resource
 
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        soft = resource.getrlimit(kind)[0]
-        if soft != resource.RLIM_INFINITY:
-            limits.append(soft)
-    for path in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+        softs = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [soft for soft in softs if soft != resource.RLIM_INFINITY]
     return min(limits)
 
 
+def _physical_memory() -> int:
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        if sys.platform == "win32":
+            status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its length, and then the total
+            if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+                return int(status[1])
+        elif sys.platform == "darwin":
+            size, length = ctypes.c_uint64(), ctypes.c_size_t(8)
+            ask = ctypes.CDLL(None).sysctlbyname
+            if not ask(b"hw.memsize", ctypes.byref(size), ctypes.byref(length), None, 0):
+                return size.value
+        else:
+            return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return _ASSUMED_BYTES
+
+
+def cgroup_limits(membership: Path, mount: Path) -> Iterator[int]:
+    """The limits of the process's own cgroup and of those above it, where Slurm sets a job's."""
+    lines = ["0::/", "0:memory:/"]
+    with contextlib.suppress(OSError):
+        lines += membership.read_text().splitlines()
+    for line in lines:
+        _, controllers, own = (*line.split(":", 2), "", "")[:3]
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        root, name = (
+            (mount / "memory", "memory.limit_in_bytes") if controllers else (mount, "memory.max")
+        )
+        group = PurePosixPath(own.lstrip("/"))
+        for folder in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):
+                yield int((root / folder / name).read_text())
+
+
+def _usable() -> int:
+    """A fifth of the limit is left to the interpreter and the system."""
+    return memory_limit() * 4 // 5
+
+
 def fits(needed_bytes: int) -> bool:
-    """Whether an allocation leaves a fifth of the limit to the interpreter and the system."""
-    return needed_bytes <= _ALWAYS_FITS or needed_bytes <= memory_limit() * 4 // 5
+    return needed_bytes <= _ALWAYS_FITS or needed_bytes <= _usable()
 
 
 def require_memory(needed_bytes: int, what: str) -> None:
     """Raise ``TooLargeError`` unless ``needed_bytes`` fit."""
     if not fits(needed_bytes):
         raise TooLargeError(
-            f"too large: {what} would need about {_gigabytes(needed_bytes)} of memory, "
-            f"and this process may use {_gigabytes(memory_limit())}"
+            f"too large: {what} would need about {_gigabytes(needed_bytes, ROUND_CEILING)} of "
+            f"memory, and may use {_gigabytes(_usable(), ROUND_FLOOR)}, which is four fifths of "
+            "what this process is allowed"
         )
 
 
@@ -49,5 +83,5 @@ def readable_count(count: int) -> str:
     return str(count) if count < 10**15 else f"{Decimal(count):.2e}"
 
 
-def _gigabytes(size: int) -> str:
-    return f"{Decimal(size) / 10**9:.3g} GB"
+def _gigabytes(size: int, rounding: str) -> str:
+    return f"{Context(3, rounding).divide(Decimal(size), 10**9):.3g} GB"

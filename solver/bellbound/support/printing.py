@@ -1,5 +1,6 @@
 """Write numbers so that a printed bound is still a bound."""
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 DIGITS = 8
@@ -18,5 +19,7 @@ def nearest(value: float, digits: int = DIGITS) -> str:
 
 
 def _written(value: float, digits: int, rounding: str) -> str:
+    if not math.isfinite(value):
+        return str(value)
     number = Context(digits, rounding).create_decimal_from_float(value + 0.0).normalize()
     return f"{number:f}" if -5 < number.adjusted() < digits else f"{number:e}"

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from bellbound.support.errors import InputError
+from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 
 
@@ -65,8 +65,10 @@ def load_archive(path: Path) -> dict[str, NDArray[Any]]:
         with zipfile.ZipFile(path) as archive:
             arrays = {}
             for member in archive.infolist():
+                name = member.filename.removesuffix(".npy")
+                if name in arrays or name == member.filename:
+                    raise InputError(f"it holds {quoted(name)} twice, or not as a .npy member")
                 with archive.open(member) as stream:
-                    name = member.filename.removesuffix(".npy")
                     arrays[name] = load_array(stream, member.file_size)
             return arrays
     except InputError:

@@ -1,6 +1,6 @@
 """A recursive-descent parser, from tokens to a polynomial.
 
-inequality = sum ["<=" sum]
+inequality = [name "="] [number relation] (sum | "|" sum "|") [relation number]
 constraint = sum ("=" | "<=" | ">=") sum
 sum        = product {sign product}
 product    = {sign} factor {["*" | "/"] factor}
@@ -9,18 +9,22 @@ factor     = number | observable | event | bracket sum bracket | root factor
 """
 
 import re
+import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
 from bellbound.problem.constraint import Relation
-from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.problem.symbols import OBSERVABLE, Symbol
 from bellbound.reading.expression import events, tokens
+from bellbound.reading.expression.sides import Side, sides
 from bellbound.reading.expression.sums import Sum
 from bellbound.support.errors import InputError
 
 _CLOSES = {"(": ")", "[": "]", "{": "}", "<": ">", "\\langle": ">"}
-_STARTS_FACTOR = frozenset({"number", "operator", "event", "open", "root", "fraction", "average"})
+_TERMS = frozenset({"operator", "primed", "event", "relation", "correlator"})
+_STARTS_FACTOR = _TERMS | {"number", "open", "root", "fraction", "average"}
+_LETTERED = re.compile(r"(?<![A-Za-z\\])([A-Za-z])_?[{(\[]?\s?([0-9]+)")
+_BREAK = re.compile(r"\n|\\\\")
 _DEEPEST = 50
 _MOST_EXPANDED = 4 * 10**6  # products of terms, beyond one for each character of the text
 _RELATIONS: dict[str, Relation] = {"equals": "=", "at_most": "<=", "at_least": ">="}
@@ -28,29 +32,46 @@ _REVERSED: dict[Relation, Relation] = {"=": "=", "<=": ">=", ">=": "<="}
 _ADVICE = {
     "equals": "the expression is an equation; write its bound with <=",
     "probability": "write a probability with its outcomes and inputs, as in p(01|10) or pA(0|1)",
-    "at_least": "bounds are upper bounds; negate the expression and write <=",
+    "bar": "an absolute value must enclose the whole expression; give each choice of signs apart",
     "other": "terms are numbers and observables with an input number, such as 1/2 A1 B2",
+    "break": "a line break is no product. Start the line with + or *; "
+    "for one inequality a line, use `bellbound value` or read_all",
     "close": "no bracket is open, or a term is missing",
 }
 
 
 class Parser:
-    def __init__(self, text: str) -> None:
-        self._text = text.translate(tokens.PLAIN)
-        self._start(0)
+    """With ``projectors``, A1 is 0 or 1. ``outcomes_of`` gives a party's stated outcomes."""
+
+    def __init__(
+        self,
+        text: str,
+        projectors: bool = False,
+        outcomes_of: Callable[[int], int | None] = lambda _: None,
+    ) -> None:
+        self._text, self._outcomes_of = text.translate(tokens.PLAIN), outcomes_of
+        self._kind = 0 if projectors else OBSERVABLE
         self._depth = 0
         self._allowance = _MOST_EXPANDED + len(text)
         self._observables: dict[str, Symbol] = {}
+        self._settings: dict[int, str] = {}
+        self._styles: set[str] = set()
         self._exponent_e: tokens.Token | None = None
+        self._signed = bool(re.search(r"=\s*[-+]1\s*[,)]", self._text))
 
     def _start(self, offset: int) -> None:
+        """Two dialects show only in the whole text: parties x, y, z, and correlators C12."""
+        found = _LETTERED.findall(re.sub(r"#[^\n]*", "", self._text[offset:]))
+        letters, lengths = {letter for letter, _ in found}, {len(digits) for _, digits in found}
+        self._first_party = "X" if "x" in letters and letters <= set("xyz") else "A"
+        self._compact = letters in ({"C"}, {"E"}) and len(lengths) == 1 and lengths != {1}
         self._stream = tokens.scan(self._text, offset)
-        self._token = next(self._stream)
+        self._token, self._end = next(self._stream), offset
 
     def constraint(self) -> tuple[Sum, Relation]:
         """The left side less the right, or the reverse if only the left is a number."""
-        if re.match(r"\s*[A-Za-z]+\s*[<>]?=[^=]*[A-Za-z]_?[({0-9].*=", self._text):
-            self._start(tokens.name_length(self._text))
+        named = len(re.findall(r"[<>]?=+|[≤≥]", re.sub(r"\([^()]*\)", "", self._text))) > 1
+        self._start(tokens.name_length(self._text) if named else 0)
         left = self._sum()
         if self._token[0] not in _RELATIONS:
             self._fail("a constraint needs =, <= or >= and a right side")
@@ -63,28 +84,75 @@ class Parser:
         left.add(right, -1.0)
         return left, relation
 
-    def inequality(self) -> tuple[Sum, float | None]:
-        """The left-hand side, and the number on the right if there is one."""
+    def inequality(self) -> list[Side]:
+        """What is to be maximised: one expression, or two if both sides are bounded."""
         self._start(tokens.name_length(self._text))
+        self._skip_leading_number()
         if self._token[0] == "end":
             raise InputError("the expression is empty")
-        left, right = self._sum(), None
-        if self._token[0] == "at_most":
-            relation = self._take()
-            side = self._sum()
-            if not side.is_number:
-                self._fail("only a number may follow it; move the terms to the left", relation)
-            right = side.terms[()]
+        parts, relations = [self._part()], []
+        while self._token[0] in ("at_most", "at_least"):
+            relations.append(self._take())
+            parts.append(self._part())
         if self._token[0] != "end":
             self._fail(_ADVICE.get(self._token[0], "expected + or -"))
         if tokens.name_length(self._text) and not self._observables:
             raise InputError("the expression is an equation; write its bound with <=")
         if self._exponent_e and any(party == 3 for party, _, _ in self._observables.values()):
             self._fail("is E an exponent or a party? Write 2 E1 or 2e1", self._exponent_e)
-        return left, right
+        if {"primed", "operator"} <= self._styles:
+            raise InputError("the expression tells inputs apart both by primes and by numbers")
+
+        places = [k for k, (part, _) in enumerate(parts) if not part.is_number] or [0]
+        if len(places) > 1:
+            self._fail(
+                "only a number may stand beside it; move the terms to one side", relations[0]
+            )
+        (place,) = places
+        if place > 1 or len(parts) > place + 2 or len({kind for kind, _, _ in relations}) > 1:
+            self._fail("an expression has at most one bound on each side", relations[-1])
+        before = parts[0][0] if place else None
+        after = parts[-1][0] if place + 1 < len(parts) else None
+        if relations and relations[0][0] == "at_least":
+            before, after = after, before
+        return sides(parts[place][0], before, after, parts[place][1])
+
+    def _part(self) -> tuple[Sum, bool]:
+        """A sum, and whether it stands between bars."""
+        if self._token[0] != "bar":
+            return self._sum(), False
+        opening, inner = self._take(), self._sum()
+        if self._token[0] != "bar":
+            self._fail("it is never closed", opening)
+        self._take()
+        self._skips_number()
+        if self._token[0] not in ("at_most", "at_least", "end") or inner.is_number:
+            self._fail(_ADVICE["bar"], opening)
+        return inner, True
+
+    def _skip_leading_number(self) -> None:
+        match = tokens.EQUATION_NUMBER.match(self._text, self._token[2])
+        alone = len(tokens.EQUATION_NUMBER.findall(self._text)) == 1
+        if match and alone and re.match(r"\s+[^\s*/]", self._text[match.end() :]):
+            warnings.warn(f"{match[0]} at the start is read as an equation number", stacklevel=2)
+            self._start(match.end() + tokens.name_length(self._text[match.end() :]))
+
+    def _skips_number(self) -> bool:
+        """Pass over a number in brackets that ends its line, as an equation's does."""
+        match = tokens.EQUATION_NUMBER.match(self._text, self._token[2])
+        if not match or not tokens.ENDS_LINE.match(self._text, match.end()):
+            return False
+        if not re.search(r"[<>]=|[≤≥⩽⩾]|\\[lg]e", self._text[: match.start()]):
+            warnings.warn(
+                f"{match[0]} is read as an equation number; a factor needs a *", stacklevel=2
+            )
+        while self._token[2] < match.end():
+            self._take()
+        return True
 
     def _take(self) -> tokens.Token:
         token, self._token = self._token, next(self._stream, self._token)
+        self._end = token[2] + len(token[1])
         return token
 
     def _fail(self, problem: str, token: tokens.Token | None = None) -> NoReturn:
@@ -122,6 +190,10 @@ class Parser:
                 factor.add(self._factor(), sign)
                 if kind == "over":
                     factor = self._at(token, factor.reciprocal)
+            elif kind == "open" and self._skips_number():
+                return product
+            elif kind in _STARTS_FACTOR and _BREAK.search(self._text, self._end, token[2]):
+                self._fail(_ADVICE["break"])
             elif kind == "number":
                 self._fail("a +, - or * is missing before it")
             elif kind == "root" and divided:
@@ -144,13 +216,8 @@ class Parser:
         if kind not in _STARTS_FACTOR:
             self._fail(_ADVICE.get(kind, "a term is missing"))
         self._take()
-        if kind == "operator":
-            return Sum({(self._observable(token),): 1.0})
-        if kind == "event":
-            event = self._at(token, lambda: Sum({events.event(text): 1.0}))
-            event.averaged = text[0] in "pP"
-            self._observables[text] = next(iter(event.terms))[0]
-            return event
+        if kind in _TERMS:
+            return self._at(token, lambda: self._term(kind, text))
         if kind == "number":
             if "E" in text and text.partition("E")[2].isdigit():
                 self._exponent_e = token
@@ -186,11 +253,29 @@ class Parser:
         inner.averaged |= kind == "average" or _CLOSES[text] == ">"
         return inner
 
-    def _observable(self, token: tokens.Token) -> Symbol:
-        text = token[1]
+    def _term(self, kind: str, text: str) -> Sum:
+        if kind == "correlator" or (kind == "operator" and self._compact):
+            if self._kind != OBSERVABLE:
+                raise InputError("a correlator is not in projector notation")
+            found = [events.correlator(text, self._settings)]
+        elif kind == "event":
+            found = [events.event(text)]
+        elif kind == "relation":
+            found = events.relation(text, self._outcomes_of, self._signed)
+        else:
+            self._styles.add(kind)
+            return Sum({(self._observable(kind, text),): 1.0})
+        self._observables[text] = found[0][0]
+        return Sum(dict.fromkeys(found, 1.0), averaged=kind != "event" or text[0] in "pP")
+
+    def _observable(self, kind: str, text: str) -> Symbol:
         if text not in self._observables:
             digits = re.sub(r"[^0-9]", "", text)
             if len(digits) > 9:
-                self._fail("the input number is too large", token)
-            self._observables[text] = PARTY_LETTERS.index(text[0].upper()), int(digits), OBSERVABLE
+                raise InputError("the input number is too large")
+            number = 1 + text.count("'") + text.count("prime") if kind == "primed" else int(digits)
+            party = ord(text[0].upper()) - ord(self._first_party if kind == "operator" else "A")
+            if party < 0:
+                raise InputError("name the parties A, B, C, ..., or x, y, z")
+            self._observables[text] = party, number, self._kind
         return self._observables[text]

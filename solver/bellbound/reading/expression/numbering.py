@@ -1,7 +1,7 @@
 """From the numbers in a text to the scenario that they speak of."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from numbers import Integral
 
@@ -23,6 +23,13 @@ def first_input(named: Iterable[Symbol]) -> int:
 
 def notation(named: Iterable[Symbol]) -> str:
     return "probability" if any(kind >= 0 for _, _, kind in named) else "correlator"
+
+
+def outcomes_of(outcomes: int | Iterable[int] | None) -> Callable[[int], int | None]:
+    if outcomes is None:
+        return lambda _: None
+    listed = list(outcomes) if isinstance(outcomes, Iterable) else [outcomes] * len(PARTY_LETTERS)
+    return dict(enumerate(notations.checked_outcomes(listed, len(listed)))).get
 
 
 def stated(named: set[Symbol], outcomes: int | Iterable[int] | None) -> Parties:

@@ -1,35 +1,35 @@
 """Read measured probabilities or counts from what a file holds."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 
 from bellbound.problem import notations
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.scenario import Party
-from bellbound.reading.files import delimited, probabilities
+from bellbound.reading.files import probabilities, tables
+from bellbound.reading.files.content import Content
+from bellbound.reading.files.entries import Hints, agreed
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
 
-def from_fields(
-    fields: dict[str, Any], notation: str | None, outcomes: int | Iterable[int] | None
-) -> Behaviour:
-    """The notation is "probability" unless it is stated. Whole numbers are counts."""
-    if "expression" in fields:
-        raise InputError("it holds no table of probabilities or counts")
-    of_means = notation not in (None, "probability")
-    sheet = fields.get("sheet")
+def from_content(content: Content, hints: Hints) -> Behaviour:
+    """The notation is "probability" unless it is stated or shown. Whole numbers are counts."""
+    notation, outcomes = agreed(content, hints)[:2]
+    sheet = content.get("sheet")
     if sheet and (columns := probabilities.index_columns(sheet)):
-        if of_means:
+        if notation not in (None, "probability"):
             raise InputError(f"its columns list probabilities, which is not {notation} notation")
         counts = notations.checked_outcomes(outcomes, len(columns) // 2) if outcomes else None
         table = probabilities.from_terms(sheet, counts)
-    elif sheet:
-        table = delimited.with_alice_first(sheet) if of_means else sheet.values
+    elif sheet and not probabilities.input_columns(sheet):
+        table, notation, outcomes, _ = tables.arranged(sheet, notation, outcomes)
+    elif "array" in content or "table" in content:
+        table = notations.checked_table(content["array" if "array" in content else "table"])
     else:
-        table = notations.checked_table(fields["array" if "array" in fields else "table"])
+        raise InputError("it holds no table of probabilities or counts")
+    if notation == "joint":
+        raise InputError("correlators alone leave the marginals open; give them as constraints")
+    of_means = notation not in (None, "probability")
     stated = 2 if outcomes is None else outcomes
     if of_means:
         notations.require_parties(table.ndim)

@@ -20,6 +20,7 @@ _SAMPLED_LINES, _SAMPLED_WIDTH = 40, 2000
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    ends_empty: bool = False
 
     def place(self, column: int) -> str:
         return f"line {self.line}, column {column + 1}"
@@ -63,13 +64,24 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     try:
         for fields in reader:
             cells = [field.strip() for field in fields]
+            ends_empty = delimiter != " " and cells[-1:] == [""]
             while cells and not cells[-1]:
                 cells.pop()
             if cells and not _is_comment(cells[0]):
-                rows.append(Row(reader.line_num, cells))
+                rows.append(Row(reader.line_num, cells, ends_empty))
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} cannot be split into cells ({error})") from error
     return rows
+
+
+def commented_heading(text: str, line: int, delimiter: str) -> list[str]:
+    """The cells of a comment just above this line, where ``numpy.savetxt`` puts a heading."""
+    above = text.split("\n", line)[line - 2].translate(PLAIN) if line > 1 else ""
+    if not above.lstrip().startswith("#"):
+        return []
+    above = above.lstrip("# \t")
+    own = delimiter if delimiter in above and delimiter != " " else r"[,;]\s*|\s+"
+    return [cell.strip() for cell in re.split("[|]" if own == "|" else own, above.rstrip())]
 
 
 def _is_comment(cell: str) -> bool:

@@ -1,31 +1,47 @@
 """Find the table of numbers in a CSV or TSV file, among its title and labels."""
 
+import io
 import re
-import warnings
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from bellbound.problem import notations
 from bellbound.reading.files import cells
 from bellbound.reading.files.cells import Row, is_value
 from bellbound.support.errors import InputError, quoted
+from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array
 
-_OBSERVABLE = re.compile(r"[<$]*([AB])[_ ]?\{?([0-9]+)\}?[>$]*", re.I)
+_OPERATOR = re.compile(r"[<$]*(?:[AB](?:[_ ]?\{?[0-9]+\}?|'*)|p_?\{?[AB]\}?\(.*\))[>$]*", re.I)
+# As MATLAB and Julia head the slices of an array: val(:,:,2) = and [:, :, 2] =
+_SLICE = re.compile(r"^[ \t]*\w*[(\[]\s*:\s*,\s*:\s*,\s*([0-9]{1,9})\s*[)\]]\s*=", re.M)
+_SAMPLE = 20_000  # characters; the rest of a longer text goes to NumPy's reader if it is plain
+_BYTES_A_BYTE = 60  # of a text that is split into cells in Python
 
 
 class Sheet(NamedTuple):
-    """A table with its labels. A list is empty if there were none."""
+    """A table with its labels. A list is empty if there were none.
+
+    Attributes:
+        blocks: Into how many equal parts blank lines cut it.
+        blank_corner: Its first cell is empty, and is 0 in ``values``.
+    """
 
     values: Array
-    lines: list[int]
+    lines: Sequence[int]
     row_labels: list[str]
     column_labels: list[str]
+    blocks: int = 1
+    blank_corner: bool = False
+    has_empty_column: bool = False
 
 
 def looks_like_table(text: str) -> bool:
     """Whether some line of a text file is nothing but numbers, after a possible label."""
-    for line in text.split("\n")[-40:]:
+    for line in text.rsplit("\n", 40)[-40:]:
         found = [cell for cell in re.split(r"[,;\s]+", line[:2000]) if cell]
         numbers = [is_value(cell) and cell != "-" for cell in found]
         if sum(numbers) > 1 and all(numbers[1:]) and not line.startswith("#"):
@@ -33,7 +49,54 @@ def looks_like_table(text: str) -> bool:
     return False
 
 
+def headed_slices(text: str) -> Array | None:
+    """A three-party table as MATLAB or Julia print it, with the last party's index in headings."""
+    _, *parts = _SLICE.split(text)
+    if not parts:
+        return None
+    if [int(number) for number in parts[::2]] != list(range(1, len(parts) // 2 + 1)):
+        raise InputError("its slices are not numbered 1, 2, 3, ...")
+    slices = [read_sheet(part).values.tolist() for part in parts[1::2]]
+    return np.moveaxis(notations.checked_table(slices), 0, -1)
+
+
 def read_sheet(text: str) -> Sheet:
+    if sheet := _read_plain(text):
+        return sheet
+    require_memory(_BYTES_A_BYTE * len(text), "reading it")
+    return _read_cells(text)[0]
+
+
+def _read_plain(text: str) -> Sheet | None:
+    """The start tells the layout. Anything in the rest but lines of plain numbers gives None."""
+    end = text.find("\n", _SAMPLE) + 1
+    if not 0 < end < len(text.rstrip()) or text.count("\n", 0, end) < 4:
+        return None
+    try:
+        head, delimiter = _read_cells(text[:end])
+        data = text[end:].rstrip().encode("ascii")
+        rest = np.loadtxt(
+            io.BytesIO(data), delimiter=delimiter.strip() or None, comments=None, ndmin=2
+        )
+    except ValueError:
+        return None
+    first, count = head.lines[0], len(head.values) + len(rest)
+    unbroken = len(rest) == data.count(b"\n") + 1 and first + len(head.values) - 1 == text.count(
+        "\n", 0, end
+    )
+    plain = not head.row_labels and (
+        delimiter == "," or "," not in text[:end].split("\n", first - 1)[-1]
+    )
+    if not (
+        unbroken and plain and rest.shape[1] == head.values.shape[1] and np.isfinite(rest).all()
+    ):
+        return None
+    return head._replace(
+        values=np.concatenate([head.values, rest]), lines=range(first, first + count)
+    )
+
+
+def _read_cells(text: str) -> tuple[Sheet, str]:
     rows, delimiter = cells.split(text)
     heading, body = _split_off_heading(rows)
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
@@ -52,21 +115,36 @@ def read_sheet(text: str) -> Sheet:
                 f"the table is ragged: line {row.line} has {len(row.cells) - first} entries, "
                 f"but line {body[0].line} has {width - first}"
             )
+    blank_corner = not labelled and not body[0].cells[first] and len(body) > 1
+    if blank_corner:
+        body[0].cells[first] = "0"
     values = np.array([[cells.number(row, c) for c in range(first, width)] for row in body])
     cells.require_one_decimal_mark(body, first, delimiter)
     header = heading[-1].cells if heading else []
     count = width - first
+    if not heading and len(own := cells.commented_heading(text, body[0].line, delimiter)) in (
+        count,
+        width,
+    ):
+        header = own if own[-1].lower() not in ("total", "sum") else []
     if len(header) > width and all(header[-count - 1 :]) and " " not in header[-1]:
         raise InputError(f"the column labelled {quoted(header[-1])} is empty; write 0 in it")
     for label in (body[-1].cells[margin], *header[-1:]):
         if label.lower() in ("total", "sum"):
             raise InputError(f"remove the row or column labelled {quoted(label)}: it is no input")
-    return Sheet(
+    lines = [row.line for row in body]
+    starts = [k for k, (a, b) in enumerate(pairwise([-1, *lines])) if b > a + 1]
+    lengths = set(np.diff([*starts, len(lines)]).tolist())
+    sheet = Sheet(
         values,
-        [row.line for row in body],
+        lines,
         [row.cells[margin] for row in body] if labelled else [],
         header[-count:] if len(header) in (count, width) else [],
+        len(starts) if len(lengths) == 1 and lengths != {1} else 1,
+        blank_corner,
+        all(row.ends_empty for row in body),
     )
+    return sheet, delimiter
 
 
 def _split_off_heading(rows: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -84,7 +162,7 @@ def _split_off_heading(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 
 def _is_heading(row: Row) -> bool:
     values = [cell for cell in row.cells if is_value(cell)]
-    return not values or (values == ["1"] and bool(_OBSERVABLE.fullmatch(row.cells[-1])))
+    return not values or (values == ["1"] and bool(_OPERATOR.fullmatch(row.cells[-1])))
 
 
 def _is_title(rows: list[Row], index: int) -> bool:
@@ -105,22 +183,3 @@ def _has_counted_labels(body: list[Row], margin: int) -> bool:
         len(labels) > 1 and labels == [str(index) for index in range(len(labels))]
         for labels in (top, side)
     )
-
-
-def with_alice_first(sheet: Sheet) -> Array:
-    """The values of a table whose index 0 is the identity, held to what its labels say."""
-    parties = []
-    for labels, what in ((sheet.row_labels, "row"), (sheet.column_labels, "column")):
-        matches = [_OBSERVABLE.fullmatch(label) for label in labels]
-        parties.append({match[1].upper() for match in matches if match})
-        if matches and matches[0] and matches[0][2] != "0":
-            raise InputError(
-                f"the first {what} is labelled {quoted(labels[0])}, but it must belong to the "
-                f"identity; put a {what} of marginals, or of zeros, before it"
-            )
-        if matches and matches[0]:
-            message = f"the {what} labelled {quoted(labels[0])} is read as the identity's"
-            warnings.warn(message, stacklevel=2)
-    rows, columns = parties
-    transposed = (rows == {"B"} and columns != {"B"}) or (columns == {"A"} and rows != {"A"})
-    return sheet.values.T if transposed else sheet.values

@@ -1,6 +1,7 @@
-"""Read an inequality's fields from JSON: a nested list, or an object."""
+"""Read an inequality's fields from JSON: a nested list, an object, or a list of objects."""
 
 import json
+from difflib import get_close_matches
 from typing import Any
 
 from bellbound.support.errors import InputError, quoted
@@ -17,14 +18,23 @@ def load(text: str) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError("it is nested too deeply, or a number has too many digits") from error
+    if isinstance(content, dict) and isinstance(content.get("inequalities"), list):
+        return {"entries": content["inequalities"]}
+    if isinstance(content, list) and any(isinstance(item, str | dict) for item in content):
+        return {"entries": content}
+    return fields(content)
+
+
+def fields(content: object, strict: bool = True) -> dict[str, Any]:
+    """One inequality's. An entry of a list may have keys of its own, such as published values."""
     if not isinstance(content, dict):
-        content = {"expression" if isinstance(content, str) else "table": content}
-    for key in content:
-        if key not in _KEYS:
+        return {"expression" if isinstance(content, str) else "table": content}
+    for key in content.keys() - set(_KEYS):
+        if strict or get_close_matches(key.lower(), _KEYS[:4], cutoff=0.8):
             raise InputError(f"unknown key {quoted(key)}; the keys are {', '.join(_KEYS)}")
     if ("table" in content) == ("expression" in content):
         raise InputError('it needs either a "table" or an "expression"')
-    return dict(content)
+    return {key: content[key] for key in _KEYS if key in content}
 
 
 def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Fold a flat table of probability coefficients into the axes [a, b, ..., x, y, ...]."""
+"""Fold a flat table of probabilities, or a list of terms, into one axis for each index."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from bellbound.reading.files.delimited import Sheet
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
-from bellbound.support.numerics import Array
+from bellbound.support.numerics import Array, Indices
 
 _OUTCOME_NAMES, _INPUT_NAMES = "abcd", "xyzw"
 
@@ -35,30 +35,67 @@ def index_columns(sheet: Sheet) -> list[int]:
     return [labels.index(name) for name in names]
 
 
+def input_columns(sheet: Sheet) -> list[int]:
+    """Where the columns x, y, ... of a list of correlators are; empty for other tables."""
+    labels = [label.lower() for label in sheet.column_labels]
+    names = _INPUT_NAMES[: len(labels) - 1]
+    if len(labels) < 3 or sheet.row_labels or len(names) < len(labels) - 1:
+        return []
+    if not set(names) < set(labels) or set(labels) - set(names) <= {"i", "1", "z", "const"}:
+        return []
+    return [labels.index(name) for name in names]
+
+
 def from_terms(sheet: Sheet, outcomes: tuple[int, ...] | None) -> Array:
     """One term a line. Outcomes, and inputs, count from 1 unless one of them is 0."""
     columns = index_columns(sheet)
-    parties = len(columns) // 2
-    indices = sheet.values[:, columns]
-    wrong = ((indices < 0) | (indices >= 10**9) | (indices % 1 != 0)).any(axis=1)
-    if wrong.any():
-        raise InputError(
-            f"line {sheet.lines[wrong.argmax()]}: outcomes and inputs are whole numbers from 0 or 1"
-        )
-    places = indices.astype(np.int64)
-    for group in (places[:, :parties], places[:, parties:]):
+    parties, places = len(columns) // 2, _places(sheet, columns)
+    for group in (places[:parties], places[parties:]):
         group -= group.min() > 0
-    shape = (places.max(axis=0) + 1).tolist()
+    shape = (places.max(axis=1) + 1).tolist()
     listed = shape[:parties]
     shape[:parties] = outcomes or [max(count, 2) for count in listed]
     if any(count > allowed for count, allowed in zip(listed, shape, strict=False)):
         raise InputError(f"the terms have {listed} outcomes, more than the {outcomes} stated")
+    return _filled(sheet, columns, places, shape)
+
+
+def from_correlator_terms(sheet: Sheet, notation: str | None) -> tuple[Array, str, int]:
+    """The table, its notation, and the number of the first input."""
+    columns = input_columns(sheet)
+    places = _places(sheet, columns)
+    if notation not in (None, "correlator", "joint"):
+        raise InputError(f"its columns list correlators, which is not {notation} notation")
+    if notation is None and not places.all():
+        raise InputError(
+            "is index 0 an input or the identity? Give --notation joint for an input, "
+            "and --notation correlator for the identity"
+        )
+    first = int(places.all()) if notation == "joint" else 1
+    places -= first if notation == "joint" else 0
+    shape = (places.max(axis=1) + 1).tolist()
+    return _filled(sheet, columns, places, shape), notation or "correlator", first
+
+
+def _places(sheet: Sheet, columns: list[int]) -> Indices:
+    places = np.empty((len(columns), len(sheet.values)), dtype=np.int32)
+    for own, column in zip(places, columns, strict=True):
+        index = sheet.values[:, column]
+        wrong = (index < 0) | (index >= 10**9) | (index % 1 != 0)
+        if wrong.any():
+            line = sheet.lines[int(wrong.argmax())]
+            raise InputError(f"line {line}: outcomes and inputs are whole numbers from 0 or 1")
+        own[:] = index
+    return places
+
+
+def _filled(sheet: Sheet, columns: list[int], places: Indices, shape: list[int]) -> Array:
     require_memory(32 * math.prod(shape), f"a table of shape {tuple(shape)}")
-    flat = np.ravel_multi_index(tuple(places.T), shape)
-    first = np.unique(flat, return_index=True)[1]
-    if len(first) < len(flat):
-        repeated = np.setdiff1d(np.arange(len(flat)), first)[0]
+    flat, table = np.ravel_multi_index(tuple(places), shape), np.zeros(shape)
+    table.flat[flat] = 1.0
+    if np.count_nonzero(table) < len(flat):
+        repeated = np.setdiff1d(np.arange(len(flat)), np.unique(flat, return_index=True)[1])[0]
         raise InputError(f"line {sheet.lines[repeated]} repeats the term of an earlier line")
-    table = np.zeros(shape)
-    table.flat[flat] = np.delete(sheet.values, columns, axis=1)[:, 0]
+    (last,) = set(range(sheet.values.shape[1])) - set(columns)
+    table.flat[flat] = sheet.values[:, last]
     return table

@@ -142,7 +142,9 @@ class Symmetry:
         numbers = (numbers + np.arange(self.group_count)).ravel()
         values = np.repeat(null[rows, members], self.group_count)
         shape = int(numbers.max()) + 1, self.span.shape[0]
-        return matrices.assembled(values, numbers, columns.ravel(), shape, self.is_dense) @ self.span
+        return (
+            matrices.assembled(values, numbers, columns.ravel(), shape, self.is_dense) @ self.span
+        )
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -164,7 +166,9 @@ class Symmetry:
             packed = (p * (2 * size - p - 1) // 2)[left] + q[right]
             values = reader[i, p][left] * basis[j, q][right]
             shape = size * (size + 1) // 2, self.span.shape[0]
-            rows = matrices.assembled(values, packed, self._labels[i[left], j[right]], shape, self.is_dense)
+            rows = matrices.assembled(
+                values, packed, self._labels[i[left], j[right]], shape, self.is_dense
+            )
             yield rows, basis.T @ invariant @ basis
 
     def groups_of(self, index: int) -> tuple[Indices, Array]:

@@ -1,0 +1,173 @@
+"""The ``value`` command: the quantum value of one inequality, or a row for each of many."""
+
+import csv
+import sys
+import time
+import warnings
+from argparse import Namespace
+from typing import Any
+
+from bellbound.cli import output, workers
+from bellbound.cli.output import Direction, show
+from bellbound.cli.workers import Job, Outcome
+from bellbound.problem.inequality import Inequality
+from bellbound.questions.bound import Options
+from bellbound.questions.quantum_value import ValueProgress
+from bellbound.reading import source
+from bellbound.reading.files import checked_hints
+from bellbound.reading.files.entries import Entry
+from bellbound.support.errors import InputError, whole_number
+from bellbound.support.printing import rounded_down, rounded_up
+
+_COLUMNS = ("name", "classical", "classical_exact", "lower", "upper", "no_signalling", "verdict")
+_COLUMNS += ("status", "level", "dim", "negated", "seconds", "error")  # type: ignore[assignment]
+_NAME_WIDTH, _BAR_WIDTH = 32, 30
+
+
+def run(options: Namespace) -> int:
+    Options.checked(options.gap, options.time_limit, options.threads)
+    jobs = whole_number("jobs", options.jobs, 1)
+    if options.json and options.csv:
+        raise InputError("choose one of --json and --csv")
+    hints = checked_hints(options.notation, options.outcomes, options.inputs, options.order)
+    entries = [entry for each in options.input for entry in source.load_all(each, hints)]
+    threads = 1 if jobs > 1 and options.threads is None else options.threads
+    job = Job(options.gap, options.time_limit, threads)
+    if len(entries) == 1 and not options.csv:
+        return _one(entries[0], job, options)
+    if options.certificate or options.strategy:
+        raise InputError("--certificate and --strategy take one inequality, and no --csv")
+    return _many(entries, job, jobs, options)
+
+
+def _one(entry: Entry, job: Job, options: Namespace) -> int:
+    inequality = entry.found
+    if isinstance(inequality, InputError):
+        raise inequality
+    for path in (options.certificate, options.strategy):
+        output.require_writable(path, *options.input)
+    if options.certificate and options.certificate == options.strategy:
+        raise InputError("the certificate and the strategy need two files")
+    direction = Direction(inequality.origin.negated)
+    if not options.json:
+        output.show_inequality(inequality)
+
+    def so_far(now: ValueProgress) -> str:
+        return f"{direction.interval(now.lower, now.upper)}, working on {now.working_on}"
+
+    with output.progress_line(so_far) as line:
+        outcome = job.solved(inequality, line)
+    value, verdict = outcome
+    if options.certificate:
+        value.certificate.save(options.certificate)
+    if options.strategy:
+        value.strategy.save(options.strategy)
+    if options.json:
+        paths = {"certificate": options.certificate, "strategy": options.strategy}
+        output.print_json(_record(entry, workers.summary(outcome)) | paths)
+        return 0
+    output.show_classical(verdict.classical, direction, verdict.classical_upper)
+    show("quantum", direction.interval(value.lower, value.upper))
+    level = f"level {value.level}" + (" with p >= 0" if value.positive else "")
+    show("found by", f"a strategy of dimension {value.dim}, and a proof at {level}")
+    if value.tsirelson:
+        show("", "with no marginals, level 1 is the quantum value by Tsirelson's theorem")
+    show("status", output.status_of(value))
+    if verdict.no_signalling is not None:
+        show("no-signal", f"{direction.bound(verdict.no_signalling)} (proved)")
+    print(verdict.sentence)
+    return 0
+
+
+def _record(entry: Entry, summary: Outcome) -> dict[str, Any]:
+    """The numbers are those of the Python results, so of the negated expression if ``negated``."""
+    if isinstance(summary, str) or not isinstance(inequality := entry.found, Inequality):
+        return {"name": entry.name, "status": "error", "error": summary}
+    own = {"inputs": inequality.inputs, "outcomes": inequality.outcomes}
+    return {"name": entry.name} | summary | own | output.reading_of(inequality)
+
+
+def _many(entries: list[Entry], job: Job, jobs: int, options: Namespace) -> int:
+    """Exit with 2 if an entry was bad, and with 130 if some were not reached."""
+    width = min(max(len(_plain(entry.name)) for entry in entries), _NAME_WIDTH)
+    table = csv.writer(sys.stdout, lineterminator="\n")
+    if options.csv:
+        table.writerow(_COLUMNS)
+    elif not options.json:
+        print(_line(width, "name", "classical", "quantum", "no-signalling", "verdict"), flush=True)
+    started, finished, failed = time.perf_counter(), 0, False
+
+    def draw_bar() -> None:
+        if sys.stderr.isatty():
+            filled = _BAR_WIDTH * finished // len(entries)
+            text = f"[{'#' * filled:.<{_BAR_WIDTH}}] {finished} of {len(entries)}"
+            print(
+                f"{output.ERASE_LINE}{text}, {time.perf_counter() - started:.0f} s",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    draw_bar()
+    for index, summary in workers.outcomes([entry.found for entry in entries], job, jobs, draw_bar):
+        record = _record(entries[index], summary)
+        finished, failed = finished + 1, failed or isinstance(summary, str)
+        if sys.stderr.isatty():
+            print(output.ERASE_LINE, end="", file=sys.stderr, flush=True)
+        if options.json:
+            output.print_json(record)
+        elif options.csv:
+            table.writerow([_cell(_in_own_direction(record).get(column)) for column in _COLUMNS])
+            sys.stdout.flush()
+        else:
+            print(_text_row(record, width), flush=True)
+        draw_bar()
+    if sys.stderr.isatty():
+        print(output.ERASE_LINE, end="", file=sys.stderr, flush=True)
+    if finished < len(entries):
+        warnings.warn(f"interrupted after {finished} of {len(entries)} inequalities", stacklevel=1)
+        return 130
+    return 2 if failed else 0
+
+
+def _in_own_direction(record: dict[str, Any]) -> dict[str, Any]:
+    if not record.get("negated"):
+        return record
+    swapped = record | {"lower": record["upper"], "upper": record["lower"]}
+    numbers = ("classical", "lower", "upper", "no_signalling")
+    return swapped | {key: 0.0 - swapped[key] for key in numbers if swapped[key] is not None}
+
+
+def _cell(value: object) -> object:
+    """Text that a spreadsheet would evaluate gets a leading apostrophe."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
+        return f"'{value}"
+    return value
+
+
+def _plain(name: str | None) -> str:
+    return "".join(c if c.isprintable() else " " for c in name or "")
+
+
+def _text_row(record: dict[str, Any], width: int) -> str:
+    name = _plain(record["name"])
+    name = name if len(name) <= width else f"...{name[3 - width :]}"
+    if record["status"] == "error":
+        return f"{name:<{width}}  error: {_plain(record['error'])}"
+    direction, outer = Direction(record["negated"]), record["no_signalling"]
+    classical = direction.value(record["classical"])
+    own = _in_own_direction(record)
+    return _line(
+        width,
+        name,
+        classical
+        if record["classical_exact"]
+        else f"{'<=' if record['negated'] else '>='} {classical}",
+        f"[{rounded_down(own['lower'])}, {rounded_up(own['upper'])}]",
+        "not found" if outer is None else direction.bound(outer),
+        record["verdict"] + (" (minimised)" if record["negated"] else ""),
+    )
+
+
+def _line(width: int, name: str, classical: str, quantum: str, outer: str, verdict: str) -> str:
+    return f"{name:<{width}}  {classical:<13}  {quantum:<26}  {outer:<13}  {verdict}"

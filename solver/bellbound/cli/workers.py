@@ -1,0 +1,133 @@
+"""Solve many inequalities, in this process or in several, and lose no finished one to Ctrl-C."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Any, NamedTuple
+
+from bellbound.problem.inequality import Inequality
+from bellbound.questions import verdict
+from bellbound.questions.quantum_value import QuantumValue, ValueProgress, quantum_value
+from bellbound.support.errors import InputError
+
+Outcome = dict[str, Any] | str  # the fields of a row, or the cause of its failure
+
+
+class Job(NamedTuple):
+    gap: float
+    time_limit: float
+    threads: int | None
+
+    def solved(
+        self, inequality: Inequality, progress: Callable[[ValueProgress], object] | None = None
+    ) -> tuple[QuantumValue, verdict.Verdict]:
+        value = quantum_value(
+            inequality, self.gap, self.time_limit, threads=self.threads, progress=progress
+        )
+        seconds = 0.0 if value.status == "interrupted" else self.time_limit
+        return value, verdict.full(inequality, value, self.gap, seconds)
+
+    def outcome(
+        self,
+        given: Inequality | InputError,
+        progress: Callable[[ValueProgress], object] | None = None,
+    ) -> Outcome:
+        if isinstance(given, InputError):
+            return str(given)
+        try:
+            return summary(self.solved(given, progress))
+        except InputError as error:
+            return str(error)
+        except MemoryError:
+            return "out of memory"
+
+
+def summary(solved: tuple[QuantumValue, verdict.Verdict]) -> dict[str, Any]:
+    value, judged = solved
+    own = {field.name: getattr(value, field.name) for field in fields(value) if field.repr}
+    return own | {
+        "classical": judged.classical.value,
+        "classical_exact": judged.classical.exact,
+        "classical_upper": judged.classical_upper,
+        "no_signalling": judged.no_signalling,
+        "verdict": judged.word,
+    }
+
+
+def outcomes(
+    given: Sequence[Inequality | InputError], job: Job, jobs: int, tick: Callable[[], None]
+) -> Iterator[tuple[int, Outcome]]:
+    """Each index with its outcome, as it finishes. After Ctrl-C, those under way end the list."""
+    if jobs > 1:
+        yield from _in_processes(given, job, min(jobs, len(given)), tick)
+        return
+    with suppress(KeyboardInterrupt):
+        for index, each in enumerate(given):
+            yield index, (outcome := job.outcome(each, lambda _: tick()))
+            if isinstance(outcome, dict) and outcome["status"] == "interrupted":
+                return
+
+
+def _serve(pipe: Connection, job: Job) -> None:
+    """A worker. The terminal and the parent may both send Ctrl-C, so only the first counts."""
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt, EOFError, BrokenPipeError):
+        signal.signal(signal.SIGINT, interrupt)
+        while True:
+            pipe.send(job.outcome(pipe.recv()))
+
+
+def _in_processes(
+    given: Sequence[Inequality | InputError], job: Job, jobs: int, tick: Callable[[], None]
+) -> Iterator[tuple[int, Outcome]]:
+    context, waiting = multiprocessing.get_context("spawn"), list(enumerate(given))[::-1]
+    workers: dict[Any, BaseProcess] = {}
+    busy: dict[Any, int] = {}
+    stopped = False
+
+    def stop(*_: object) -> None:
+        nonlocal stopped
+        for process in workers.values():  # a second Ctrl-C does not wait for them
+            with suppress(ProcessLookupError):
+                os.kill(process.pid or 0, signal.SIGTERM if stopped else signal.SIGINT)
+        stopped = True
+
+    previous = signal.signal(signal.SIGINT, stop)
+    try:
+        while busy or (waiting and not stopped):
+            while waiting and not stopped and len(busy) < jobs:
+                pipe = next((idle for idle in workers if idle not in busy), None)
+                if pipe is None:
+                    pipe, theirs = context.Pipe()
+                    process = context.Process(target=_serve, args=(theirs, job), daemon=True)
+                    signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited while it starts up
+                    process.start()
+                    signal.signal(signal.SIGINT, stop)
+                    theirs.close()
+                    workers[pipe] = process
+                busy[pipe], each = waiting.pop()
+                with suppress(OSError):
+                    pipe.send(each)
+            ready: Any
+            for ready in wait(list(busy), 0.5):
+                index = busy.pop(ready)
+                try:
+                    yield index, ready.recv()
+                except (EOFError, OSError):
+                    workers.pop(ready).join()
+                    if not stopped:
+                        yield index, "its process died, perhaps for want of memory"
+            tick()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+        for worker in workers.values():
+            worker.terminate()

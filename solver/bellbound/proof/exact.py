@@ -1,0 +1,314 @@
+"""Check a bellbound certificate in exact arithmetic: ``python exact.py FILE``.
+
+This file stands alone. It uses only the standard library, and nothing else of bellbound.
+
+A floating-point Cholesky factor of the dual is rounded to a matrix L of integers. Whatever L is,
+L Lᵀ is positive, so every strategy has <L Lᵀ, Γ> >= 0. Adding that and the weighted constraints
+to the objective leaves a constant and a residual, and no word has a mean beyond 1 in magnitude.
+
+A party is [inputs, outcomes, norm], a letter is (party, number), and a word is a tuple of letters.
+"""
+
+import ast
+import json
+import math
+import struct
+import sys
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import product
+from operator import mul
+from typing import Any
+
+LARGEST_SIZE = 1000  # rows; the work grows as their cube, and is about a minute here
+LONGEST_WORD = 64
+Word = tuple[tuple[int, int], ...]
+Terms = list[tuple[Fraction, Word]]
+
+
+class RefusedError(Exception):
+    """The certificate proves less than it claims."""
+
+
+class TooLargeError(RefusedError):
+    """The check would not finish."""
+
+
+def require(condition: object, cause: str) -> None:
+    if not condition:
+        raise RefusedError(cause)
+
+
+def read_array(content: bytes) -> tuple[tuple[int, ...], list[Any]]:
+    """The shape of a ``.npy`` array, and its entries with the last index fastest."""
+    start = 10 if content[6] == 1 else 12
+    end = start + int.from_bytes(content[8:start], "little")
+    header = ast.literal_eval(content[start:end].decode())
+    shape, code = header["shape"], {"f8": "d", "i4": "i", "i8": "q", "u1": "B"}[header["descr"][1:]]
+    order = ">" if header["descr"][0] == ">" else "<"
+    values = list(struct.unpack(f"{order}{math.prod(shape)}{code}", content[end:]))
+    if header["fortran_order"]:
+        strides = [math.prod(shape[:axis]) for axis in range(len(shape))]
+        values = [values[sum(map(mul, strides, index))] for index in product(*map(range, shape))]
+    return shape, values
+
+
+class Algebra:
+    """The parties' operators: ±1 observables, projectors, or contractions with their adjoints."""
+
+    def __init__(self, parties: list[list[Any]], commuting: bool) -> None:
+        self.parties, self.commuting = parties, commuting
+        self.free = [norm is not None for _, _, norm in parties]
+        self.each = [2 if norm is not None else outcomes - 1 for _, outcomes, norm in parties]
+
+    def unit(self, p: int) -> Fraction:
+        """A free party's letters are its operators over this power of two."""
+        norm = self.parties[p][2] or 1.0
+        unit = Fraction(2) ** math.frexp(norm)[1]
+        return unit / 2 if unit / 2 >= norm else unit
+
+    def reduced(self, word: Word) -> Word | None:
+        """In the parties' order, with A A = 1, P P = P, and None for P Q = 0."""
+        kept: list[tuple[int, int]] = []
+        for p, k in sorted(word, key=lambda letter: letter if self.commuting else letter[:1]):
+            if (
+                self.free[p]
+                or not kept
+                or kept[-1][0] != p
+                or kept[-1][1] // self.each[p] != k // self.each[p]
+            ):
+                kept.append((p, k))
+            elif kept[-1] != (p, k):
+                return None
+            elif self.each[p] == 1:
+                kept.pop()
+        return tuple(kept)
+
+    def adjoint(self, word: Word) -> Word:
+        return tuple((p, k ^ self.free[p]) for p, k in reversed(word))
+
+    def moment(self, word: Word) -> Word | None:
+        """A word and its adjoint have the same real part."""
+        own = self.reduced(word)
+        return own and min(own, self.reduced(self.adjoint(own)) or own)
+
+    def rows(self, level: str) -> list[Word]:
+        """By length, then with more letters of the earlier parties first, then alphabetically."""
+        depth, *extra = level.split("+")
+        count = range(len(self.parties))
+        shapes = [tuple(word.count(chr(ord("A") + p)) for p in count) for word in extra]
+        letters = [(p, k) for p in count for k in range(self.parties[p][0] * self.each[p])]
+
+        def shape(word: Word) -> tuple[int, ...]:
+            return tuple(sum(q == p for q, _ in word) for p in count)
+
+        def leads_somewhere(word: Word) -> bool:
+            within = (all(a <= b for a, b in zip(shape(word), own, strict=True)) for own in shapes)
+            return len(word) <= int(depth) or any(within)
+
+        found: list[Word] = [()]
+        for word in found:
+            longer = ((*word, letter) for letter in letters)
+            found += [w for w in longer if self.reduced(w) == w and leads_somewhere(w)]
+            if len(found) > 3 * LARGEST_SIZE or len(word) > LONGEST_WORD:
+                raise TooLargeError(f"level {level} has more than {LARGEST_SIZE} rows")
+        found = [word for word in found if len(word) <= int(depth) or shape(word) in shapes]
+        return sorted(found, key=lambda word: (len(word), [-n for n in shape(word)], word))
+
+    def probabilities(self) -> Iterator[Terms]:
+        """Each p(ab...|xy...). The indices run from slow to fast as x, a, y, b, ..."""
+        choices: list[list[Terms]] = []
+        for p, (inputs, d, norm) in enumerate(self.parties):
+            own: list[Terms] = []
+            for x, a in product(range(inputs if norm is None else 0), range(d)):
+                others = [((p, x * (d - 1) + b),) for b in range(d - 1)]
+                if d == 2:
+                    own.append([(Fraction(1, 2), ()), (Fraction(1 - 2 * a, 2), others[0])])
+                else:
+                    last: Terms = [(Fraction(1), ()), *((Fraction(-1), word) for word in others)]
+                    own.append([(Fraction(1), others[a])] if a < d - 1 else last)
+            choices += [own] if own else []
+        for factors in product(*choices):
+            yield [
+                (math.prod((v for v, _ in t), start=Fraction(1)), sum((w for _, w in t), ()))
+                for t in product(*factors)
+            ]
+
+    def is_pinned(self, terms: Terms, relation: str) -> bool:
+        """Whether ±h is a function of one measurement a party, never negative, with mean <= 0."""
+        measured = sorted({(p, k // self.each[p]) for _, word in terms for p, k in word})
+        parties = [p for p, _ in measured]
+        if len(set(parties)) < len(parties) or any(self.free[p] for p in parties):
+            return False
+        values = []
+        for choice in product(*(range(self.parties[p][1]) for p in parties)):
+            a = dict(zip(parties, choice, strict=True))
+            letter = {
+                (p, k): 1 - 2 * a[p] if self.each[p] == 1 else k % self.each[p] == a[p]
+                for _, w in terms
+                for p, k in w
+            }
+            values.append(sum(v * math.prod(letter[each] for each in word) for v, word in terms))
+        return (min(values) >= 0 and relation != ">=") or (max(values) <= 0 and relation != "<=")
+
+
+def listed(terms: dict[str, Any]) -> Terms:
+    own = [(Fraction(value), tuple(map(tuple, word))) for value, word in terms["terms"]]
+    return [(Fraction(terms["constant"]), ()), *own]
+
+
+def ties(part: dict[str, Any], algebra: Algebra) -> Iterator[tuple[Terms, str, Fraction]]:
+    """Each polynomial whose mean stands in a known relation to zero, give or take an error."""
+    given = [(listed(c), c["relation"], Fraction(c["rounding"])) for c in part["constraints"]]
+    require(all(error >= 0 for _, _, error in given), "a rounding error is negative")
+    yield from given
+    if part["positive"]:
+        yield from ((terms, ">=", Fraction(0)) for terms in algebra.probabilities())
+    for source, letters in part["lemmas"]:
+        word = tuple(map(tuple, letters))
+        if source >= 0:  # for h >= 0, Cauchy and Schwarz give |<w h>|² <= ‖h‖ <h>
+            terms, relation, error = given[source]
+            require(algebra.is_pinned(terms, relation), "a lemma rests on no zero probability")
+            square = sum(abs(value) for value, _ in terms) * error * 4**200
+            root = Fraction(math.isqrt(math.ceil(square)) + bool(square), 2**200)
+            yield [(value, word + own) for value, own in terms], "=", root
+        else:  # the first of the word's letters of a free party is no longer than its norm
+            p = -1 - source
+            place = [q for q, _ in word].index(p)
+            rest, norm = word[:place] + word[place + 1 :], Fraction(algebra.parties[p][2])
+            shorter = (norm / algebra.unit(p)) ** 2, algebra.adjoint(rest) + rest
+            yield [shorter, (Fraction(-1), algebra.adjoint(word) + word)], ">=", Fraction(0)
+
+
+def factor(matrix: list[list[float]]) -> tuple[list[list[int]], int]:
+    """Cholesky's factor times a power of two, rounded to integers, and that power."""
+    lower: list[list[float]] = []
+    for i, entries in enumerate(matrix):
+        row: list[float] = []
+        for j, above in enumerate(lower):
+            row.append(
+                (entries[j] - math.fsum(map(mul, row, above))) / above[j] if above[j] else 0.0
+            )
+        pivot = entries[i] - math.fsum(map(mul, row, row))
+        require(pivot >= 0, "the dual matrix is not positive definite")
+        lower.append([*row, math.sqrt(pivot)])
+    power = 70 - math.frexp(max(max(map(abs, row)) for row in lower))[1]
+    return [[round(math.ldexp(value, power)) for value in row] for row in lower], power
+
+
+def bound(
+    part: dict[str, Any], arrays: dict[str, tuple[tuple[int, ...], list[Any]]]
+) -> Fraction | None:
+    """What the certificate proves; None if it shows that no strategy meets the constraints."""
+    algebra = Algebra(part["parties"], part["commuting"])
+    rows = algebra.rows(part["level"])
+    if len(rows) > LARGEST_SIZE:
+        raise TooLargeError(f"level {part['level']} has more than {LARGEST_SIZE} rows")
+    if "coefficients" in arrays:
+        shape, values = arrays["coefficients"]
+        words = (
+            tuple((p, i - 1) for p, i in enumerate(at) if i) for at in product(*map(range, shape))
+        )
+        (constant, _), *terms = zip(map(Fraction, values), words, strict=True)
+    else:
+        (constant, _), *terms = listed(part["objective"])
+    scale = max((abs(v) / math.prod(algebra.unit(p) for p, _ in w) for v, w in terms), default=0)
+    unit = Fraction(2) ** math.frexp(scale)[1]  # the dual and the weights are in this unit
+
+    shape, dual = arrays["dual"]
+    matrix = [[0.0] * len(rows) for _ in rows]
+    used = arrays["rows"][1] if "rows" in arrays else range(len(rows))
+    if "columns" in arrays:
+        places = list(zip(used, arrays["columns"][1], strict=True))
+    elif len(shape) == 2:
+        places = list(product(used, used))
+    else:  # level 1 with two outcomes stores the diagonal, and the rest is minus half the costs
+        places, index = [(i, i) for i in used], {word: i for i, word in enumerate(rows)}
+        places += [(index[word[:-1]], index[word[-1:]]) for value, word in terms if value]
+        dual = dual + [float(-value / unit / 2) for value, _ in terms if value]
+    for (i, j), value in zip(places, dual, strict=True):
+        matrix[i][j] = matrix[j][i] = value
+    lower, power = factor(matrix)
+
+    sums: dict[Word | None, int] = defaultdict(int)
+    for i, word in enumerate(rows):
+        for j in range(i + 1):
+            entry = sum(map(mul, lower[i], lower[j])) * (1 + (i != j))
+            sums[algebra.moment(algebra.adjoint(word) + rows[j])] += entry
+    total = defaultdict(
+        Fraction, {word: value / Fraction(4) ** power for word, value in sums.items()}
+    )
+    for value, word in terms:
+        total[algebra.moment(word)] += value / unit
+    for weight, (own, relation, error) in zip(
+        arrays["weights"][1], ties(part, algebra), strict=True
+    ):
+        require(
+            {"=": True, "<=": weight >= 0, ">=": weight <= 0}[relation],
+            "a weight has the wrong sign",
+        )
+        total[()] += abs(Fraction(weight)) * error
+        for value, word in own:
+            total[algebra.moment(word)] -= Fraction(weight) * value
+    proved = unit * (total[()] + sum(abs(value) for word, value in total.items() if word))
+    if proved < -sum(abs(value) for value, _ in terms):
+        return None
+    rounding = Fraction(part["objective"]["rounding"])
+    require(rounding >= 0, "a rounding error is negative")
+    return constant + rounding + (proved if scale else 0)
+
+
+def check(path: str) -> list[Fraction | None]:
+    """The bound of each of a file's parts. Only an entropy has more than one."""
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        require(
+            len(set(names)) == len(names) and all(n.endswith(".npy") for n in names),
+            "a member is doubled",
+        )
+        if sum(member.file_size for member in archive.infolist()) > 200 * LARGEST_SIZE**2:
+            raise TooLargeError(f"its matrices have more than {LARGEST_SIZE} rows")
+        members = {name[:-4]: read_array(archive.read(name)) for name in names}
+    header = json.loads(bytes(members.pop("header")[1]))
+    require(
+        header["format"] == "bellbound-certificate" and header["version"] in (1, 2),
+        "unknown format",
+    )
+    if header["version"] == 1:
+        sizes = zip(members["coefficients"][0], header["outcomes"], strict=True)
+        plain = {
+            "constraints": [],
+            "lemmas": [],
+            "positive": False,
+            "commuting": False,
+            "objective": header,
+        }
+        header["parts"] = [
+            header | plain | {"parties": [[(n - 1) // (d - 1), d, None] for n, d in sizes]}
+        ]
+        members = {name + "0": array for name, array in members.items()} | {"weights0": ((0,), [])}
+    found = []
+    for k, part in enumerate(header["parts"]):
+        kinds = ("coefficients", "dual", "rows", "columns", "weights")
+        found.append(
+            proved := bound(
+                part, {n: members.pop(f"{n}{k}") for n in kinds if f"{n}{k}" in members}
+            )
+        )
+        claim = part["upper"]
+        require(
+            proved is None or (claim is not None and proved <= claim),
+            "it proves less than it claims",
+        )
+    require(not members, "it holds a member that is no part of a certificate")
+    return found
+
+
+if __name__ == "__main__":
+    try:
+        for each in check(sys.argv[1] if len(sys.argv) == 2 else sys.exit(__doc__)):
+            print("infeasible" if each is None else f"at most {math.nextafter(each, math.inf)!r}")
+    except Exception as failure:  # a damaged file fails in any of a dozen ways
+        sys.exit(f"refused: {failure}")

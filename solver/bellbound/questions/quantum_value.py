@@ -1,0 +1,296 @@
+"""``quantum_value``: close in from both sides, with a strategy below and a certificate above."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bellbound.methods.search import Search, relative_gap
+from bellbound.problem.inequality import Inequality, require_inequality
+from bellbound.problem.task import Task
+from bellbound.proof.certificate import Certificate
+from bellbound.questions import ladder
+from bellbound.questions.bound import Options, solve
+from bellbound.questions.classical import classical_within
+from bellbound.questions.no_signalling import no_signalling, probabilities
+from bellbound.questions.result import Progress, Result, Status
+from bellbound.relaxation.level import Level, lowest_level
+from bellbound.relaxation.solution import Factor
+from bellbound.strategies.hunt import Hunt
+from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
+from bellbound.support.errors import InputError, TooLargeError
+from bellbound.support.threads import thread_limit
+
+_CLASSICAL_STEPS = 2**22
+_MOST_PROBABILITIES = 30_000  # for the linear program
+_SEESAW_SHARE = 0.15  # of the time, while higher levels still lower the bound
+_STUCK_SHARE = 0.5  # once they do not
+_LAST_HUNT = 60.0  # seconds for the see-saw once no level is left, if there is no time limit
+_REPORT_SECONDS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class QuantumValue:
+    """An interval that holds the quantum value.
+
+    Attributes:
+        lower: The value of ``strategy``, less an allowance for rounding.
+        upper: What ``certificate`` proves.
+        gap: As in ``Result``, between these two.
+        status: "optimal" once the gap is reached. Otherwise "time_limit", "interrupted", or
+            "bound" if no higher level fits in memory.
+        level, positive: The relaxation that gave ``upper``, and whether it had p >= 0.
+        dim: Each party's dimension in ``strategy``.
+        tsirelson: The table has no marginals, so that level 1 is the quantum value.
+    """
+
+    lower: float
+    upper: float
+    gap: float
+    status: Status
+    seconds: float
+    level: str
+    positive: bool
+    dim: int
+    tsirelson: bool
+    strategy: Strategy = field(repr=False)
+    certificate: Certificate = field(repr=False)
+
+
+class ValueProgress(NamedTuple):
+    """The interval so far, and what is being worked on."""
+
+    lower: float
+    upper: float
+    working_on: str
+    seconds: float
+
+
+def quantum_value(
+    inequality: Inequality,
+    gap: float = 1e-6,
+    time_limit: float | None = 60,
+    *,
+    threads: int | None = None,
+    progress: Callable[[ValueProgress], object] | None = None,
+) -> QuantumValue:
+    """Climb through levels and dimensions until both sides meet. Ctrl-C keeps the best so far."""
+    options = Options.checked(gap, time_limit, threads, progress)
+    require_inequality(inequality)
+    closing = _Closing(inequality, options._replace(progress=None), progress)
+    status: Status = "interrupted"
+    with suppress(KeyboardInterrupt):
+        closing.run()
+        status = "time_limit" if options.deadline < math.inf else "bound"
+    return closing.result(status)
+
+
+def has_no_marginals(inequality: Inequality) -> bool:
+    table = inequality.coefficients
+    if inequality.outcomes != (2, 2) or not all(inequality.inputs):
+        return False
+    return bool(
+        max(np.abs(table[0, 1:]).max(), np.abs(table[1:, 0]).max()) <= 1e-15 * inequality.scale
+    )
+
+
+class _Closing:
+    def __init__(
+        self,
+        inequality: Inequality,
+        options: Options,
+        report: Callable[[ValueProgress], object] | None,
+    ) -> None:
+        self._inequality, self._options, self._report = inequality, options, report
+        self._hunt, self._next_report, self._hunted = Hunt(inequality), 0.0, 0.0
+        self._best: Result | None = None
+        self._tsirelson = has_no_marginals(inequality)
+
+    @property
+    def _lower(self) -> float:
+        best = self._hunt.best
+        return best.value - best.doubt if best else -math.inf
+
+    @property
+    def _upper(self) -> float:
+        return self._best.upper if self._best else math.inf
+
+    def _allowed(self, value: float) -> float:
+        """As in a search, the gap must hold with the constant and without it."""
+        size = min(abs(value), abs(value - self._inequality.constant))
+        return 0.99 * self._options.gap * max(size, self._inequality.scale)
+
+    @property
+    def _is_closed(self) -> bool:
+        return self._upper - self._lower <= self._allowed(self._lower) < math.inf
+
+    @property
+    def _left(self) -> float:
+        return self._options.deadline - time.perf_counter()
+
+    def _tell(self, working_on: str, upper: float = math.inf) -> None:
+        seconds = time.perf_counter() - self._options.started
+        if self._report and seconds >= self._next_report:
+            self._next_report = seconds + _REPORT_SECONDS
+            self._report(ValueProgress(self._lower, min(upper, self._upper), working_on, seconds))
+
+    def run(self) -> None:
+        rungs = ladder.rungs(self._inequality)
+        first = next(rungs)
+        if self._tsirelson:
+            self._offer_vectors(self._inequality, self._solve(first.task, first.level, 1.0, 0.9))
+            return
+        answers = classical_within(self._inequality, _CLASSICAL_STEPS).strategy
+        self._hunt.offer(SeesawResult.deterministic(self._inequality, answers))
+        self._bound_by_no_signalling()
+        if not self._is_closed:
+            self._solve(first.task, first.level, 0.3)
+        self._start_from_correlators()
+        moved = True
+        for rung in rungs:
+            # A solve cannot be resumed, so the see-saw gets its time before it.
+            spent = time.perf_counter() - self._options.started - self._hunted
+            share = _SEESAW_SHARE if moved else _STUCK_SHARE
+            ahead = min(10 * rung.seconds, self._left / 2, 200.0)
+            self._hunt_for(share / (1 - share) * (spent + ahead) - self._hunted)
+            if self._is_closed or rung.seconds > self._left:
+                break
+            before = self._upper
+            try:
+                self._solve(rung.task, rung.level, 0.95)
+            except TooLargeError:
+                break
+            except InputError:  # the level cannot hold p >= 0, or has too long words
+                continue
+            moved = before - self._upper > 0.03 * (before - self._lower)
+        self._hunt_for(self._left if self._left < math.inf else _LAST_HUNT)
+
+    def _solve(
+        self,
+        task: Task,
+        level: Level,
+        share: float,
+        tightness: float = 0.3,
+        start: Callable[[Search], None] | None = None,
+    ) -> Result:
+        """Solve for a share of the time that is left, and stop on meeting the strategy."""
+
+        def steer(search: Search) -> None:
+            if self._hunt.best:
+                search.enough = self._hunt.normalised(self._lower + self._allowed(self._lower))
+            if start:
+                start(search)
+
+        def report(now: Progress) -> None:
+            self._tell(f"level {level}", now.upper)
+
+        options = self._options._replace(
+            gap=tightness * self._options.gap,
+            deadline=time.perf_counter() + share * self._left,
+            progress=report if self._report else None,
+        )
+        result = solve(task, level, options, self._inequality.origin.first_input, steer)
+        if task.table is self._inequality and self._upper - result.upper > 0:
+            self._best = result
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return result
+
+    def _bound_by_no_signalling(self) -> None:
+        """Worth its time where the lowest level with p >= 0 is slow. Its weights are a proof."""
+        task = Task(self._inequality, positive=True)
+        level = lowest_level(task)
+        if level.size(task.parties) < 100 or probabilities(self._inequality) > _MOST_PROBABILITIES:
+            return
+        found = no_signalling(self._inequality, time_limit=max(min(self._left / 10, 5.0), 0.0))
+
+        def start(search: Search) -> None:
+            search.adopt(
+                search.problem, search.problem.algebraic()._replace(weights=-found.weights)
+            )
+            search.enough = math.inf
+
+        with suppress(InputError):
+            self._solve(task, level, 1.0, start=start)
+
+    def _start_from_correlators(self) -> None:
+        """On a large table, the optimum without the marginals is a start that no lot can match."""
+        inequality = self._inequality
+        if inequality.outcomes != (2, 2) or min(inequality.inputs) < 6 or self._is_closed:
+            return
+        table = inequality.coefficients.copy()
+        table[0] = table[:, 0] = 0.0
+        bare = Inequality(table, (2, 2))
+        options = self._options._replace(gap=1e-5, deadline=time.perf_counter() + self._left / 4)
+        result = solve(Task(bare), Level(1), options)
+        if found := self._offer_vectors(inequality, result):
+            end = time.perf_counter() + self._left / 4
+            with thread_limit(0, None):
+                self._hunt.refine(found, lambda value: self._should_stop(value, end))
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+
+    def _offer_vectors(self, inequality: Inequality, result: Result) -> Strategy | None:
+        """Level 1's factor is a strategy. Its faint columns go, unless the gap needs them."""
+        if not isinstance(factor := result.solution, Factor):
+            return None
+        vectors = factor.vectors[1:]
+        with thread_limit(0, None):
+            weights, axes = np.linalg.eigh(vectors.T @ vectors)
+            for least in (1e-3, 1e-7, 0.0):
+                own = np.split(
+                    vectors @ axes[:, weights > least * weights[-1]], inequality.inputs[:1]
+                )
+                self._hunt.offer(found := VectorStrategy.of(inequality, *own))
+                if self._is_closed or not self._tsirelson:
+                    break
+        return found
+
+    def _should_stop(self, value: float, end: float) -> bool:
+        self._tell("the see-saw")
+        meets = value >= self._hunt.normalised(self._upper - 0.9 * self._allowed(self._upper))
+        return meets or time.perf_counter() >= end
+
+    def _hunt_for(self, seconds: float) -> None:
+        """A batch that gains earns the see-saw as much time again."""
+        started = time.perf_counter()
+        end, last = started + seconds, min(self._options.deadline, started + 4 * seconds + 1)
+        with thread_limit(0, None):
+            while self._hunt.is_possible and not self._is_closed:
+                now = time.perf_counter()
+                if now >= min(end, last):
+                    break
+                if self._hunt.next_batch(lambda value: self._should_stop(value, last)):
+                    end = max(end, 2 * time.perf_counter() - now)
+        self._hunted += time.perf_counter() - started
+
+    def result(self, status: Status) -> QuantumValue:
+        inequality = self._inequality
+        if self._best is None:  # stopped before the first bound
+            task, now = Task(inequality), self._options._replace(deadline=0.0)
+            self._best = solve(task, lowest_level(task), now)
+        if self._tsirelson and self._hunt.best is None:
+            self._offer_vectors(inequality, self._best)
+        zeros = [[0] * inputs for inputs in inequality.inputs]
+        strategy = self._hunt.best or SeesawResult.deterministic(inequality, zeros)
+        lower = strategy.value - (strategy.doubt if inequality.scale else inequality.rounding)
+        gap = relative_gap(self._upper, lower, inequality.scale)
+        if status == "time_limit" and self._left > 0:
+            status = "bound"
+        return QuantumValue(
+            lower=lower,
+            upper=self._upper,
+            gap=gap,
+            status="optimal" if gap <= self._options.gap else status,
+            seconds=time.perf_counter() - self._options.started,
+            level=self._best.level,
+            positive=self._best.certificate.positive,
+            dim=strategy.dim,
+            tsirelson=self._tsirelson,
+            strategy=strategy,
+            certificate=self._best.certificate,
+        )

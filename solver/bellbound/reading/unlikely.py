@@ -1,0 +1,57 @@
+"""Warn of a reading that is legal, but probably not what was meant.
+
+Stating the notation says that the reading is meant, so callers ask only where none is stated.
+"""
+
+import re
+import warnings
+
+import numpy as np
+
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.scenario import PARTY_LETTERS
+
+_FEW_INPUTS = 4  # a party with so few may leave most of them out
+
+
+def warn(doubt: str, advice: str, notation: str = "correlator") -> None:
+    warnings.warn(f"{doubt}. {advice}; --notation {notation} confirms this reading", stacklevel=3)
+
+
+def warn_of_expression(inequality: Inequality, text: str) -> None:
+    inputs, notation = inequality.inputs, inequality.origin.notation
+    if len(inputs) > 2 and 0 in inputs:
+        doubt = f"party {PARTY_LETTERS[inputs.index(0)]} has no inputs"
+        warn(doubt, "A correlator is written E(1,2), and the parties are A, B, C, ...", notation)
+    elif doubt := _unused_inputs(inequality):
+        advice = "Inputs are numbered without gaps"
+        if re.search(r"[A-Za-z]_?\{?0[0-9]", text):
+            advice = "If A10 is the projector of input 1 and outcome 0, write it A(0|1)"
+        warn(doubt, advice, notation)
+
+
+def warn_of_correlators(inequality: Inequality) -> None:
+    """For a table whose labels do not show that it starts with the identity."""
+    table, inputs = inequality.coefficients, inequality.inputs
+    marginals = any(table.take(0, axis).ravel()[1:].any() for axis in range(table.ndim))
+    if 0 in inputs:
+        advice = "For one flat row of coefficients, give --inputs, --notation and --order"
+        warn(f"party {PARTY_LETTERS[inputs.index(0)]} has no inputs", advice)
+    elif table.ndim in (4, 6) and (1 in inputs or table.min() >= 0):
+        doubt = f"a table of shape {table.shape} is read as correlators of {table.ndim} parties"
+        warn(doubt, "If its axes are [a, b, x, y], as a game's are, give --notation probability")
+    elif marginals and (inequality.constant or 1 in inputs):
+        doubt = "the first row and column are read as marginals, and the corner as a constant"
+        warn(doubt, "If every entry is a correlator <Ax By>, give --notation joint")
+    elif doubt := _unused_inputs(inequality):
+        warn(doubt, "Each row is one input of Alice's, and each column one of Bob's")
+
+
+def _unused_inputs(inequality: Inequality) -> str:
+    table = inequality.coefficients
+    for p, party in enumerate(inequality.parties):
+        letters = np.moveaxis(table, p, 0)[1:].any(axis=tuple(range(1, table.ndim)))
+        used = int(letters.reshape(party.inputs, party.letters_per_input).any(axis=1).sum())
+        if party.inputs > _FEW_INPUTS and 2 * used < party.inputs:
+            return f"party {PARTY_LETTERS[p]} has {party.inputs} inputs, and only {used} are used"
+    return ""
