@@ -127,12 +127,20 @@ def _offer_strategy(search: Search, batches: float) -> None:
         search.offer_lower(hunt.normalised(best.value - best.doubt), best)
 
 
+def _symmetry(search: Search, matrix: MomentMatrix) -> symmetry.Symmetry | None:
+    """The search gets a third of the time, less what preparing the blocks would take."""
+    now = time.perf_counter()
+    end = now + (search.deadline - now) / 3 - 8e-7 * matrix.size**2
+    if len(matrix.costs) < _SYMMETRY_FROM or end < now:
+        return None
+    return symmetry.find(matrix, lambda: time.perf_counter() > end)
+
+
 def _moment_matrix(search: Search, matrix: MomentMatrix) -> None:
     _floor(search, matrix.basis)
     if search.done():
         return
-    large = len(matrix.costs) >= _SYMMETRY_FROM
-    program = Program(matrix, symmetry.find(matrix, search.out_of_time) if large else None)
+    program = Program(matrix, _symmetry(search, matrix))
     offers = Offers(search, program)
     offers.contradiction()
     if search.done():

@@ -20,6 +20,7 @@ from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import EPS, TINY, Array, round_up, sum_up
 
 _MOST_EXACT_TERMS = 30_000  # rational arithmetic on more would take longer than the solve
+_INTERIOR_FROM = 3000  # probabilities; beyond it the simplex method is the slower
 _DENOMINATOR = 5040
 
 
@@ -61,8 +62,9 @@ def no_signalling(inequality: Inequality, *, time_limit: float | None = None) ->
     if inequality.scale:
         settings = {f"{side}_feasibility_tolerance": 1e-10 for side in ("primal", "dual")}
         settings["time_limit"] = max(options.deadline - time.perf_counter(), 0.0)
+        method = "highs-ipm" if count > _INTERIOR_FROM else "highs-ds"
         right = matrices.as_dense(events[:, :1])[:, 0]
-        solved = linprog(-costs[1:], -events[:, 1:], right, bounds=(None, None), options=settings)
+        solved = linprog(-costs[1:], -events[:, 1:], right, bounds=(None, None), method=method, options=settings)
         if solved.success:
             weights = np.maximum(-solved.ineqlin.marginals, 0.0)
         else:

@@ -206,7 +206,7 @@ class _Closing:
         level = lowest_level(task)
         if level.size(task.parties) < 100 or probabilities(self._inequality) > _MOST_PROBABILITIES:
             return
-        found = no_signalling(self._inequality, time_limit=max(min(self._left / 10, 5.0), 0.0))
+        found = no_signalling(self._inequality, time_limit=max(min(self._left / 4, 10.0), 0.0))
 
         def start(search: Search) -> None:
             search.adopt(

@@ -16,7 +16,7 @@ _LARGEST_START = 8 * 10**6  # entries; one sweep then takes about a tenth of a s
 # Dimensions, with whether they are real, in the order in which they join the rounds.
 _DIMENSIONS = [(2, True), (2, False), (3, True), (4, True), (3, False), (4, False), (5, True),
                (6, True), (8, True), (8, False), (12, True), (16, True)]  # fmt: skip
-_FIRST_ROUND = 4
+_FIRST_ROUND, _SECOND_ROUND = 4, 9
 
 
 def starts_that_fit(inequality: Inequality, dim: int, entries: int = _BATCH_ENTRIES) -> int:
@@ -44,9 +44,12 @@ class Hunt:
         return bool(self._dimensions)
 
     def _rounds(self) -> Iterator[tuple[int, bool]]:
-        for known in count(_FIRST_ROUND, 2):
-            yield from self._dimensions[:known]
+        """Qubits are soon exhausted, so later rounds leave them out and reach higher."""
+        yield from self._dimensions[:_FIRST_ROUND]
+        for later in count():
+            yield from self._dimensions[: _SECOND_ROUND + later][min(3, len(self._dimensions) - 1) :]
             yield self._favourite or self._dimensions[0]
+            yield self._dimensions[later % min(3, len(self._dimensions))]
 
     def offer(self, strategy: Strategy) -> bool:
         """Keep it if it is better by more than rounding."""

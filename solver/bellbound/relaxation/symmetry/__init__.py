@@ -14,7 +14,7 @@ from bellbound.problem.task import Task
 from bellbound.relaxation.basis import Basis
 from bellbound.relaxation.labelled import MomentMatrix
 from bellbound.relaxation.level import Level
-from bellbound.relaxation.symmetry.automorphisms import Group, automorphisms
+from bellbound.relaxation.symmetry.automorphisms import Group, automorphisms, random_products
 from bellbound.relaxation.symmetry.blocks import Block, Move, Orbits, decomposition
 from bellbound.relaxation.symmetry.graph import graph_of
 from bellbound.relaxation.symmetry.widening import Widening, wide_letter, wide_parties, widening
@@ -23,6 +23,7 @@ from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
 
 LARGEST_SIZE = 2500  # beyond it, preparing the blocks would overrun a time limit
+_MOST_MOVED = 6 * 10**6  # entries of the matrix, over all generators
 _DENSE_ENTRIES = 300_000  # below it, SciPy's sparse matrices cost more than they save
 _MOST_WIDE_UNKNOWNS = 3000  # completeness is solved with dense matrices of this size
 
@@ -37,14 +38,16 @@ def group_of(
     if graph is None:
         return [], 1
     group: Group = automorphisms(graph, stop)
-    points = graph.points.tolist()
+    points, generators = graph.points.tolist(), group.generators
+    if len(generators) > (most := max(_MOST_MOVED // level.size(task.parties) ** 2, 2)):
+        generators = random_products(generators, most)
     return [
         {
             (p, letter): ((points[image][0], points[image][1]), points[image][2] < 0)
             for (p, letter, sign), image in zip(points, images.tolist(), strict=True)
             if sign > 0
         }
-        for images in group.generators
+        for images in generators
     ], group.order
 
 

@@ -103,6 +103,17 @@ def automorphisms(graph: Graph, stop: Callable[[], bool]) -> Group:
     return Group(generators, order)
 
 
+def random_products(generators: list[Indices], count: int) -> list[Indices]:
+    """A few elements in place of many. They mostly generate the whole group, and always a part."""
+    random, products = np.random.default_rng(0), []
+    for _ in range(count):
+        images = np.arange(len(generators[0]))
+        for index in random.integers(len(generators), size=3 * len(generators) + len(products)):
+            images = generators[index][images]
+        products.append(images)
+    return products
+
+
 def _orbit(point: int, generators: list[Indices]) -> set[int]:
     reached, new = {point}, [point]
     while new:
