@@ -5,8 +5,10 @@ To record new ceilings after a deliberate change, run this file with RECORD_CEIL
 
 import dataclasses
 import os
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bellbench import compare
@@ -16,6 +18,7 @@ from bellbench.solvers import ours
 from bellbench.summary import markup, runs
 from bellbound.proof import check as proof
 from bellbound.proof import cholesky
+from known import guess_at
 
 CEILINGS = Path(__file__).with_name("ceilings.csv")
 CASES = [
@@ -27,6 +30,12 @@ CASES = [
     ("rxx22:130:1", 1, (1,)),
     ("rxx22:5:2", "1+AB", (10,)),
 ]
+# With constraints: the closed form of the value, and how far above it the bound may lie.
+QUESTIONS = {
+    "question:hardy": ((5 * 5**0.5 - 11) / 2, 1e-6),
+    "question:guessing": (sum(map(guess_at, np.linspace(2.01, 2.82, 100))), 1e-4),
+    "question:entropy": (0, 7),  # each of its seven problems lies between 0 and 1
+}
 EXILE_NOISE = 5e-4  # single-precision searches differ a little between processors
 
 
@@ -58,6 +67,12 @@ def test_bounds_lie_between_sdpas_optimum_and_their_ceilings(config, measure, tm
             assert (row["status"], row["verified"]) == ("ok", True)
             assert row["value"] >= sdpa["value"] * (1 - 1e-6)
             assert row["method"] == "exile" or row["value"] <= sdpa["value"] * (1 + 2e-6)
+    for name, (truth, within) in QUESTIONS.items():
+        problem = Problem.of(config, "regression", Instance(name, "test"), None)
+        (row,) = measure([problem.run("auto", gap=1e-6)])
+        rows.append(row)
+        assert (row["solver_status"], row["verified"]) == ("optimal", True)
+        assert truth <= row["value"] <= truth + within
     if os.environ.get("RECORD_CEILINGS"):
         markup.write_text(CEILINGS, markup.as_csv(runs.from_records(rows)))
     assert findings(rows, tmp_path) == []
@@ -95,3 +110,18 @@ def test_an_unsound_proof_fails(small_runs, measure, tmp_path, monkeypatch):
     monkeypatch.setattr(proof, "dual_value", lambda problem, dual: 0.999 * value(problem, dual))
     (line,) = findings(measure(small_runs), tmp_path, ["auto"])
     assert line.startswith("invalid")
+
+
+@pytest.mark.parametrize("method", ["csdp", "dsdp", "scs"])
+@pytest.mark.parametrize(
+    ("name", "level"), [("rxx22:6:1", 1), ("relabelled:cglmp:3", "1+AB"), ("question:hardy", None)]
+)
+def test_the_peers_solve_the_same_problem(config, measure, method, name, level):
+    problem = Problem.of(config, "regression", Instance(name, "test"), level)
+    (peer,) = measure([problem.run(method, "moment", tolerance=1e-7)])
+    if method != "scs" and not shutil.which({"dsdp": "dsdp5"}.get(method, method)):
+        assert peer["status"] == "not installed"
+    else:
+        (own,) = measure([problem.run("auto", gap=1e-7)])
+        assert peer["value"] == pytest.approx(own["value"], abs=2e-4)
+        assert "cglmp" not in name or own["value"] == pytest.approx(2.914854)

@@ -1,5 +1,6 @@
 """The workflow from end to end."""
 
+import fcntl
 import json
 import os
 import re
@@ -134,3 +135,18 @@ def test_the_released_columns_are_written(tiny):
         if not name.startswith("targets"):
             heading = (tiny[0] / "results" / name).read_text().partition("\n")[0]
             assert set(columns) <= set(heading.split(","))
+
+
+def test_a_second_workflow_in_the_folder_exits_with_a_message(tmp_path, workflow):
+    (tmp_path / ".snakemake").mkdir()
+    with (tmp_path / ".snakemake/bellbench.lock").open("w") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        second = workflow(tmp_path, "--dry-run")
+        assert "Another workflow is running" in second.communicate()[0]
+    assert second.returncode != 0
+
+
+def test_a_configfile_is_laid_over_the_folders_own(tmp_path, workflow):
+    (tmp_path / "config.yaml").write_text("unheard_of: 1\n")
+    process = workflow(tmp_path, "--dry-run", "--configfile", "workflow/configs/tiny.yaml")
+    assert "unknown key unheard_of" in process.communicate()[0]

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -174,3 +175,9 @@ def test_the_commuting_relaxation_proves_a_violation_past_enumeration(monkeypatc
     judged = verdict.full(inequality, bb.quantum_value(inequality), 1e-6, 60)
     assert (judged.classical.exact, judged.word) == (False, "violated")
     assert 26 <= judged.classical_upper < 28 * math.cos(math.pi / 28)
+
+
+@pytest.mark.parametrize("name", ["matrices", "vectors"])
+def test_strategy_files_of_format_version_1_open(name):
+    path = Path(__file__).parent / "stored" / f"chsh-{name}-v1.strategy"
+    assert bb.verify(path, catalog.chsh()) == pytest.approx(8**0.5)

@@ -10,13 +10,14 @@ from pathlib import Path
 from bellbench.measuring import process
 from bellbench.planning.spec import Batch, Instance
 
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS")
+_THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")]
+_THREAD_VARIABLES += ["VECLIB_MAXIMUM_THREADS"]  # Snakemake sets it to the job's threads
 
 
 def _measure(text: str, instance_folder: str, store: str, output: str) -> None:
     batch = Batch.from_json(text)
-    for library in _THREAD_VARIABLES:  # read once, when a library loads
-        os.environ[f"{library}_NUM_THREADS"] = str(batch.runs[0].threads)
+    for name in _THREAD_VARIABLES:  # read once, when a library loads
+        os.environ[name] = str(batch.runs[0].threads)
     from bellbench.measuring import records
     from bellbench.measuring.batch import measure_batch
 

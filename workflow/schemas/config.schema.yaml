@@ -43,7 +43,7 @@ properties:
       properties:
         input: {type: string}
         level: {$ref: "#/$defs/level"}
-        notation: {enum: [correlator, collins-gisin, probability]}
+        notation: {enum: [correlator, collins-gisin, probability, joint, projector, fc, cg, fp]}
         outcomes: {type: [integer, array], items: {type: integer}}
   experiments:
     type: object

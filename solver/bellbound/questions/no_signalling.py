@@ -64,7 +64,9 @@ def no_signalling(inequality: Inequality, *, time_limit: float | None = None) ->
         settings["time_limit"] = max(options.deadline - time.perf_counter(), 0.0)
         method = "highs-ipm" if count > _INTERIOR_FROM else "highs-ds"
         right = matrices.as_dense(events[:, :1])[:, 0]
-        solved = linprog(-costs[1:], -events[:, 1:], right, bounds=(None, None), method=method, options=settings)
+        solved = linprog(
+            -costs[1:], -events[:, 1:], right, bounds=(None, None), method=method, options=settings
+        )
         if solved.success:
             weights = np.maximum(-solved.ineqlin.marginals, 0.0)
         else:

@@ -47,7 +47,9 @@ class Hunt:
         """Qubits are soon exhausted, so later rounds leave them out and reach higher."""
         yield from self._dimensions[:_FIRST_ROUND]
         for later in count():
-            yield from self._dimensions[: _SECOND_ROUND + later][min(3, len(self._dimensions) - 1) :]
+            yield from self._dimensions[: _SECOND_ROUND + later][
+                min(3, len(self._dimensions) - 1) :
+            ]
             yield self._favourite or self._dimensions[0]
             yield self._dimensions[later % min(3, len(self._dimensions))]
 

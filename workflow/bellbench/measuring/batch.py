@@ -5,25 +5,28 @@ started again, or another one that holds the same run, does not repeat it.
 """
 
 import math
+import tempfile
 import time
 from contextlib import suppress
 from dataclasses import asdict, replace
+from importlib import import_module
 from pathlib import Path
 
 import psutil
 
 from bellbench.measuring import instances, machine, meter, process, records
 from bellbench.measuring.records import Record
-from bellbench.planning.spec import Batch, Run, digest
-from bellbench.solvers import NO_LICENCE, SOLVERS, Solve
-from bellbound import Certificate, Inequality, catalog
+from bellbench.planning.questions import QUESTIONS
+from bellbench.planning.spec import Batch, Instance, Run, digest
+from bellbench.solvers import NO_LICENCE, NOT_INSTALLED, SOLVERS, Solve
+from bellbound import Certificate, catalog
 from bellbound.proof.verification import verify_file
 from bellbound.support.errors import InputError, TooLargeError
 
 INVALID, SKIPPED = "invalid", "skipped"
 # A crash may come from outside and a licence may appear, so neither is stored for reuse.
 _FINAL = (meter.OK, meter.TIME_LIMIT, meter.OUT_OF_MEMORY, INVALID)
-_HOPELESS = (meter.TIME_LIMIT, meter.OUT_OF_MEMORY, NO_LICENCE)
+_HOPELESS = (meter.TIME_LIMIT, meter.OUT_OF_MEMORY, NO_LICENCE, NOT_INSTALLED)
 _SETTLING_SECONDS = 0.3  # BLAS threads spin for a while after a fork has made them anew
 
 
@@ -47,7 +50,7 @@ def measure_batch(batch: Batch, instance_folder: Path, store: Path) -> Record:
         if outcome is None and kind in failures:
             outcome = _not_tried(failures[kind])
         if outcome is None:
-            outcome = _measure(run, solve, path, stored.with_suffix(".cert"), pages)
+            outcome = _measure(run, solve, path, pages)
             outcome |= {"startup_seconds": startup, "cpu": machine.cpu()}
             if outcome["status"] in _FINAL:
                 records.write(stored, row | outcome)
@@ -89,49 +92,62 @@ def _stored_outcome(path: Path) -> Record | None:
 
 
 def _not_tried(failure: Record) -> Record:
-    if failure["status"] == NO_LICENCE:
-        return {"status": NO_LICENCE, "cause": failure["cause"], "cpu": machine.cpu()}
+    if failure["status"] in (NO_LICENCE, NOT_INSTALLED):
+        return {"status": failure["status"], "cause": failure["cause"], "cpu": machine.cpu()}
     cause = f"the same run on an earlier seed or repeat {failure['cause']}"
     return {"status": SKIPPED, "cause": cause, "cpu": machine.cpu()}
 
 
-def _measure(run: Run, solve: Solve, path: Path, certificate: Path, pages: list[int]) -> Record:
+def _measure(run: Run, solve: Solve, path: Path, pages: list[int]) -> Record:
+    proofs = tempfile.TemporaryDirectory()
+
     def task() -> Record:
         process.touch(pages)
         imports = psutil.Process().memory_info().rss / meter.MEGABYTE
         # A first call pays for lazy imports and caches, which belong to start-up.
         options = run.options | {"rounds": 1} if "rounds" in run.options else run.options
         level = "1" if run.level == "1" else "1+AB"
-        solve(catalog.chsh(), replace(run, level=level, options=options))
+        chsh = Instance("chsh", "warm-up")
+        solve(catalog.chsh(), replace(run, instance=chsh, level=level, options=options))
+        if run.level != "1":
+            import_module("scipy.sparse.linalg")
         if run.threads > 1:
             time.sleep(_SETTLING_SECONDS)
         try:
             answer = solve(instances.read(path), run)
         except TooLargeError as error:
             raise MemoryError(str(error)) from error
-        if answer.certificate:
-            answer.certificate.save(certificate)
-        return answer._asdict() | {"certificate": None, "imports_rss_mb": imports}
+        for index, each in enumerate(answer.certificates):
+            each.save(Path(proofs.name, f"{index}.cert"))
+        return answer._asdict() | {"certificates": None, "imports_rss_mb": imports}
 
     measured = meter.measure(task, run.time_limit, run.memory_limit_mb)
     outcome: Record = (measured.result or {}) | measured._asdict()
     if measured.status == meter.OK and SOLVERS[run.method].proves:
         check = meter.measure(
-            lambda: _verify(certificate, run, path, outcome["value"]), math.inf, math.inf
+            lambda: _verify(Path(proofs.name), run, path, outcome["value"]), math.inf, math.inf
         )
         outcome |= {"verified": check.status == meter.OK, "verify_seconds": check.wall_seconds}
         if check.status != meter.OK:
             outcome |= {"status": INVALID, "cause": check.cause}
-    certificate.unlink(missing_ok=True)
-    return {key: value for key, value in outcome.items() if key not in ("result", "certificate")}
+    proofs.cleanup()
+    return {key: value for key, value in outcome.items() if key not in ("result", "certificates")}
 
 
-def _verify(certificate_path: Path, run: Run, instance_path: Path, value: float) -> None:
-    certificate, proved = verify_file(certificate_path)
-    assert isinstance(certificate, Certificate)
-    assert isinstance(certificate.inequality, Inequality)
-    subject = instances.content_digest(certificate.inequality), certificate.level
-    if subject != (instances.stored_digest(instance_path), run.level):
-        raise meter.RunFailedError(INVALID, "the certificate is for another problem")
-    if not proved <= value:
-        raise meter.RunFailedError(INVALID, f"it reports {value}, but proves only {proved}")
+def _verify(folder: Path, run: Run, instance_path: Path, value: float) -> None:
+    """Check each certificate from its file. A question's value is the sum of theirs."""
+    bounds = []
+    for path in folder.iterdir():
+        certificate, proved = verify_file(path)
+        assert isinstance(certificate, Certificate)
+        bounds.append(proved)
+        table, stored = certificate.task.table, instances.stored_digest(instance_path)
+        is_own = run.instance.source in QUESTIONS or (
+            table and instances.content_digest(table) == stored
+        )
+        if not is_own or certificate.level != run.level:
+            raise meter.RunFailedError(INVALID, "the certificate is for another problem")
+    if not bounds or not math.fsum(bounds) <= value:
+        raise meter.RunFailedError(
+            INVALID, f"it reports {value}, but proves only {math.fsum(bounds)}"
+        )

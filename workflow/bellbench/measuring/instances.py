@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bellbench.planning import awkward
+from bellbench.planning.questions import QUESTIONS
 from bellbench.planning.spec import Instance
 from bellbound.problem.inequality import Inequality
 from bellbound.reading import source
@@ -15,6 +16,13 @@ from bellbound.support.storage import replacing
 def generate(instance: Instance) -> Inequality:
     if instance.source in awkward.TABLES:
         return Inequality.from_correlators(awkward.TABLES[instance.source]())
+    family, _, rest = instance.source.partition(":")
+    if family == "relabelled":
+        return awkward.relabelled(source.load(rest))
+    if family == "joint":
+        return awkward.without_marginals(source.load(f"rxx22:{rest}"))
+    if instance.source in QUESTIONS:  # the name stands in for a table, so that each has a digest
+        return Inequality.from_correlators([[0, *instance.source.encode()]])
     return source.load(instance.source, instance.notation, instance.outcomes)
 
 

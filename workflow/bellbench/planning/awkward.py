@@ -1,10 +1,11 @@
-"""Level-1 tables that are not random and square, on which first-order sweeps may stall."""
+"""Tables on which a method might stall: not random and square, or under other labels."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from bellbound.catalog import rxx22
+from bellbound.problem.inequality import Inequality
 from bellbound.support.numerics import Array
 
 
@@ -30,3 +31,22 @@ TABLES: dict[str, Callable[[], Array]] = {
     "awkward:sparse": _sparse,
     "awkward:spread": _spread,
 }
+
+
+def without_marginals(inequality: Inequality) -> Inequality:
+    return Inequality.from_correlators(np.pad(inequality.coefficients[1:, 1:], (1, 0)))
+
+
+def relabelled(inequality: Inequality) -> Inequality:
+    """The same inequality, with the inputs and each input's outcomes in a seeded random order."""
+    random, table = np.random.default_rng(1), inequality.coefficients
+    for party in inequality.parties:
+        # Entry (l, a, x) is the coefficient of p(a|x) in the identity or in letter l.
+        letters = np.zeros((1 + party.letters, party.outcomes, party.inputs))
+        letters[0, :, 0], step = 1.0, party.letters_per_input
+        for old, new in enumerate(random.permutation(party.inputs)):
+            own = party.letter_values()[random.permutation(party.outcomes)]
+            letters[1 + old * step : 1 + (old + 1) * step, :, new] = own.T
+        table = np.tensordot(table, letters, axes=(0, 0))
+    axes = *range(0, table.ndim, 2), *range(1, table.ndim, 2)
+    return Inequality.from_probabilities(table.transpose(axes))

@@ -13,7 +13,12 @@ from bellbench.solvers import SOLVERS
 
 _FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (bellbench, bellbound)}
 # These only gather names, so what they import counts where it is used.
-_NOT_FOLLOWED = ("bellbound", "bellbound.methods", "bellbench.solvers")
+_NOT_FOLLOWED = (
+    "bellbound",
+    "bellbound.methods",
+    "bellbench.planning.questions",
+    "bellbench.solvers",
+)
 
 
 @cache

@@ -3,13 +3,13 @@
 import fcntl
 import os
 import shutil
-from contextlib import suppress
+import sys
 from pathlib import Path
 from typing import Any
 
 
 def after_a_kill(workflow: Any) -> None:
-    """Do what ``--unlock`` and ``--rerun-incomplete`` do, unless another Snakemake is at work.
+    """Do what ``--unlock`` and ``--rerun-incomplete`` do, or exit if another Snakemake is at work.
 
     A lock held by the kernel tells: unlike Snakemake's own, it ends with its process.
     """
@@ -17,9 +17,13 @@ def after_a_kill(workflow: Any) -> None:
         return
     state = Path(".snakemake")
     state.mkdir(exist_ok=True)
-    with suppress(OSError):
+    try:
         guard = os.open(state / "bellbench.lock", os.O_CREAT | os.O_RDWR, 0o666)  # never closed
         fcntl.flock(guard, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        shutil.rmtree(state / "locks", ignore_errors=True)
-        if workflow.dag_settings is not None:
-            workflow.dag_settings.force_incomplete = True
+    except BlockingIOError:
+        sys.exit("Another workflow is running in this folder, and their timings would clash.")
+    except OSError:  # a file system with no locks leaves it to Snakemake's own
+        return
+    shutil.rmtree(state / "locks", ignore_errors=True)
+    if workflow.dag_settings is not None:
+        workflow.dag_settings.force_incomplete = True

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from bellbench.measuring import instances
+from bellbench.planning.questions import QUESTIONS
 from bellbench.planning.settings import Config
 from bellbench.planning.spec import Instance, Run
 from bellbench.solvers import FORMS
@@ -41,6 +42,8 @@ class Problem:
     def of(
         cls, config: Config, study: str, instance: Instance, level: int | str | None
     ) -> "Problem":
+        if question := QUESTIONS.get(instance.source):
+            return cls(config, study, instance, question.level, question.size)
         if instance.inputs:  # the level's size needs no coefficients
             chosen = resolve_level(level, Task(catalog.rxx22(min(instance.inputs, 2))))
             parties: tuple[Party, ...] = (Party(instance.inputs, 2),) * 2

@@ -1,5 +1,6 @@
 """The speed and memory targets, and the runs that measure each side by side."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,16 +8,23 @@ from bellbench.planning import awkward
 from bellbench.planning.settings import Config
 from bellbench.planning.spec import Instance, Run
 from bellbench.planning.studies import Problem, repeated
+from bellbench.solvers import PROGRAMS
 
 THREADS = (1, 2)
+PEERS = ("dsdp", "csdp", "scs")  # the rival "peer" is the fastest of these
 _LIMITS = {"time_limit": 600, "memory_limit_mb": 8000}
 _BASELINE_TOLERANCE = 1e-6
+_SLOW = 150  # rows above level 1, from which a baseline runs once and on one thread
 
 
 class Target(NamedTuple):
     """``goal`` is the least ratio of the rival's ``measure`` to ours.
 
     With no rival it is the most that ours may be.
+
+    Attributes:
+        yardstick: The rival's problem, level and gap, if they are not ours.
+        reach: The bound must be at most this. Then the status need not be "optimal".
     """
 
     source: str
@@ -27,8 +35,26 @@ class Target(NamedTuple):
     goal: float
     measure: str = "seconds"
     repeats: int = 5
+    yardstick: tuple[str, str, float] | None = None
+    reach: float | None = None
 
 
+def _in_t(source: str, level: str, options: dict[str, Any], goal: float, **more: Any) -> Target:
+    """Against T, the peer's time on I3322 at level 4."""
+    return Target(
+        source,
+        level,
+        "auto",
+        options,
+        "peer",
+        goal,
+        repeats=1,
+        yardstick=("i3322", "4", 1e-8),
+        **more,
+    )
+
+
+_LARGEST = {"time_limit": 240}
 # On I3322 the optimum is 5, so relative gaps of 2e-6 and 2e-7 prove 1e-5 and 1e-6.
 TARGETS = [
     Target("rxx22:130:1", "1", "exile", {"rounds": 1}, "eigh", 1 / 12),
@@ -37,6 +63,7 @@ TARGETS = [
     Target("rxx22:130:1", "1", "exile", {"rounds": 1}, "scs", 1, "peak_rss_mb", 3),
     Target("rxx22:130:1", "1", "auto", {"gap": 1e-6}, "sdpa", 20),
     Target("rxx22:130:1", "1", "auto", {"gap": 1e-6}, "scs", 150, repeats=3),
+    Target("rxx22:130:1", "1", "auto", {"gap": 1e-6}, "peer", 20, repeats=3),
     Target("rxx22:1000:1", "1", "auto", {"gap": 1e-5}, "eigh", 1, repeats=3),
     Target("rxx22:2500:1", "1", "auto", {"gap": 1e-5}, "eigh", 1, repeats=1),
     Target("rxx22:5000:1", "1", "auto", {"gap": 1e-5}, None, 2000, "peak_rss_mb", 1),
@@ -47,31 +74,96 @@ TARGETS = [
     Target("i3322", "4", "auto", {"gap": 2e-7}, "scs", 1, repeats=1),
     Target("rxx22:9:1", "1+AB", "auto", {"gap": 1e-4}, "sdpa", 10, repeats=1),
     Target("rxx22:10:1", "1+AB", "auto", {"gap": 1e-4}, "sdpa", 10, repeats=1),
+    Target("i3322", "2", "auto", {"gap": 1e-6}, "peer", 1),
+    Target("i3322", "3", "auto", {"gap": 1e-8}, "peer", 6, repeats=3),
+    _in_t("i3322", "4", {"gap": 1e-8}, 30),
+    _in_t("relabelled:i3322", "4", {"gap": 1e-8}, 30),
+    _in_t("i3322", "5", {"gap": 1e-8}, 1),
+    _in_t("cglmp:8", "1+AB", {"gap": 1e-6}, 50),
+    _in_t("relabelled:cglmp:8", "1+AB", {"gap": 1e-6}, 50),
+    *(_in_t(f"rxx22:20:{seed}", "1+AB", {"gap": 1e-4}, 10) for seed in (1, 2, 3)),
+    Target(
+        "rxx22:30:1", "1+AB", "auto", {"time_limit": 5}, "eigh", 1 / 40, repeats=1, reach=158.785
+    ),
+    Target(
+        "rxx22:50:1", "1+AB", "auto", {"time_limit": 25}, "eigh", 1 / 10, repeats=1, reach=354.48
+    ),
+    _in_t("rxx22:100:1", "1+AB", _LARGEST, 1 / 10, reach=1022.2),
+    Target("rxx22:100:1", "1+AB", "auto", _LARGEST, None, 4000, "peak_rss_mb", 1, reach=1022.2),
+    Target("question:entropy", "2+ABE", "auto", {"gap": 1e-6}, "peer", 5, repeats=1),
+    Target("question:entropy-of-both", "2+ABE", "auto", {"gap": 1e-5}, "csdp", 1, repeats=1),
+    Target("question:guessing", "2", "auto", {"gap": 1e-6}, "csdp", 1),
+    # The classical bound must come out below the quantum value, which level 1 gives.
+    Target(
+        "joint:30:1",
+        "1+AB",
+        "auto",
+        {"commuting": True, "time_limit": 20},
+        "auto",
+        1,
+        "value",
+        1,
+        ("joint:30:1", "1", 1e-6),
+        float("inf"),
+    ),
 ]
 
 
-def _forms(rival: str, level: str) -> tuple[str, ...]:
-    """SDPA's other form has many times the unknowns, and the default run shows what that costs."""
-    if rival == "sdpa":
-        return ("dual",) if level == "1" else ("moment",)
-    return ("moment", "dual") if rival == "scs" else ("",)
+def _problem(config: Config, source: str, level: str, threads: int) -> Problem:
+    family, _, size = source.partition(":")
+    instance = Instance(source, f"targets-{source.replace(':', '-')}")
+    if family == "rxx22":
+        inputs, seed = map(int, size.split(":"))
+        instance = replace(instance, family=family, inputs=inputs, seed=seed)
+    return Problem.of(config | _LIMITS | {"threads": threads}, "targets", instance, level)
+
+
+def rival_problem(target: Target) -> tuple[str, str, float]:
+    return target.yardstick or (target.source, target.level, target.options.get("gap", 1e-6))
+
+
+def rival_options(target: Target, name: str) -> dict[str, float]:
+    """An interior-point program goes as far as we do. The others stop earlier, to their gain."""
+    gap = rival_problem(target)[2]
+    if name in ("eigh", "auto"):
+        return {"gap": gap} if name == "auto" else {}
+    return {"tolerance": min(gap, _BASELINE_TOLERANCE) if name in PROGRAMS else _BASELINE_TOLERANCE}
+
+
+def rivals(target: Target) -> tuple[str, ...]:
+    return PEERS if target.rival == "peer" else (target.rival,) if target.rival else ()
+
+
+def _forms(rival: str, problem: Problem) -> tuple[str, ...]:
+    """An interior-point solver's other form has many times the unknowns."""
+    if rival in ("eigh", "auto"):
+        return ("",)
+    if rival == "scs" and not problem.instance.source.startswith("question"):
+        return ("moment", "dual")
+    return ("dual",) if problem.level == "1" else ("moment",)
+
+
+def _rival_runs(config: Config, target: Target, threads: int) -> Iterator[Run]:
+    problem = _problem(config, *rival_problem(target)[:2], threads)
+    is_slow = problem.level != "1" and (problem.size >= _SLOW or target.repeats == 1)
+    for name in rivals(target):
+        if threads == 1 or not is_slow or name == "eigh":
+            repeats = 3 if name == "eigh" and problem.size < 3000 else target.repeats
+            runs = [
+                problem.run(name, form, **rival_options(target, name))
+                for form in _forms(name, problem)
+            ]
+            yield from repeated(runs, max(repeats, target.repeats))
 
 
 def all_runs(config: Config) -> list[Run]:
     runs = []
     for threads in THREADS:
         for target in TARGETS:
-            family, _, size = target.source.partition(":")
-            instance = Instance(target.source, f"targets-{target.source.replace(':', '-')}")
-            if family == "rxx22":
-                inputs, seed = map(int, size.split(":"))
-                instance = replace(instance, family=family, inputs=inputs, seed=seed)
-            limited = config | _LIMITS | {"threads": threads}
-            problem = Problem.of(limited, "targets", instance, target.level)
-            sides = [problem.run(target.method, **target.options)]
-            if target.rival:
-                options = {} if target.rival == "eigh" else {"tolerance": _BASELINE_TOLERANCE}
-                forms = _forms(target.rival, target.level)
-                sides += [problem.run(target.rival, form, **options) for form in forms]
-            runs += repeated(sides, target.repeats)
+            problem = _problem(config, target.source, target.level, threads)
+            quick = problem.size < 300  # so short that one run would be mostly noise
+            runs += repeated(
+                [problem.run(target.method, **target.options)], max(target.repeats, 3 * quick)
+            )
+            runs += _rival_runs(config, target, threads)
     return runs

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from bellbench.measuring.meter import RunFailedError
 from bellbench.planning.spec import Run
 
 if TYPE_CHECKING:
     from bellbound import Certificate, Inequality
 
 FORMS = ("moment", "dual")
-NO_LICENCE = "no licence"
+NO_LICENCE, NOT_INSTALLED = "no licence", "not installed"
 
 
 class Answer(NamedTuple):
@@ -27,7 +28,7 @@ class Answer(NamedTuple):
     compile_seconds: float
     solve_seconds: float
     relaxation_lower: float | None = None
-    certificate: "Certificate | None" = None
+    certificates: "Sequence[Certificate]" = ()
     trace: Sequence[tuple[int, float]] = ()
 
 
@@ -55,7 +56,7 @@ class Solver(NamedTuple):
             missing = error
 
             def solve(inequality: "Inequality", run: Run) -> Answer:
-                raise missing
+                raise RunFailedError(NOT_INSTALLED, str(missing))
 
         return solve
 
@@ -66,8 +67,11 @@ SOLVERS = {
     "mosek": Solver("MOSEK", "mosek", "interior point", ("cvxpy", "mosek")),
     "scs": Solver("SCS", "scs", "first order", ("cvxpy", "scs")),
     "sdpa": Solver("SDPA", "sdpa", "interior point", ("cvxpy", "sdpa-python")),
+    "dsdp": Solver("DSDP", "programs", "interior point"),
+    "csdp": Solver("CSDP", "programs", "interior point"),
     "projection": Solver("projection", "projection", "ours"),
     "eigh": Solver("one eigh", "eigh", "yardstick"),
 }
 OURS = ("exile", "auto")
 BASELINES = tuple(name for name, solver in SOLVERS.items() if "cvxpy" in solver.packages)
+PROGRAMS = tuple(name for name, solver in SOLVERS.items() if solver.module == "programs")

@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -10,37 +11,59 @@ import numpy as np
 import scipy.sparse
 
 from bellbench.measuring.meter import CRASHED, RunFailedError
+from bellbench.planning.questions import QUESTIONS
 from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
 from bellbound.relaxation.build import build
+from bellbound.relaxation.form import Standard
 from bellbound.relaxation.labelled import MomentMatrix
 from bellbound.relaxation.level import resolve_level
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
 
 
 def solve(inequality: Inequality, run: Run, solver: str, options: dict[str, Any]) -> Answer:
-    started = time.perf_counter()
-    problem = build(task := Task(inequality), resolve_level(run.level, task))
-    model = _moment_form(problem) if run.form == "moment" else _dual_form(problem)
-    built = time.perf_counter()
-    data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
-    compiled = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the status is recorded, and the value is checked
-        solution = chain.solve_via_data(model, data, solver_opts=options)
-        solved = time.perf_counter()
-        model.unpack_results(solution, chain, inverse)
-    if model.value is None or not math.isfinite(model.value):
-        raise RunFailedError(CRASHED, f"no value, with the status {model.status}")
-    return Answer(
-        value=inequality.constant + math.ldexp(model.value, inequality.exponent),
-        solver_status=model.status,
-        build_seconds=built - started,
-        compile_seconds=compiled - built + time.perf_counter() - solved,
-        solve_seconds=solved - compiled,
-    )
+    started, compiling, solving, values = time.perf_counter(), 0.0, 0.0, []
+    for model, offset, factor in _models(inequality, run):
+        built = time.perf_counter()
+        data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+        compiled = time.perf_counter()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the status is recorded, and the value is checked
+            solution = chain.solve_via_data(model, data, solver_opts=options)
+            solved = time.perf_counter()
+            model.unpack_results(solution, chain, inverse)
+        if model.value is None or not math.isfinite(model.value):
+            raise RunFailedError(CRASHED, f"no value, with the status {model.status}")
+        values.append(offset + factor * model.value)
+        compiling += compiled - built + time.perf_counter() - solved
+        solving += solved - compiled
+    building = time.perf_counter() - started - compiling - solving
+    return Answer(math.fsum(values), model.status, building, compiling, solving)
+
+
+def _models(inequality: Inequality, run: Run) -> Iterator[tuple[Any, float, float]]:
+    """Each model, with the offset and the factor that make a bound of its value."""
+    if run.instance.source in QUESTIONS:
+        for program in QUESTIONS[run.instance.source].programs():
+            yield _standard_form(program), program.offset, program.sign
+    else:
+        problem = build(task := Task(inequality), resolve_level(run.level, task))
+        model = _moment_form(problem) if run.form == "moment" else _dual_form(problem)
+        yield model, inequality.constant, math.ldexp(1.0, inequality.exponent)
+
+
+def _standard_form(program: Standard) -> Any:
+    x, constraints = cp.Variable(len(program.costs)), []
+    for block, size in enumerate(program.sizes):
+        own, n = program.places[:, 1] == block, abs(size)
+        (k, _, i, j), values = program.places[own].T, program.values[own]
+        values = np.where(i == j, 0.5, 1.0) * values
+        half = scipy.sparse.csc_array((values, (i * n + j, k)), shape=(n * n, x.size + 1))
+        upper = cp.reshape(half @ cp.hstack([-1.0, x]), (n, n), order="C")
+        constraints.append(upper + upper.T >> 0 if size > 0 else cp.diag(upper) >= 0)
+    return cp.Problem(cp.Minimize(program.costs @ x), constraints)
 
 
 def _spread(problem: MomentMatrix) -> Any:

@@ -20,4 +20,6 @@ def solve(inequality: Inequality, run: Run) -> Answer:
         code = str(error.errno).rpartition(".")[2]
         if "license" in code or "flexlm" in code:
             raise RunFailedError(NO_LICENCE, code) from error
+        if code.startswith("err_space"):
+            raise MemoryError(code) from error
         raise

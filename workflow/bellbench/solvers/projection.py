@@ -38,4 +38,4 @@ def solve(inequality: Inequality, run: Run) -> Answer:
     upper = proof.upper_in_user_units(task, search.best.value)
     certificate = Certificate(inequality, run.level, search.best.point.dual, upper)
     elapsed = time.perf_counter() - built
-    return Answer(upper, status, built - started, 0.0, elapsed, None, certificate, trace)
+    return Answer(upper, status, built - started, 0.0, elapsed, None, [certificate], trace)

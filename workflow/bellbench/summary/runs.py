@@ -12,7 +12,7 @@ import pandas as pd
 from bellbench.measuring import records
 from bellbench.measuring.meter import OK
 from bellbench.measuring.records import Record
-from bellbench.solvers import BASELINES
+from bellbench.solvers import BASELINES, PROGRAMS
 from bellbench.summary import markup
 from bellbound.reading.files import text
 from bellbound.support.errors import InputError, quoted
@@ -135,7 +135,7 @@ def load(path: Path) -> pd.DataFrame:
     frame.loc[~frame["ok"], figures] = np.nan
     frame.loc[frame["cpu"] != main_cpu(frame), _TIMES] = np.nan
     frame["compared_seconds"] = frame["solve_seconds"].where(
-        frame["method"].isin(BASELINES), frame["seconds"]
+        frame["method"].isin([*BASELINES, *PROGRAMS]), frame["seconds"]
     )
     frame["added_rss_mb"] = frame["peak_rss_mb"] - frame["imports_rss_mb"]
     return frame

@@ -115,6 +115,8 @@ def _read_cells(text: str) -> tuple[Sheet, str]:
                 f"the table is ragged: line {row.line} has {len(row.cells) - first} entries, "
                 f"but line {body[0].line} has {width - first}"
             )
+    if first >= width:
+        raise InputError("it holds no table of numbers")
     blank_corner = not labelled and not body[0].cells[first] and len(body) > 1
     if blank_corner:
         body[0].cells[first] = "0"

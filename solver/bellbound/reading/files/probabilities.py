@@ -38,6 +38,8 @@ def index_columns(sheet: Sheet) -> list[int]:
 def input_columns(sheet: Sheet) -> list[int]:
     """Where the columns x, y, ... of a list of correlators are; empty for other tables."""
     labels = [label.lower() for label in sheet.column_labels]
+    if sorted(labels) == ["x", "y"]:
+        raise InputError("a list of terms needs the columns x,y and one of coefficients")
     names = _INPUT_NAMES[: len(labels) - 1]
     if len(labels) < 3 or sheet.row_labels or len(names) < len(labels) - 1:
         return []

@@ -105,7 +105,7 @@ def automorphisms(graph: Graph, stop: Callable[[], bool]) -> Group:
 
 def random_products(generators: list[Indices], count: int) -> list[Indices]:
     """A few elements in place of many. They mostly generate the whole group, and always a part."""
-    random, products = np.random.default_rng(0), []
+    random, products = np.random.default_rng(0), list[Indices]()
     for _ in range(count):
         images = np.arange(len(generators[0]))
         for index in random.integers(len(generators), size=3 * len(generators) + len(products)):
