@@ -50,6 +50,7 @@ class Search:
         solution: The moments that gave ``lower``, or the latest ones until there are such.
         estimate: The method's guess at the optimum. Nothing is proved about it.
         enough: A bound at or below this ends the search, whatever the gap.
+        meanwhile: Other work, which takes its turn whenever the method asks whether it is done.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Search:
         self.solution: Solution | None = None
         self.estimate: float | None = None
         self.timed_out = False
+        self.meanwhile: Callable[[], None] | None = None
         self.least = check.least_value(task)
         self._offer: _Offer | None = None
         self._deferred: Callable[[], None] | None = None
@@ -175,6 +177,8 @@ class Search:
             self.prove()
             self._next_report = started + _REPORT_SPACING * (time.perf_counter() - started)
             self._report(self)
+        if self.meanwhile and not self.closed() and not self.out_of_time():
+            self.meanwhile()
         return self.closed() or self.out_of_time()
 
 

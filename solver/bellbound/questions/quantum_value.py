@@ -27,8 +27,9 @@ from bellbound.support.threads import thread_limit
 
 _CLASSICAL_STEPS = 2**22
 _MOST_PROBABILITIES = 30_000  # for the linear program
-_SEESAW_SHARE = 0.15  # of the time, while higher levels still lower the bound
-_STUCK_SHARE = 0.5  # once they do not
+_SEESAW_SHARE = 0.15  # of the time, while the bound may still come down to the strategy
+_STUCK_SHARE = 0.45  # once it is clear that this level's will not
+_SHORTEST_TURN = 0.3  # seconds
 _LAST_HUNT = 60.0  # seconds for the see-saw once no level is left, if there is no time limit
 _REPORT_SECONDS = 0.1
 
@@ -150,24 +151,34 @@ class _Closing:
         if not self._is_closed:
             self._solve(first.task, first.level, 0.3)
         self._start_from_correlators()
-        moved = True
         for rung in rungs:
-            # A solve cannot be resumed, so the see-saw gets its time before it.
-            spent = time.perf_counter() - self._options.started - self._hunted
-            share = _SEESAW_SHARE if moved else _STUCK_SHARE
-            ahead = min(10 * rung.seconds, self._left / 2, 200.0)
-            self._hunt_for(share / (1 - share) * (spent + ahead) - self._hunted)
+            self._hunt_for(max(self._owed(_SEESAW_SHARE), min(rung.seconds, self._left / 10)))
             if self._is_closed or rung.seconds > self._left:
                 break
-            before = self._upper
             try:
-                self._solve(rung.task, rung.level, 0.95)
+                self._solve(rung.task, rung.level, 1.0)
             except TooLargeError:
                 break
             except InputError:  # the level cannot hold p >= 0, or has too long words
                 continue
-            moved = before - self._upper > 0.03 * (before - self._lower)
         self._hunt_for(self._left if self._left < math.inf else _LAST_HUNT)
+
+    def _owed(self, share: float) -> float:
+        """The seconds that would bring the see-saw up to this share of the time so far."""
+        spent = time.perf_counter() - self._options.started
+        return min((share * spent - self._hunted) / (1 - share), self._left / 3)
+
+    def _take_turn(self, search: Search) -> None:
+        """Within a solve, the see-saw gets more time once the level stays clear of its value."""
+        if self._hunt.best is None or search.estimate is None:
+            return
+        upper = min(search.upper_estimate, self._hunt.normalised(self._upper))
+        short = search.estimate - self._hunt.normalised(self._lower)
+        is_stuck = short > 2 * abs(upper - search.estimate)
+        if (owed := self._owed(_STUCK_SHARE if is_stuck else _SEESAW_SHARE)) > _SHORTEST_TURN:
+            self._hunt_for(owed)
+            enough = self._hunt.normalised(self._lower + self._allowed(self._lower))
+            search.enough = math.inf if self._is_closed else enough
 
     def _solve(
         self,
@@ -182,6 +193,7 @@ class _Closing:
         def steer(search: Search) -> None:
             if self._hunt.best:
                 search.enough = self._hunt.normalised(self._lower + self._allowed(self._lower))
+            search.meanwhile = lambda: self._take_turn(search)
             if start:
                 start(search)
 
@@ -258,7 +270,7 @@ class _Closing:
     def _hunt_for(self, seconds: float) -> None:
         """A batch that gains earns the see-saw as much time again."""
         started = time.perf_counter()
-        end, last = started + seconds, min(self._options.deadline, started + 4 * seconds + 1)
+        end, last = started + seconds, min(self._options.deadline, started + 3 * seconds + 2)
         with thread_limit(0, None):
             while self._hunt.is_possible and not self._is_closed:
                 now = time.perf_counter()

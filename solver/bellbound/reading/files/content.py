@@ -41,7 +41,8 @@ def of_bytes(content: bytes, suffix: str, as_rows: bool = False) -> Content:
 
 def of_text(decoded: str, suffix: str = "", as_rows: bool = False) -> Content:
     """With ``as_rows``, each line of numbers is one inequality."""
-    found: Content = {"long": any(map(_is_long, _LONG.finditer(decoded)))}
+    may_be_long = "e-" in decoded or "E-" in decoded or re.search("[0-9]{8}", decoded)
+    found: Content = {"long": bool(may_be_long) and any(map(_is_long, _LONG.finditer(decoded)))}
     if stated := _STATED.search(decoded):
         found["notation"] = stated[1]
     if suffix == ".json" or re.match(

@@ -21,6 +21,8 @@ _DEEPEST = 60
 
 
 def is_literal(text: str) -> bool:
+    if "[" not in text and "{" not in text:
+        return False
     match = _FRAME.fullmatch(_plain(text))
     return bool(
         match
