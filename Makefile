@@ -2,7 +2,9 @@ PYTHON ?= python3
 CORES ?= 18
 BIN := .venv/bin
 
-.PHONY: all install test lint targets
+WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py meter.py batch.py plan.py)
+
+.PHONY: all install test test-workflow test-rest lint targets
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -14,8 +16,15 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[harness,slurm,dev]'
 	touch $@
 
+# The two halves run side by side, each on one thread.
 test: install
-	$(BIN)/pytest
+	$(MAKE) -j2 test-workflow test-rest
+
+test-workflow:
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(WORKFLOW_TESTS)
+
+test-rest:
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(WORKFLOW_TESTS:%=--ignore=%)
 
 lint: install
 	$(BIN)/ruff check .

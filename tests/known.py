@@ -1,10 +1,12 @@
-"""Operators, behaviours and closed forms that several tests share."""
+"""Operators, behaviours, closed forms and interruptions that several tests share."""
 
+import itertools
 import math
 
 import numpy as np
 
 import bellbound as bb
+from bellbound.methods.search import Search
 
 A, B = bb.observables("A", 2), bb.observables("B", 2)
 S = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
@@ -25,3 +27,18 @@ def entropy_at(value):
     """Acín et al., PRL 98, 230501."""
     p = (1 + math.sqrt(value**2 / 4 - 1)) / 2
     return 1 + p * math.log2(p) + (1 - p) * math.log2(1 - p)
+
+
+def interrupting(monkeypatch, counts):
+    """For each count in turn, Ctrl-C comes once a search has looked at the clock that often."""
+    asked = Search.out_of_time
+    for steps in counts:
+        calls = itertools.count()
+
+        def interrupt(search, ahead=0.0, calls=calls, steps=steps):
+            if next(calls) >= steps:
+                raise KeyboardInterrupt
+            return asked(search, ahead)
+
+        monkeypatch.setattr(Search, "out_of_time", interrupt)
+        yield steps

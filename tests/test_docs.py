@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
+VARYING = re.compile(r"gap \S+, \S+ s\b")
 
 
 def blocks(page, language):
@@ -33,17 +34,18 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 @pages_with("console")
 def test_command_examples(page, tmp_path):
-    """Numbers must agree to the default gap, except on the line with the time."""
+    """Numbers must agree to the default gap, except for the gap itself and the time."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.M)[1:]:
         command, *expected = example.splitlines()
         shown = subprocess.check_output(
             command, shell=True, text=True, cwd=tmp_path, env=os.environ | {"PATH": path}
         )
-        for line, wanted in zip(shown.splitlines(), expected, strict=True):
+        for pair in zip(shown.splitlines(), expected, strict=True):
+            line, wanted = (" ".join(VARYING.sub("", text).split()) for text in pair)
             assert NUMBER.sub("#", line) == NUMBER.sub("#", wanted)
             got, stated = ([*map(float, NUMBER.findall(text))] for text in (line, wanted))
-            assert line.startswith("status") or got == pytest.approx(stated, rel=2e-6)
+            assert got == pytest.approx(stated, rel=2e-6)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -11,8 +11,7 @@ import bellbound as bb
 import naive
 from bellbound import catalog
 from bellbound.methods import finish
-from bellbound.methods.search import Search
-from known import HARDY, A, B, S
+from known import HARDY, A, B, S, interrupting
 
 # outcomes, inputs, depth and extra words
 SCENARIOS = [
@@ -71,16 +70,7 @@ def test_no_stop_gives_less_than_a_strategy_or_calls_it_infeasible(
     index, seed, method, monkeypatch
 ):
     objective, constraints, level, reached = case(index, seed)
-    asked = Search.out_of_time
-    for steps in (0, 2, 5, 9, 14, 60):
-        calls = itertools.count()
-
-        def interrupt(search, ahead=0.0, calls=calls, steps=steps):
-            if next(calls) >= steps:
-                raise KeyboardInterrupt
-            return asked(search, ahead)
-
-        monkeypatch.setattr(Search, "out_of_time", interrupt)
+    for _ in interrupting(monkeypatch, (0, 2, 5, 9, 14, 60)):
         result = solved(objective, constraints, level, method=method, rounds=3)
         assert reached <= result.upper == bb.verify(result.certificate)
 

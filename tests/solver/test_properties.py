@@ -8,8 +8,8 @@ import pytest
 
 import bellbound as bb
 import naive
-from bellbound.methods.search import Search
 from bellbound.questions.classical import classical_within
+from known import interrupting
 
 SDPA_TOLERANCE = 2e-6
 # outcomes, inputs, depth and extra words
@@ -55,16 +55,7 @@ def test_a_solve_stopped_at_any_step_is_still_proved(index, seed, method, monkey
     table, level, optimum, _ = case(index, seed)
     inequality = bb.Inequality.from_probabilities(table)
     doubt = SDPA_TOLERANCE * max(abs(optimum), 1)
-    asked = Search.out_of_time
-    for steps in (0, 1, 2, 3, 5, 9, 20):
-        calls = itertools.count()
-
-        def interrupt(search, ahead=0.0, calls=calls, steps=steps):
-            if next(calls) >= steps:
-                raise KeyboardInterrupt
-            return asked(search, ahead)
-
-        monkeypatch.setattr(Search, "out_of_time", interrupt)
+    for steps in interrupting(monkeypatch, (0, 1, 2, 3, 5, 9, 20)):
         result = bb.bound(inequality, level, method, rounds=3)
         assert result.upper >= optimum - doubt
         assert result.relaxation_lower is None or result.relaxation_lower <= optimum + doubt

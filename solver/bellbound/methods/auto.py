@@ -34,6 +34,7 @@ _SYMMETRY_FROM = 90  # moments; with fewer, the search for symmetry costs more t
 _TILES_FROM, _MOST_LISTED = 250, 0.6  # rows, and their share of entries that are not free
 _FEW_UNKNOWNS = 3000  # the finish then takes seconds
 _HUNT_FROM, _LONGEST_HUNT = 4.0, 24.0  # model seconds of a finish that earn one see-saw batch; most
+_BEFORE_HUNT = 0.5  # model seconds of the splitting
 _FLOOR_FROM = 100  # rows; a smaller solve is over before anyone can stop it
 _FLOOR_GAP = 1e-7
 _FLOOR_SECONDS = 0.3  # that the lowest level may take beyond a time limit
@@ -156,13 +157,16 @@ def _moment_matrix(search: Search, matrix: MomentMatrix) -> None:
         if settled or not program.has_interior or search.done():
             return
         share = 0
-    if cost > _HUNT_FROM:
-        _offer_strategy(search, min(cost, _LONGEST_HUNT) / _HUNT_FROM)
-    started = time.perf_counter()
     iteration = splitting.Splitting(search, offers)
+    if cost > _HUNT_FROM:  # an easy problem is done before the see-saw would be
+        iteration.run(min(share, _BEFORE_HUNT / pace))
+        if search.done():
+            return
+        _offer_strategy(search, min(cost, _LONGEST_HUNT) / _HUNT_FROM)
+    started, before = time.perf_counter(), iteration.iterations
     iteration.run(share)
     # A finish that is cut short has nothing to show, so it starts only if it can end in time.
-    slowness = (time.perf_counter() - started) / max(iteration.iterations, 1) / pace
+    slowness = (time.perf_counter() - started) / max(iteration.iterations - before, 1) / pace
     if share and time.perf_counter() + slowness * cost < search.deadline and not search.done():
         finish.program(search, offers)
     if not search.done():
