@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?= 18
 BIN := .venv/bin
 
-WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py meter.py batch.py plan.py)
+WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py)
 
 .PHONY: all install test test-workflow test-rest lint targets
 

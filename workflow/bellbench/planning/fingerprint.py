@@ -47,8 +47,13 @@ def _sources(roots: set[str]) -> dict[str, str]:
     return sources
 
 
+@cache
+def _statements(source: str) -> list[ast.stmt]:
+    return [node for node in ast.parse(source).body if isinstance(node, ast.ImportFrom)]
+
+
 def _imports(source: str) -> Iterator[str]:
-    for node in ast.parse(source).body:
+    for node in _statements(source):
         if isinstance(node, ast.ImportFrom) and str(node.module).split(".")[0] in _FOLDERS:
             for alias in node.names:
                 inner = f"{node.module}.{alias.name}"
