@@ -1,19 +1,24 @@
+import sys
 from pathlib import Path
 
 from snakemake.utils import min_version
 
-from bellbench.planning import licence
+from bellbench.planning import advice
 from bellbench.planning import recovery
+from bellbench.planning import settings
 from bellbench.planning.plan import Plan
+from bellbench.planning.room import Room
+from bellbound import InputError
 
-min_version("9.0")
+min_version("9.27")
 
-
-configfile: Path(workflow.basedir, "config.yaml")
-
-
-PLAN = Plan.or_exit(config)
+# What the command line gives is laid over config.yaml.
+try:
+    PLAN = Plan(settings.over_the_default(config))
+except InputError as error:
+    sys.exit(f"The configuration is wrong:\n{error}")
 recovery.after_a_kill(workflow)
+ROOM = Room(workflow)
 
 
 include: "workflow/rules/common.smk"
@@ -36,5 +41,9 @@ rule targets:
         rules.judge_targets.output,
 
 
+onstart:
+    ROOM.calm_the_scheduler()
+
+
 onsuccess:
-    licence.advise(rules.collect.output.runs)
+    advice.give(rules.collect.output.runs)

@@ -1,4 +1,4 @@
-# The default run: about 11 minutes on two cores. Other configurations are laid over this one.
+# The default run: under 10 minutes on two cores. Other configurations are laid over this one.
 
 output: "."  # the folder that gets results/ and figures/
 
@@ -7,14 +7,19 @@ threads: 1
 time_limit: 45  # seconds
 memory_limit_mb: 4000
 tolerance: 1.0e-6  # the baselines' tolerance, and auto's gap
+exclusive: false  # true runs one job at a time; false runs one on each physical core
+disturbance_limit: 0.2  # a run that loses a larger share of its time to other work is repeated
 
-baselines: [mosek, scs, sdpa]  # each runs in the moment form and in the dual form
+baselines: [mosek, scs, sdpa, dsdp, csdp]
+# On the first seed or repeat, each runs in every form and with every back end. On the others it
+# runs in the ways that came within this factor of its fastest.
+repeat_within: 1.25
 
 # The random family at level 1, for the time, error and memory figures.
 rxx22:
   inputs: [10, 20, 30, 50, 70, 100, 130, 170, 210]
   seeds: 30
-  baseline_seeds: 3  # the baselines run on the first few seeds
+  baseline_seeds: 5  # the baselines run on the first few seeds
   baseline_max_inputs: 130
   max_inputs: {}  # a lower limit for one method or form, such as {exile: 100, sdpa_moment: 40}
 
@@ -29,7 +34,7 @@ tables:
 instances: []
 
 experiments:
-  seeds: 5  # of the random instances below; I3322 is added to them
+  seeds: 5  # of the random instances below, beside I3322; 0 also drops the last two studies
   # The projectors, and the sweep over the exile distance.
   inputs: 20
   most_eigendecompositions: 2000
@@ -38,6 +43,13 @@ experiments:
   rounds: [1, 3, 10, 30, 100, 300, 1000]
   gaps: [1.0e-1, 1.0e-2, 1.0e-3, 1.0e-4, 1.0e-5, 1.0e-6, 1.0e-7]
   # Exile at a higher level against exact solvers at a lower one.
-  cost_inputs: 4
+  cost_inputs: 7
+  cost_seeds: 2
   cost_levels: [1, 1+AB, 2]
+  cost_large_inputs: 30  # further instances, at the first two levels and the first budget
   cost_rounds: [1, 2, 3, 5, 10, 20, 50, 100]
+  # Beyond the paper: R_xx22 at level 1+AB, and the entropy at these CHSH values.
+  higher_inputs: [4, 6, 8, 10, 14, 20, 30]
+  higher_gap: 1.0e-4  # auto's gap there, and the baselines' tolerance
+  entropy_values: [2.1, 2.3, 2.5, 2.7, 2.8]
+  seconds: 10  # for each run of these two

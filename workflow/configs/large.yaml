@@ -2,7 +2,7 @@
 output: large
 time_limit: 600
 memory_limit_mb: 8000
-baselines: [sdpa]
+baselines: [dsdp, sdpa]
 rxx22:
   inputs: [130, 250, 500, 1000, 2500, 5000]
   seeds: 2

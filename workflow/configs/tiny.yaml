@@ -11,4 +11,8 @@ experiments:
   gaps: [1.0e-2, 1.0e-6]
   cost_inputs: 3
   cost_levels: [1, 1+AB]
+  cost_large_inputs: 0
   cost_rounds: [1, 3]
+  higher_inputs: [2, 3]
+  entropy_values: [2.5]
+  seconds: 2

@@ -1,17 +1,19 @@
+import json
 import shlex
 import sys
 
 import bellbench
 from bellbench.planning import costs
 
-RESULTS = Path(config["output"], "results")
-FIGURES = Path(config["output"], "figures")
+RESULTS = Path(PLAN.config["output"], "results")
+FIGURES = Path(PLAN.config["output"], "figures")
 RAW = RESULTS / "raw"
 LOGS = RAW / "logs"
 SUMMARY_CODE = sorted(Path(bellbench.__path__[0], "summary").glob("[!_]*.*"))
 
 # With exec, the step is Snakemake's own child and can end with it.
 STEP = f"exec {shlex.quote(sys.executable)} -m bellbench --parent $PPID"
+CONFIG_JSON = json.dumps(PLAN.config)
 
 
 wildcard_constraints:
@@ -24,8 +26,13 @@ def batch_files(stems):
     return [RAW / "batches" / f"{stem}.json" for stem in stems]
 
 
-def batch_threads(wildcards):
-    """On one machine a timed job takes every core, so that nothing runs beside it."""
-    if workflow.non_local_exec:
-        return PLAN.batches[wildcards.batch].runs[0].threads
-    return workflow.cores or 1
+def instance_folder(group):
+    return RAW / "instances" / PLAN.instance_stem(group)
+
+
+def refused_instances(goal):
+    return [instance_folder(group) for group in PLAN.refused_groups(goal)]
+
+
+def batch_of(wildcards):
+    return PLAN.batches[wildcards.batch]

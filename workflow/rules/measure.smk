@@ -7,6 +7,9 @@ rule instances:
         directory(RAW / "instances" / "{group}.{digest}"),
     log:
         LOGS / "instances-{group}.{digest}.log",
+    priority: 10**6
+    resources:
+        real_cores=1,
     params:
         step=STEP,
         instances=lambda wildcards: PLAN.instances_json(wildcards.group),
@@ -16,18 +19,22 @@ rule instances:
 
 rule measure:
     input:
-        lambda wildcards: RAW / "instances" / PLAN.instance_stem(wildcards.batch),
+        instances=lambda w: instance_folder(batch_of(w).runs[0].instance.group),
+        pilots=lambda w: batch_files(PLAN.pilots[w.batch]),
     output:
         RAW / "batches" / "{batch}.{digest}.json",
     log:
         LOGS / "{batch}.{digest}.log",
-    threads: batch_threads
+    priority: lambda wildcards: PLAN.priority(wildcards.batch)
+    threads: lambda w: ROOM.threads(batch_of(w))
     resources:
-        mem_mb=lambda w, attempt: costs.job_megabytes(PLAN.batches[w.batch], attempt),
-        runtime=lambda w, attempt: costs.job_minutes(PLAN.batches[w.batch], attempt),
+        real_cores=lambda w: ROOM.real_cores(batch_of(w)),
+        mem_mb=lambda w, attempt: ROOM.megabytes(batch_of(w), attempt),
+        runtime=lambda w, attempt: costs.job_minutes(batch_of(w), attempt),
     params:
         step=STEP,
-        batch=lambda wildcards: PLAN.batches[wildcards.batch].to_json(),
+        batch=lambda w: batch_of(w).to_json(),
         store=lambda wildcards, output: Path(output[0]).parents[1] / "records",
     shell:
-        "{params.step} measure {params.batch:q} {input:q} {params.store:q} {output:q} >{log:q} 2>&1"
+        "{params.step} measure {params.batch:q} {input.instances:q} {params.store:q} {output:q}"
+        " {input.pilots:q} >{log:q} 2>&1"

@@ -1,4 +1,4 @@
-TABLES = ["table1", "table2", "forms", "instances"]
+TABLES = ["table1", "table2", "means", "forms", "instances"]
 PLOTS = [
     "time",
     "error",
@@ -7,6 +7,8 @@ PLOTS = [
     "projectors",
     "distance",
     "equal_cost",
+    "higher_level",
+    "entropy",
 ]
 
 
@@ -22,6 +24,7 @@ localrules:
 rule collect:
     input:
         batches=batch_files(PLAN.replication),
+        instances=refused_instances("replication"),
         code=SUMMARY_CODE,
     output:
         runs=RESULTS / "runs.csv",
@@ -31,8 +34,10 @@ rule collect:
         LOGS / "collect.log",
     params:
         step=STEP,
+        config=lambda _: CONFIG_JSON,
+        refusals=PLAN.refusals_digest("replication"),
     shell:
-        "{params.step} collect {output:q} {input.batches:q} >{log:q} 2>&1"
+        "{params.step} --config {params.config:q} collect {output:q} >{log:q} 2>&1"
 
 
 rule tables:
@@ -97,6 +102,7 @@ rule report:
 rule judge_targets:
     input:
         batches=batch_files(PLAN.targets),
+        instances=refused_instances("targets"),
         code=SUMMARY_CODE,
     output:
         RESULTS / "targets-runs.csv",
@@ -106,5 +112,7 @@ rule judge_targets:
         LOGS / "targets.log",
     params:
         step=STEP,
+        config=lambda _: CONFIG_JSON,
+        refusals=PLAN.refusals_digest("targets"),
     shell:
-        "{params.step} targets {output:q} {input.batches:q} >{log:q} 2>&1"
+        "{params.step} --config {params.config:q} targets {output:q} >{log:q} 2>&1"

@@ -7,15 +7,26 @@ $defs:
   positives: {type: array, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
   amounts: {type: array, uniqueItems: true, items: {$ref: "#/$defs/amount"}}
   level: {type: [integer, string], minimum: 1}
+# For a config.yaml that leaves these keys out.
+default:
+  exclusive: false
+  disturbance_limit: 0.2
+  repeat_within: 1.25
+  experiments:
+    {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
+     entropy_values: []}
 type: object
 additionalProperties: false
 properties:
   output: {type: string, pattern: "^[^{}]+$"}
   threads: {$ref: "#/$defs/positive"}
+  exclusive: {type: boolean}
+  disturbance_limit: {type: number, exclusiveMinimum: 0, maximum: 1}
   time_limit: {$ref: "#/$defs/amount"}
   memory_limit_mb: {$ref: "#/$defs/amount"}
   tolerance: {type: number, exclusiveMinimum: 0, maximum: 0.01}
-  baselines: {type: array, uniqueItems: true, items: {enum: [mosek, scs, sdpa]}}
+  baselines: {type: array, uniqueItems: true, items: {enum: [mosek, scs, sdpa, dsdp, csdp]}}
+  repeat_within: {type: number, minimum: 1}
   rxx22:
     type: object
     additionalProperties: false
@@ -26,7 +37,7 @@ properties:
       baseline_max_inputs: {$ref: "#/$defs/count"}
       max_inputs:
         type: object
-        propertyNames: {pattern: "^(exile|(mosek|scs|sdpa)_(moment|dual))$"}
+        propertyNames: {pattern: "^(exile|(mosek|scs|sdpa|dsdp|csdp)(_moment|_dual)?)$"}
         additionalProperties: {$ref: "#/$defs/count"}
   tables:
     type: object
@@ -56,5 +67,14 @@ properties:
       rounds: {$ref: "#/$defs/positives"}
       gaps: {$ref: "#/$defs/amounts"}
       cost_inputs: {$ref: "#/$defs/positive"}
+      cost_seeds: {$ref: "#/$defs/count"}
       cost_levels: {type: array, uniqueItems: true, items: {$ref: "#/$defs/level"}}
+      cost_large_inputs: {$ref: "#/$defs/count"}
       cost_rounds: {$ref: "#/$defs/positives"}
+      seconds: {$ref: "#/$defs/amount"}
+      higher_inputs: {$ref: "#/$defs/positives"}
+      higher_gap: {type: number, exclusiveMinimum: 0, maximum: 0.01}
+      entropy_values:
+        type: array
+        uniqueItems: true
+        items: {type: number, minimum: 2, maximum: 2.828}

@@ -5,60 +5,118 @@ started again, or another one that holds the same run, does not repeat it.
 """
 
 import math
-import tempfile
 import time
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, replace
-from importlib import import_module
+from dataclasses import asdict
 from pathlib import Path
 
 import psutil
 
-from bellbench.measuring import instances, machine, meter, process, records
+from bellbench.measuring import (
+    attempt,
+    cores,
+    instances,
+    libraries,
+    machine,
+    meter,
+    process,
+    records,
+)
 from bellbench.measuring.records import Record
-from bellbench.planning.questions import QUESTIONS
-from bellbench.planning.spec import Batch, Instance, Run, digest
-from bellbench.solvers import NO_LICENCE, NOT_INSTALLED, SOLVERS, Solve
-from bellbound import Certificate, catalog
-from bellbound.proof.verification import verify_file
-from bellbound.support.errors import InputError, TooLargeError
+from bellbench.planning.foresight import Evidence, Refusal
+from bellbench.planning.spec import Batch, Run, digest
+from bellbench.solvers import SOLVERS
+from bellbound.support.errors import InputError
 
-INVALID, SKIPPED = "invalid", "skipped"
-# A crash may come from outside and a licence may appear, so neither is stored for reuse.
-_FINAL = (meter.OK, meter.TIME_LIMIT, meter.OUT_OF_MEMORY, INVALID)
-_HOPELESS = (meter.TIME_LIMIT, meter.OUT_OF_MEMORY, NO_LICENCE, NOT_INSTALLED)
-_SETTLING_SECONDS = 0.3  # BLAS threads spin for a while after a fork has made them anew
+_ATTEMPTS = 3
+_RETRY_SECONDS = 15  # no further attempt starts after a run has taken this much in all
+_PATIENCE = 2  # runs in a row that no attempt helped, after which the load is taken to last
 
 
-def measure_batch(batch: Batch, instance_folder: Path, store: Path) -> Record:
-    """The records of all runs, and where the job's own time went."""
+class _Bench:
+    """Measures one method's runs, each again if the machine disturbed it."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._solver, self._limit = SOLVERS[batch.runs[0].method], batch.disturbance_limit
+        self._solve = self._solver.load()
+        self._pages = process.resident_library_pages()
+        self._libraries: dict[object, Record] = {}
+        self._spoilt = 0
+        self.startup_seconds = _age()
+
+    def is_disturbed(self, outcome: Record) -> bool:
+        return bool(outcome.get("lost_share", 0.0) > self._limit)
+
+    def measure(self, run: Run, path: Path) -> Record:
+        most = _ATTEMPTS if self._spoilt < _PATIENCE else 1
+        started, outcomes = time.perf_counter(), []
+        for _ in range(most):
+            outcomes.append(attempt.measure(run, self._solve, path, self._pages))
+            if not self.is_disturbed(outcomes[-1]):
+                best = outcomes[-1]
+                break
+            best = min(outcomes, key=lambda each: each["lost_share"])
+            if time.perf_counter() - started > _RETRY_SECONDS:
+                break
+        self._spoilt = self._spoilt + 1 if self.is_disturbed(best) else 0
+        where = {"cpu": machine.cpu(), "cores": " ".join(map(str, cores.allowed()))}
+        counts = {"attempts": len(outcomes), "startup_seconds": self.startup_seconds}
+        return best | where | counts | self._linear_algebra(run)
+
+    def _linear_algebra(self, run: Run) -> Record:
+        key = run.options.get("linear_solver")
+        if key not in self._libraries:
+            found = meter.measure(
+                lambda: libraries.describe(self._solver.engine(run)), math.inf, math.inf
+            )
+            self._libraries[key] = found.result or {}
+        return self._libraries[key]
+
+
+def measure_batch(
+    batch: Batch, instance_folder: Path, store: Path, pilots: Iterable[Record] = ()
+) -> Record:
+    """The records of the runs, and where the job's own time went.
+
+    Args:
+        pilots: The records of the first seed or repeat, which tell what is not worth starting.
+    """
     started = time.time() - _age()
     store.mkdir(parents=True, exist_ok=True)
-    solve = SOLVERS[batch.runs[0].method].load()
-    pages = process.resident_library_pages()
-    startup = time.time() - started
-    failures: dict[str, Record] = {}
+    bench, evidence = _Bench(batch), Evidence(pilots)
     rows, reused = [], 0
     for run in batch.runs:
+        if evidence.is_outpaced(run, batch.repeat_within):
+            continue
         path = instance_folder / run.instance.file_name
-        row = _description(run, instances.stored_digest(path), batch.code)
-        stored = store / f"{row['run_id']}.json"
-        # Once a run is hopeless, so are the other seeds and repeats of it.
-        kind = digest([run.instance.family or run.instance.file_name, run.level, run.options])
-        outcome = _stored_outcome(stored)
-        reused += outcome is not None
-        if outcome is None and kind in failures:
-            outcome = _not_tried(failures[kind])
-        if outcome is None:
-            outcome = _measure(run, solve, path, pages)
-            outcome |= {"startup_seconds": startup, "cpu": machine.cpu()}
-            if outcome["status"] in _FINAL:
-                records.write(stored, row | outcome)
-        if outcome["status"] in _HOPELESS:
-            failures.setdefault(kind, outcome)
-        rows.append(outcome | row)
-    job = {"started": started, "ended": time.time(), "startup_seconds": startup, "reused": reused}
-    return job | {"runs": rows}
+        row = _description(run, path, batch.code)
+        outcome = _stored_outcome(store, row)
+        if outcome and not bench.is_disturbed(outcome):
+            reused += 1
+        elif refusal := evidence.against(run):
+            outcome = _not_tried(refusal)
+        else:
+            outcome = bench.measure(run, path)
+            if _is_final(outcome):
+                records.write(store / f"{row['run_id']}.json", row | outcome)
+        rows.append(outcome | row | {"disturbed": bench.is_disturbed(outcome)})
+        evidence.add(rows[-1])
+    job = {"started": started, "ended": time.time(), "startup_seconds": bench.startup_seconds}
+    return job | {"reused": reused, "runs": rows}
+
+
+def unstarted(run: Run, refusal: Refusal, code: str, instance_folder: Path, store: Path) -> Record:
+    """The row of a run that gets no job, unless it was measured while that was possible."""
+    row = _description(run, instance_folder / run.instance.file_name, code)
+    stored = _stored_outcome(store, row)
+    return (stored or _not_tried(refusal)) | row
+
+
+def _is_final(outcome: Record) -> bool:
+    """A crash or the kernel's kill may come from outside, and a licence may appear."""
+    ended = (meter.OK, meter.TIME_LIMIT, meter.OUT_OF_MEMORY, attempt.INVALID)
+    return outcome["status"] in ended and outcome["cause"] != meter.KERNEL_KILL
 
 
 def _age() -> float:
@@ -69,12 +127,14 @@ def _age() -> float:
     return time.time() - psutil.Process().create_time()
 
 
-def _description(run: Run, instance_sha: str, code: str) -> Record:
+def _description(run: Run, instance_path: Path, code: str) -> Record:
     """What was asked. Neither the study nor the instance's name enters the key."""
+    instance_sha = instances.stored_digest(instance_path)
     asked = asdict(run) | {"study": None, "instance": instance_sha, "code": code}
     return asked | {
         "run_id": digest(asked),
         "study": run.study,
+        "series": run.series,
         "instance": run.instance.source,
         "instance_sha": instance_sha,
         "family": run.instance.family,
@@ -84,70 +144,12 @@ def _description(run: Run, instance_sha: str, code: str) -> Record:
     }
 
 
-def _stored_outcome(path: Path) -> Record | None:
+def _stored_outcome(store: Path, row: Record) -> Record:
     try:
-        return records.read(path)
+        return records.read(store / f"{row['run_id']}.json")
     except InputError:
-        return None
+        return {}
 
 
-def _not_tried(failure: Record) -> Record:
-    if failure["status"] in (NO_LICENCE, NOT_INSTALLED):
-        return {"status": failure["status"], "cause": failure["cause"], "cpu": machine.cpu()}
-    cause = f"the same run on an earlier seed or repeat {failure['cause']}"
-    return {"status": SKIPPED, "cause": cause, "cpu": machine.cpu()}
-
-
-def _measure(run: Run, solve: Solve, path: Path, pages: list[int]) -> Record:
-    proofs = tempfile.TemporaryDirectory()
-
-    def task() -> Record:
-        process.touch(pages)
-        imports = psutil.Process().memory_info().rss / meter.MEGABYTE
-        # A first call pays for lazy imports and caches, which belong to start-up.
-        options = run.options | {"rounds": 1} if "rounds" in run.options else run.options
-        level = "1" if run.level == "1" else "1+AB"
-        chsh = Instance("chsh", "warm-up")
-        solve(catalog.chsh(), replace(run, instance=chsh, level=level, options=options))
-        if run.level != "1":
-            import_module("scipy.sparse.linalg")
-        if run.threads > 1:
-            time.sleep(_SETTLING_SECONDS)
-        try:
-            answer = solve(instances.read(path), run)
-        except TooLargeError as error:
-            raise MemoryError(str(error)) from error
-        for index, each in enumerate(answer.certificates):
-            each.save(Path(proofs.name, f"{index}.cert"))
-        return answer._asdict() | {"certificates": None, "imports_rss_mb": imports}
-
-    measured = meter.measure(task, run.time_limit, run.memory_limit_mb)
-    outcome: Record = (measured.result or {}) | measured._asdict()
-    if measured.status == meter.OK and SOLVERS[run.method].proves:
-        check = meter.measure(
-            lambda: _verify(Path(proofs.name), run, path, outcome["value"]), math.inf, math.inf
-        )
-        outcome |= {"verified": check.status == meter.OK, "verify_seconds": check.wall_seconds}
-        if check.status != meter.OK:
-            outcome |= {"status": INVALID, "cause": check.cause}
-    proofs.cleanup()
-    return {key: value for key, value in outcome.items() if key not in ("result", "certificates")}
-
-
-def _verify(folder: Path, run: Run, instance_path: Path, value: float) -> None:
-    """Check each certificate from its file. A question's value is the sum of theirs."""
-    bounds = []
-    for path in folder.iterdir():
-        certificate, proved = verify_file(path)
-        assert isinstance(certificate, Certificate)
-        bounds.append(proved)
-        table, stored = certificate.task.table, instances.stored_digest(instance_path)
-        is_own = run.instance.source in QUESTIONS or (
-            table and instances.content_digest(table) == stored
-        )
-        if not is_own or certificate.level != run.level:
-            raise meter.RunFailedError(INVALID, "the certificate is for another problem")
-    if not bounds or not math.fsum(bounds) <= value:
-        raise meter.RunFailedError(
-            INVALID, f"it reports {value}, but proves only {math.fsum(bounds)}"
-        )
+def _not_tried(refusal: Refusal) -> Record:
+    return refusal._asdict() | {"cpu": machine.cpu()}

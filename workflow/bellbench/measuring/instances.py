@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bellbench.planning import awkward
-from bellbench.planning.questions import QUESTIONS
+from bellbench.planning import awkward, questions
 from bellbench.planning.spec import Instance
 from bellbound.problem.inequality import Inequality
 from bellbound.reading import source
@@ -21,7 +20,7 @@ def generate(instance: Instance) -> Inequality:
         return awkward.relabelled(source.load(rest))
     if family == "joint":
         return awkward.without_marginals(source.load(f"rxx22:{rest}"))
-    if instance.source in QUESTIONS:  # the name stands in for a table, so that each has a digest
+    if questions.find(instance.source):  # the name stands in for a table, to give it a digest
         return Inequality.from_correlators([[0, *instance.source.encode()]])
     return source.load(instance.source, instance.notation, instance.outcomes)
 

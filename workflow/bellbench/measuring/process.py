@@ -1,4 +1,4 @@
-"""Make a process end with its parent, and a forked one weigh what a fresh one would."""
+"""What Linux offers for a measured process: how it ends, and what a forked one weighs."""
 
 import ctypes
 import mmap
@@ -18,6 +18,20 @@ def die_with(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     if os.getppid() != parent:
         os._exit(1)
+
+
+def offer_to_oom_killer() -> None:
+    """If memory runs out, the kernel is to take this process and spare the workflow."""
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def kills_for_memory() -> int:
+    """How many processes the kernel has killed for memory, in a cgroup or not; 0 if unknown."""
+    with suppress(OSError, ValueError):
+        words = Path("/proc/vmstat").read_text().split()
+        return int(words[words.index("oom_kill") + 1])
+    return 0
 
 
 def resident_library_pages() -> list[int]:

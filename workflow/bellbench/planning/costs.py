@@ -14,7 +14,7 @@ def _unknowns(run: Run) -> float:
     n = run.matrix_size
     if run.level == "1":
         return n if run.form == "dual" else n * n / 2
-    return n * n / (2 if run.form == "dual" else 6)
+    return n * n / 2 if run.form == "dual" else run.moments or n * n / 6
 
 
 def seconds(run: Run) -> float:
@@ -25,7 +25,7 @@ def seconds(run: Run) -> float:
         estimate = (4e-7 if run.level == "1" else 2e-5) * n**3
     else:
         estimate = (3e-9 if run.level == "1" else 1e-6) * n**3 * run.options.get("rounds", 1) ** 0.5
-    return float(min(0.2 + estimate, run.time_limit))
+    return float(min(0.2 + estimate, run.options.get("time_limit", math.inf), run.time_limit))
 
 
 def megabytes(run: Run) -> float:

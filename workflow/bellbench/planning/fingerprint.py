@@ -12,6 +12,7 @@ from bellbench.planning.spec import digest
 from bellbench.solvers import SOLVERS
 
 _FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (bellbench, bellbound)}
+_HARNESS = ("attempt", "clock")  # what they import counts only where a solver uses it
 # These only gather names, so what they import counts where it is used.
 _NOT_FOLLOWED = (
     "bellbound",
@@ -25,7 +26,7 @@ _NOT_FOLLOWED = (
 def of_method(method: str) -> str:
     solver = SOLVERS[method]
     roots = {f"bellbench.solvers.{solver.module}", "bellbench.measuring.meter", *solver.also}
-    harness = _file("bellbench.measuring.batch").read_text(encoding="utf-8")
+    harness = [_file(f"bellbench.measuring.{name}").read_text("utf-8") for name in _HARNESS]
     return digest([_sources(roots), harness, machine.versions(solver.packages)])
 
 

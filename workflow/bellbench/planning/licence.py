@@ -1,17 +1,7 @@
-"""Notice when a MOSEK licence appears, and say how to get one."""
+"""Notice whether MOSEK may have a licence, and when one appears."""
 
-import csv
 import os
-import sys
 from contextlib import suppress
-from pathlib import Path
-
-from bellbench.solvers import NO_LICENCE
-
-_ADVICE = """\
-MOSEK has no licence here, so its rows say "no licence". Academic and trial licences are free at
-https://www.mosek.com/license/request/. Save the file as ~/mosek/mosek.lic, or name it in
-MOSEKLM_LICENSE_FILE, and run again: only MOSEK's runs are then measured."""
 
 
 def state() -> list[object]:
@@ -24,7 +14,7 @@ def state() -> list[object]:
     return found
 
 
-def advise(runs_file: str) -> None:
-    with suppress(FileNotFoundError), Path(runs_file).open(encoding="utf-8", newline="") as stream:
-        if any(row["status"] == NO_LICENCE for row in csv.DictReader(stream)):
-            print(_ADVICE, file=sys.stderr)
+def may_exist() -> bool:
+    """A file is there, or the setting names a server or holds a licence's text."""
+    setting, *files = state()
+    return bool(files) or any(mark in str(setting) for mark in ("@", "START_LICENSE"))

@@ -1,12 +1,13 @@
 """Instances that are questions with constraints: as a user asks them, and as a peer gets them."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bellbound import Behaviour, Inequality, bound, mean, observables
-from bellbound.problem.entropy_nodes import quadrature
+from bellbound.problem.entropy_nodes import entropy_from, quadrature
 from bellbound.problem.task import Task
 from bellbound.proof.certificate import Certificate
 from bellbound.questions import adversary
@@ -29,12 +30,14 @@ class Question(NamedTuple):
     Attributes:
         ask: Takes the gap, and gives the certificates and the status.
         programs: The same problems for another solver.
+        bits: The entropy that follows from the problems' values, if one does.
     """
 
     level: str
     size: int
     ask: Callable[[float], tuple[list[Certificate], str]]
     programs: Callable[[], Iterator[Standard]]
+    bits: Callable[[Sequence[float]], float | None] = lambda _: None
 
 
 def _chsh_is(value: float) -> SubjectTo:
@@ -47,7 +50,11 @@ def _noisy_singlet() -> SubjectTo:
     return Behaviour.from_probabilities((1 + 0.9 * signs / 2**0.5) / 4)
 
 
-def _entropy(of: dict[str, int], given: Callable[[], SubjectTo], size: int) -> Question:
+def _entropy(
+    of: dict[str, int], given: Callable[[], SubjectTo], size: int, as_usual: bool = False
+) -> Question:
+    """A peer gets the rows that we keep, or ``as_usual`` those that people commonly use."""
+
     def ask(gap: float) -> tuple[list[Certificate], str]:
         result = entropy(of, given(), _NODES, gap=gap)
         return list(result.certificate.parts), result.status
@@ -55,9 +62,12 @@ def _entropy(of: dict[str, int], given: Callable[[], SubjectTo], size: int) -> Q
     def programs() -> Iterator[Standard]:
         for node in quadrature(_NODES):
             task = node_task(adversary.secret(of, given()), node.point)
-            yield _usual(task) if len(of) == 1 else _exported(task, "2+ABE")
+            yield _usual(task) if as_usual else _exported(task, "2+ABE")
 
-    return Question("2+ABE", size, ask, programs)
+    def bits(values: Sequence[float]) -> float:
+        return entropy_from(quadrature(_NODES)[: len(values)], values)
+
+    return Question("2+ABE", size, ask, programs, bits)
 
 
 def _usual(task: Task) -> Standard:
@@ -111,9 +121,26 @@ def _hardy() -> Question:
     return Question("2", 13, ask, programs)
 
 
-QUESTIONS = {
-    "question:entropy": _entropy({"A": 0}, lambda: _chsh_is(2.5), 49),
+ENTROPY_AT = "question:entropy:"  # and then the CHSH value
+_QUESTIONS = {
+    "question:entropy": _entropy({"A": 0}, lambda: _chsh_is(2.5), 49, as_usual=True),
     "question:entropy-of-both": _entropy({"A": 0, "B": 0}, _noisy_singlet, 85),
     "question:guessing": _guessing(np.linspace(2.01, 2.82, 100).tolist()),
     "question:hardy": _hardy(),
 }
+
+
+def find(source: str) -> Question | None:
+    """The question that an instance's name stands for, if it is one."""
+    if re.fullmatch(rf"{ENTROPY_AT}\d(\.\d+)?", source):
+        return _entropy({"A": 0}, lambda: _chsh_is(chsh_value(source)), 49)
+    return _QUESTIONS.get(source)
+
+
+def chsh_value(source: str) -> float:
+    return float(source.removeprefix(ENTROPY_AT))
+
+
+def bits(source: str, values: Sequence[float]) -> float | None:
+    question = find(source)
+    return question.bits(values) if question else None

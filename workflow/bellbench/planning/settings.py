@@ -1,19 +1,23 @@
-"""Find the workflow's files, and check a configuration against its schema."""
+"""Find the workflow's files, and read a configuration and check it against its schema."""
 
 import difflib
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
 
+from bellbound.reading.files import text
 from bellbound.support.errors import InputError
 
 Config = dict[str, Any]
 
 _BUNDLE = Path(__file__).parents[1] / "bundle"  # only in a wheel
 ROOT = _BUNDLE if _BUNDLE.is_dir() else Path(__file__).parents[3]
+_SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
 
 _TYPES = jsonschema.Draft202012Validator.TYPE_CHECKER.redefine_many(
     {
@@ -22,24 +26,72 @@ _TYPES = jsonschema.Draft202012Validator.TYPE_CHECKER.redefine_many(
     }
 )
 _Validator = jsonschema.validators.extend(jsonschema.Draft202012Validator, type_checker=_TYPES)  # type: ignore[no-untyped-call]
+_PARSERS: dict[str, Any] = {
+    "integer": int,
+    "number": lambda word: int(word) if word.isdigit() else float(word),
+    "boolean": lambda word: {"true": True, "false": False}[word.lower()],
+}
 
 
-def _load(name: str) -> Config:
-    return dict(yaml.safe_load((ROOT / name).read_text(encoding="utf-8")))
+def read(path: Path) -> Config:
+    """A YAML or JSON file, in any encoding that an editor saves."""
+    try:
+        content = path.read_bytes()
+        found = yaml.safe_load(text.decode(content)) if content.strip() else None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: it is not YAML: {error.problem}") from error
+    except (ValueError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from error
+    if not isinstance(found, dict | None):
+        raise InputError(f"{path}: it must hold lines of the form 'key: value'")
+    return found or {}
+
+
+def overlaid(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
+    config = dict(base)
+    for key, value in over.items():
+        both = isinstance(value, Mapping) and isinstance(config.get(key), Mapping)
+        config[key] = overlaid(config[key], value) if both else value
+    return config
+
+
+def over_the_default(changes: Mapping[str, Any]) -> Config:
+    """Snakemake's ``--config`` gives nested values as text, which is read as the schema asks."""
+    schema = read(_SCHEMA)
+    default = overlaid(schema["default"], read(ROOT / "config.yaml"))
+    return dict(_typed(overlaid(default, changes), schema, schema["$defs"]))
 
 
 def bundled(name: str) -> Config:
     """One of the workflow's own configurations, laid over the default."""
-    config = _load("config.yaml")
-    for key, value in _load(f"workflow/configs/{name}.yaml").items():
-        config[key] = config[key] | value if isinstance(value, dict) else value
-    return config
+    return over_the_default(read(ROOT / f"workflow/configs/{name}.yaml"))
+
+
+def _typed(value: Any, schema: Any, definitions: Config) -> Any:
+    if not isinstance(schema, dict):
+        return value
+    if "$ref" in schema:
+        schema = definitions[schema["$ref"].rpartition("/")[2]]
+    if isinstance(value, Mapping):
+        known, other = schema.get("properties", {}), schema.get("additionalProperties")
+        return {k: _typed(v, known.get(k, other), definitions) for k, v in value.items()}
+    if isinstance(value, list):
+        return [_typed(each, schema.get("items"), definitions) for each in value]
+    if isinstance(value, str):
+        kinds = schema.get("type", [])
+        for kind in [kinds] if isinstance(kinds, str) else kinds:
+            with suppress(KeyError, ValueError):
+                return _PARSERS[kind](value)
+    return value
 
 
 def check(config: Config) -> None:
     """Raise an ``InputError`` that names each wrong key or value."""
     problems = []
-    for error in _Validator(_load("workflow/schemas/config.schema.yaml")).iter_errors(config):
+    for error in _Validator(read(_SCHEMA)).iter_errors(config):
         path = [str(part) for part in error.absolute_path]
         if error.validator == "additionalProperties":
             known = list(error.schema["properties"])
@@ -47,7 +99,6 @@ def check(config: Config) -> None:
                 advice = difflib.get_close_matches(key, known) or known
                 problems.append(f"unknown key {'.'.join([*path, key])}; try {', '.join(advice)}")
         else:
-            hint = " (YAML needs a point: 1.0e-6)" if "e-" in str(error.instance)[:4] else ""
-            problems.append(f"{'.'.join(path) or 'top level'}: {error.message}{hint}")
+            problems.append(f"{'.'.join(path) or 'top level'}: {error.message}")
     if problems:
         raise InputError("\n".join(problems))

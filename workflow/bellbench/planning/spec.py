@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -36,7 +37,12 @@ class Instance:
 
 @dataclass(frozen=True)
 class Run:
-    """One method on one instance, in a process of its own."""
+    """One method on one instance, in a process of its own.
+
+    Attributes:
+        moments: The relaxation's unknowns, or 0 where they have no closed form.
+        exclusive: Nothing else runs on the machine meanwhile.
+    """
 
     study: str
     instance: Instance
@@ -49,31 +55,48 @@ class Run:
     form: str = ""
     options: dict[str, Any] = field(default_factory=dict)
     repeat: int = 1
+    moments: int = 0
+    exclusive: bool = False
+
+    @property
+    def series(self) -> str:
+        """Names the runs that differ only in size, seed, repeat, form and options."""
+        problem = self.instance.family or self.instance.file_name
+        return f"{self.study} {problem} {self.level} {self.method} {self.threads}"
+
+    @property
+    def is_pilot(self) -> bool:
+        """The first seed and repeat, which shows what the others need not try."""
+        return self.instance.seed in (None, 1) and self.repeat == 1
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Runs of one method, form and thread count, which share the imports of one job.
+    """Runs of one method and thread count, which share the imports of one job.
 
     Attributes:
         code: The fingerprint of the method's code and packages.
+        disturbance_limit, repeat_within: As in the configuration.
     """
 
     code: str
     runs: list[Run]
+    disturbance_limit: float = 1.0
+    repeat_within: float = math.inf
 
     def to_json(self) -> str:
         """Fields that all runs share are written once, to keep command lines short."""
         rows = [asdict(run) | asdict(run.instance) | {"instance": None} for run in self.runs]
         shared = {k: v for k, v in rows[0].items() if all(row[k] == v for row in rows)}
         own = [{k: v for k, v in row.items() if k not in shared} for row in rows]
-        return json.dumps({"code": self.code, "shared": shared, "runs": own})
+        return json.dumps(vars(self) | {"shared": shared, "runs": own})
 
     @classmethod
     def from_json(cls, text: str) -> "Batch":
         content, runs = json.loads(text), []
+        shared = content.pop("shared")
         for own in content["runs"]:
-            row = content["shared"] | own
+            row = shared | own
             instance = Instance(**{name: row.pop(name) for name in Instance.__annotations__})
             runs.append(Run(**row | {"instance": instance}))
-        return cls(content["code"], runs)
+        return cls(**content | {"runs": runs})

@@ -6,10 +6,10 @@ from itertools import product
 from typing import Any
 
 from bellbench.measuring import instances
-from bellbench.planning.questions import QUESTIONS
+from bellbench.planning import questions
 from bellbench.planning.settings import Config
 from bellbench.planning.spec import Instance, Run
-from bellbench.solvers import FORMS
+from bellbench.solvers import FORMS, PROGRAMS, SOLVERS
 from bellbound import catalog
 from bellbound.methods.exile import EXILE_DISTANCE
 from bellbound.methods.projectors import PROJECTORS
@@ -20,12 +20,16 @@ from bellbound.support.errors import InputError
 
 I3322 = Instance("i3322", "i3322")
 TABLE_ROUNDS = {"table1": (1, 12), "table2": (1, 100)}  # the k of the paper's "Ours (k)"
+# The seeds that the baselines share are dealt into this many blocks, each with jobs of its own.
+# So a ratio is measured at several times, and its interval takes in the machine's drift.
+BLOCKS = 10
 _SEEDS_A_GROUP = 100
+_ROUGH_GAP = 1e-3  # enough to draw a level's optimum
 _RESIDUAL = 1e-8  # the tolerance to which the paper counts iterations
 
 
 def rxx22(inputs: int, seed: int, group: str) -> Instance:
-    return Instance(f"rxx22:{inputs}:{seed}", f"{group}-x{inputs}", "rxx22", inputs, seed)
+    return Instance(f"rxx22:{inputs}:{seed}", group, "rxx22", inputs, seed)
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,13 @@ class Problem:
     instance: Instance
     level: str
     size: int
+    moments: int = 0
 
     @classmethod
     def of(
         cls, config: Config, study: str, instance: Instance, level: int | str | None
     ) -> "Problem":
-        if question := QUESTIONS.get(instance.source):
+        if question := questions.find(instance.source):
             return cls(config, study, instance, question.level, question.size)
         if instance.inputs:  # the level's size needs no coefficients
             chosen = resolve_level(level, Task(catalog.rxx22(min(instance.inputs, 2))))
@@ -56,21 +61,37 @@ class Problem:
                 and chosen.depth < lowest_level(Task(inequality)).depth
             ):
                 raise InputError(f"level {chosen} is too low; try {lowest_level(Task(inequality))}")
-        return cls(config, study, instance, str(chosen), chosen.size(parties))
+        level = str(chosen)
+        return cls(config, study, instance, level, chosen.size(parties), _moments(parties, level))
 
     def run(self, method: str, form: str = "", **options: Any) -> Run:
         limits = (self.config[key] for key in ("threads", "time_limit", "memory_limit_mb"))
         run = Run(self.study, self.instance, self.level, self.size, method, *limits)
-        return replace(run, form=form, options=options)
+        exclusive = self.config["exclusive"]
+        return replace(run, form=form, options=options, moments=self.moments, exclusive=exclusive)
 
     def ours(self, rounds: Iterable[int] = (1,)) -> list[Run]:
         exiles = [self.run("exile", rounds=count) for count in rounds]
         return [*exiles, self.run("auto", gap=self.config["tolerance"])]
 
-    def baselines(self) -> list[Run]:
+    def baselines(self, every_form: bool = True) -> list[Run]:
+        tolerance, names = self.config["tolerance"], self.config["baselines"]
+        return [run for name in names for run in self.ways(name, tolerance, every_form)]
+
+    def ways(self, baseline: str, tolerance: float, every_form: bool = True) -> list[Run]:
+        """One baseline in each form and with each back end.
+
+        The exported file has the form with fewer unknowns. Without ``every_form``, the other
+        interior-point solvers get only that one too, since their time grows as its cube.
+        """
+        solver = SOLVERS[baseline]
+        forms: tuple[str, ...] = ("dual",) if self.level == "1" else ("moment",)
+        has_choice = baseline not in PROGRAMS and not questions.find(self.instance.source)
+        if has_choice and (every_form or solver.kind != "interior point"):
+            forms = FORMS
         return [
-            self.run(name, form, tolerance=self.config["tolerance"])
-            for name, form in product(self.config["baselines"], FORMS)
+            self.run(baseline, form, tolerance=tolerance, **backend)
+            for form, backend in product(forms, solver.backends)
         ]
 
     def projection(self, projector: str, distance: float) -> Run:
@@ -80,12 +101,24 @@ class Problem:
         )
 
 
+def _moments(parties: tuple[Party, ...], level: str) -> int:
+    """The unknowns of two parties with two outcomes, at the levels where a formula gives them."""
+    if [party.outcomes for party in parties] != [2, 2] or level not in ("1", "1+AB"):
+        return 0
+    x, y = (party.inputs for party in parties)
+    if level == "1":
+        return (x + y + 1) * (x + y) // 2
+    # Each party has up to two letters, and a word has the moment of its reverse.
+    return ((x * x + 1) * (y * y + 1) + (x + 1) * (y + 1)) // 2 - 1
+
+
 def repeated(runs: list[Run], repeats: int) -> list[Run]:
     return [replace(run, repeat=count) for count in range(1, repeats + 1) for run in runs]
 
 
 def all_runs(config: Config) -> list[Run]:
-    studies = (_random_family, _tables, _own_instances, _projections, _refinement, _equal_cost)
+    studies = [_random_family, _tables, _own_instances, _projections, _refinement, _equal_cost]
+    studies += [_higher_level, _entropy]
     return [run for study in studies for run in study(config)]
 
 
@@ -94,14 +127,14 @@ def _random_family(config: Config) -> Iterator[Run]:
     for inputs, seed in product(grid["inputs"], range(1, grid["seeds"] + 1)):
         # Groups end where the baselines' seeds do, so more seeds leave the baselines' jobs alone.
         shared = seed <= grid["baseline_seeds"]
-        group = f"{'shared' if shared else 'ours'}{(seed - 1) // _SEEDS_A_GROUP}"
+        group = f"shared{(seed - 1) % BLOCKS}" if shared else f"ours{(seed - 1) // _SEEDS_A_GROUP}"
         problem = Problem.of(config, "rxx22", rxx22(inputs, seed, group), 1)
         runs = problem.ours()
         if shared and inputs <= grid["baseline_max_inputs"]:
             runs += problem.baselines()
         for run in runs:
-            name = f"{run.method}_{run.form}" if run.form else run.method
-            if inputs <= grid["max_inputs"].get(name, inputs):
+            names = (run.method, f"{run.method}_{run.form}")
+            if all(inputs <= grid["max_inputs"].get(name, inputs) for name in names):
                 yield run
 
 
@@ -153,10 +186,41 @@ def _equal_cost(config: Config) -> Iterator[Run]:
     """Exact solvers at each level but the last, and exile at each level but the first."""
     settings = config["experiments"]
     levels = settings["cost_levels"]
-    seeds = range(1, settings["seeds"] + 1)
+    seeds = range(1, min(settings["seeds"], settings["cost_seeds"]) + 1)
     cases = [I3322, *(rxx22(settings["cost_inputs"], seed, "experiments") for seed in seeds)]
     for instance, (index, level) in product(cases, enumerate(levels)):
         problem = Problem.of(config, "equal_cost", instance, level)
-        yield from problem.ours(settings["cost_rounds"] if index else ())
+        *exiles, auto = problem.ours(settings["cost_rounds"] if index else ())
         if index + 1 < len(levels):
-            yield from problem.baselines()
+            yield from (*exiles, auto, *problem.baselines())
+        else:
+            yield from (*exiles, problem.run("auto", gap=_ROUGH_GAP))
+    # On the large instances exile's first budget already outlasts the exact solvers.
+    for seed in seeds if settings["cost_large_inputs"] and len(levels) > 1 else ():
+        instance = rxx22(settings["cost_large_inputs"], seed, "experiments")
+        lower, higher = (Problem.of(config, "equal_cost", instance, level) for level in levels[:2])
+        yield from (*lower.ours(rounds=()), *lower.baselines(every_form=False))
+        yield from (higher.run("exile", rounds=count) for count in settings["cost_rounds"][:1])
+
+
+def _higher_level(config: Config) -> Iterator[Run]:
+    """R_xx22 at level 1+AB, with level 1 for comparison. All have the same gap and time."""
+    settings = config["experiments"]
+    gap, seconds = settings["higher_gap"], min(settings["seconds"], config["time_limit"] / 2)
+    for inputs in settings["higher_inputs"] if settings["seeds"] else ():
+        instance = rxx22(inputs, 1, "higher")
+        yield from Problem.of(config, "higher_level", instance, 1).ours(rounds=())
+        problem = Problem.of(config, "higher_level", instance, "1+AB")
+        yield problem.run("auto", gap=gap, time_limit=seconds)
+        hurried = replace(problem, config=config | {"tolerance": gap, "time_limit": seconds})
+        yield from hurried.baselines(every_form=False)
+
+
+def _entropy(config: Config) -> Iterator[Run]:
+    """The entropy of Alice's outcome at several CHSH values."""
+    settings = config["experiments"]
+    hurried = config | {"time_limit": min(settings["seconds"], config["time_limit"])}
+    for value in settings["entropy_values"] if settings["seeds"] else ():
+        instance = Instance(f"{questions.ENTROPY_AT}{value}", "entropy", "entropy")
+        yield from Problem.of(config, "entropy", instance, None).ours(rounds=())
+        yield from Problem.of(hurried, "entropy", instance, None).baselines()

@@ -8,11 +8,11 @@ from bellbench.planning import awkward
 from bellbench.planning.settings import Config
 from bellbench.planning.spec import Instance, Run
 from bellbench.planning.studies import Problem, repeated
-from bellbench.solvers import PROGRAMS
+from bellbench.solvers import BASELINES, PROGRAMS
 
 THREADS = (1, 2)
 PEERS = ("dsdp", "csdp", "scs")  # the rival "peer" is the fastest of these
-_LIMITS = {"time_limit": 600, "memory_limit_mb": 8000}
+_SETTINGS = {"time_limit": 600, "memory_limit_mb": 8000, "exclusive": True}
 _BASELINE_TOLERANCE = 1e-6
 _SLOW = 150  # rows above level 1, from which a baseline runs once and on one thread
 
@@ -115,7 +115,7 @@ def _problem(config: Config, source: str, level: str, threads: int) -> Problem:
     if family == "rxx22":
         inputs, seed = map(int, size.split(":"))
         instance = replace(instance, family=family, inputs=inputs, seed=seed)
-    return Problem.of(config | _LIMITS | {"threads": threads}, "targets", instance, level)
+    return Problem.of(config | _SETTINGS | {"threads": threads}, "targets", instance, level)
 
 
 def rival_problem(target: Target) -> tuple[str, str, float]:
@@ -134,25 +134,16 @@ def rivals(target: Target) -> tuple[str, ...]:
     return PEERS if target.rival == "peer" else (target.rival,) if target.rival else ()
 
 
-def _forms(rival: str, problem: Problem) -> tuple[str, ...]:
-    """An interior-point solver's other form has many times the unknowns."""
-    if rival in ("eigh", "auto"):
-        return ("",)
-    if rival == "scs" and not problem.instance.source.startswith("question"):
-        return ("moment", "dual")
-    return ("dual",) if problem.level == "1" else ("moment",)
-
-
 def _rival_runs(config: Config, target: Target, threads: int) -> Iterator[Run]:
     problem = _problem(config, *rival_problem(target)[:2], threads)
     is_slow = problem.level != "1" and (problem.size >= _SLOW or target.repeats == 1)
     for name in rivals(target):
         if threads == 1 or not is_slow or name == "eigh":
             repeats = 3 if name == "eigh" and problem.size < 3000 else target.repeats
-            runs = [
-                problem.run(name, form, **rival_options(target, name))
-                for form in _forms(name, problem)
-            ]
+            options = rival_options(target, name)
+            runs = [problem.run(name, "", **options)]
+            if name in BASELINES:
+                runs = problem.ways(name, options["tolerance"], every_form=False)
             yield from repeated(runs, max(repeats, target.repeats))
 
 

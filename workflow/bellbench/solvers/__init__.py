@@ -1,7 +1,10 @@
-"""The table of what can be measured. Each entry names a module with a function ``solve``."""
+"""The table of what can be measured. Each names a module with ``solve`` and ``engine``."""
 
+import shutil
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from bellbench.measuring.meter import RunFailedError
@@ -20,6 +23,7 @@ class Answer(NamedTuple):
     Attributes:
         compile_seconds: CVXPY's part, on the way to the solver and back.
         trace: A projector's eigendecompositions and residual at each iterate.
+        program_rss_mb: The peak of a program that the solve started.
     """
 
     value: float | None
@@ -30,23 +34,59 @@ class Answer(NamedTuple):
     relaxation_lower: float | None = None
     certificates: "Sequence[Certificate]" = ()
     trace: Sequence[tuple[int, float]] = ()
+    entropy_bits: float | None = None
+    program_rss_mb: float = 0.0
 
 
+class Engine(NamedTuple):
+    """What does a run's linear algebra.
+
+    Attributes:
+        binary: The file that links to its BLAS.
+        own_blas, threads: What to record if no BLAS that tells of itself is linked.
+    """
+
+    name: str
+    binary: str | None
+    own_blas: str = "unknown"
+    threads: int | None = 1
+
+
+Kind = Literal["ours", "first order", "interior point", "yardstick"]
 Solve = Callable[["Inequality", Run], Answer]
 
 
 class Solver(NamedTuple):
-    """``packages`` and the ``also`` modules count, with ``module``, as the solver's code."""
+    """``packages`` and the ``also`` modules count, with ``module``, as the solver's code.
+
+    Attributes:
+        needs: The Python module that it imports, or the program that it starts.
+        source: Where to get that.
+        backends: Options under each of which a baseline runs, so that the faster can be used.
+    """
 
     label: str
     module: str
-    kind: Literal["ours", "first order", "interior point", "yardstick"]
+    kind: Kind
     packages: tuple[str, ...] = ()
     also: tuple[str, ...] = ()
+    needs: str = ""
+    source: str = ""
+    backends: tuple[dict[str, str], ...] = ({},)
 
     @property
     def proves(self) -> bool:
         return self.kind == "ours"
+
+    def lack(self) -> str:
+        """What is missing for it to run; empty if nothing is."""
+        if self.needs and not _is_installed(self.needs, self.module == "programs"):
+            return f"needs {self.needs}, from {self.source}"
+        return ""
+
+    def engine(self, run: Run) -> Engine:
+        engine: Engine = import_module(f"{__name__}.{self.module}").engine(run)
+        return engine
 
     def load(self) -> Solve:
         """Import the solver. One that is missing fails in each run, and so gives rows."""
@@ -56,22 +96,41 @@ class Solver(NamedTuple):
             missing = error
 
             def solve(inequality: "Inequality", run: Run) -> Answer:
-                raise RunFailedError(NOT_INSTALLED, str(missing))
+                raise RunFailedError(NOT_INSTALLED, f"cannot be imported ({missing})")
 
         return solve
+
+
+@cache
+def _is_installed(name: str, is_program: bool) -> bool:
+    return bool(shutil.which(name) if is_program else find_spec(name))
+
+
+def numpy_engine(run: Run) -> Engine:
+    return Engine("NumPy", import_module("numpy.linalg._umath_linalg").__file__, threads=None)
+
+
+def _in_cvxpy(label: str, module: str, kind: Kind, package: str, needs: str) -> Solver:
+    return Solver(label, module, kind, ("cvxpy", package), (), needs, f"PyPI's {package}")
+
+
+def _program(label: str, command: str, package: str) -> Solver:
+    return Solver(label, "programs", "interior point", (), (), command, f"Debian's {package}")
 
 
 SOLVERS = {
     "exile": Solver("exile", "ours", "ours", also=("bellbound.methods.exile",)),
     "auto": Solver("auto", "ours", "ours", also=("bellbound.methods.auto",)),
-    "mosek": Solver("MOSEK", "mosek", "interior point", ("cvxpy", "mosek")),
-    "scs": Solver("SCS", "scs", "first order", ("cvxpy", "scs")),
-    "sdpa": Solver("SDPA", "sdpa", "interior point", ("cvxpy", "sdpa-python")),
-    "dsdp": Solver("DSDP", "programs", "interior point"),
-    "csdp": Solver("CSDP", "programs", "interior point"),
+    "mosek": _in_cvxpy("MOSEK", "mosek", "interior point", "mosek", "mosek"),
+    "scs": _in_cvxpy("SCS", "scs", "first order", "scs", "scs")._replace(
+        backends=({}, {"linear_solver": "qdldl"})
+    ),
+    "sdpa": _in_cvxpy("SDPA", "sdpa", "interior point", "sdpa-python", "sdpap"),
+    "dsdp": _program("DSDP", "dsdp5", "dsdp"),
+    "csdp": _program("CSDP", "csdp", "coinor-csdp"),
     "projection": Solver("projection", "projection", "ours"),
     "eigh": Solver("one eigh", "eigh", "yardstick"),
 }
 OURS = ("exile", "auto")
-BASELINES = tuple(name for name, solver in SOLVERS.items() if "cvxpy" in solver.packages)
+BASELINES = tuple(name for name, solver in SOLVERS.items() if solver.needs)
 PROGRAMS = tuple(name for name, solver in SOLVERS.items() if solver.module == "programs")

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from bellbench.measuring.meter import CRASHED, RunFailedError
-from bellbench.planning.questions import QUESTIONS
+from bellbench.planning import questions
 from bellbench.planning.spec import Run
 from bellbench.solvers import Answer
 from bellbound.problem.inequality import Inequality
@@ -23,30 +23,35 @@ from bellbound.relaxation.level import resolve_level
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
 
 
-def solve(inequality: Inequality, run: Run, solver: str, options: dict[str, Any]) -> Answer:
+def solve(
+    inequality: Inequality, run: Run, solver: str, options: dict[str, Any], own_clock: bool = False
+) -> Answer:
+    """With ``own_clock`` the solver's time is what it reports, and the rest of the call CVXPY's."""
     started, compiling, solving, values = time.perf_counter(), 0.0, 0.0, []
     for model, offset, factor in _models(inequality, run):
         built = time.perf_counter()
-        data, chain, inverse = model.get_problem_data(solver, solver_opts=options)
+        data, chain, inverse = model.get_problem_data(solver, solver_opts=dict(options))
         compiled = time.perf_counter()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the status is recorded, and the value is checked
-            solution = chain.solve_via_data(model, data, solver_opts=options)
+            solution = chain.solve_via_data(model, data, solver_opts=dict(options))
             solved = time.perf_counter()
             model.unpack_results(solution, chain, inverse)
         if model.value is None or not math.isfinite(model.value):
             raise RunFailedError(CRASHED, f"no value, with the status {model.status}")
         values.append(offset + factor * model.value)
-        compiling += compiled - built + time.perf_counter() - solved
-        solving += solved - compiled
+        own = model.solver_stats.solve_time if own_clock else solved - compiled
+        compiling += time.perf_counter() - built - own
+        solving += own
     building = time.perf_counter() - started - compiling - solving
-    return Answer(math.fsum(values), model.status, building, compiling, solving)
+    bits = questions.bits(run.instance.source, values)
+    return Answer(math.fsum(values), model.status, building, compiling, solving, entropy_bits=bits)
 
 
 def _models(inequality: Inequality, run: Run) -> Iterator[tuple[Any, float, float]]:
     """Each model, with the offset and the factor that make a bound of its value."""
-    if run.instance.source in QUESTIONS:
-        for program in QUESTIONS[run.instance.source].programs():
+    if question := questions.find(run.instance.source):
+        for program in question.programs():
             yield _standard_form(program), program.offset, program.sign
     else:
         problem = build(task := Task(inequality), resolve_level(run.level, task))

@@ -5,11 +5,13 @@ import time
 import numpy as np
 
 from bellbench.planning.spec import Run
-from bellbench.solvers import Answer
+from bellbench.solvers import Answer, numpy_engine
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
 from bellbound.relaxation.level import resolve_level
 from bellbound.relaxation.unit_diagonal import UnitDiagonal
+
+engine = numpy_engine
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

@@ -4,7 +4,7 @@ import mosek
 
 from bellbench.measuring.meter import RunFailedError
 from bellbench.planning.spec import Run
-from bellbench.solvers import NO_LICENCE, Answer, conic
+from bellbench.solvers import NO_LICENCE, Answer, Engine, conic
 from bellbound.problem.inequality import Inequality
 
 
@@ -15,7 +15,8 @@ def solve(inequality: Inequality, run: Run) -> Answer:
     }
     parameters["MSK_IPAR_NUM_THREADS"] = run.threads
     try:
-        return conic.solve(inequality, run, "MOSEK", {"mosek_params": parameters})
+        # CVXPY builds MOSEK's task in a Python loop within the call, so MOSEK's own clock counts.
+        return conic.solve(inequality, run, "MOSEK", {"mosek_params": parameters}, own_clock=True)
     except mosek.Error as error:
         code = str(error.errno).rpartition(".")[2]
         if "license" in code or "flexlm" in code:
@@ -23,3 +24,7 @@ def solve(inequality: Inequality, run: Run) -> Answer:
         if code.startswith("err_space"):
             raise MemoryError(code) from error
         raise
+
+
+def engine(run: Run) -> Engine:
+    return Engine("MOSEK", None, "built in", run.threads)

@@ -3,19 +3,22 @@
 import math
 import time
 
-from bellbench.planning.questions import QUESTIONS
+from bellbench.planning import questions
 from bellbench.planning.spec import Run
-from bellbench.solvers import Answer
+from bellbench.solvers import Answer, numpy_engine
 from bellbound.problem.inequality import Inequality
 from bellbound.questions.bound import bound
 
+engine = numpy_engine
+
 
 def solve(inequality: Inequality, run: Run) -> Answer:
-    if run.instance.source in QUESTIONS:
+    if question := questions.find(run.instance.source):
         started = time.perf_counter()
-        certificates, status = QUESTIONS[run.instance.source].ask(run.options["gap"])
-        seconds, value = time.perf_counter() - started, math.fsum(c.upper for c in certificates)
-        return Answer(value, status, 0.0, 0.0, seconds, certificates=certificates)
+        certificates, status = question.ask(run.options["gap"])
+        seconds, values = time.perf_counter() - started, [each.upper for each in certificates]
+        answer = Answer(math.fsum(values), status, 0.0, 0.0, seconds, certificates=certificates)
+        return answer._replace(entropy_bits=question.bits(values))
     result = bound(inequality, run.level, run.method, threads=run.threads, **run.options)
     return Answer(
         value=result.upper,

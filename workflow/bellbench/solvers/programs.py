@@ -1,7 +1,9 @@
 """Solvers that are programs, and read the file that ``bellbound export`` writes."""
 
 import math
+import os
 import re
+import select
 import shutil
 import subprocess
 import tempfile
@@ -10,10 +12,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
+from bellbench.measuring import meter
 from bellbench.measuring.meter import CRASHED, RunFailedError
-from bellbench.planning.questions import QUESTIONS
+from bellbench.planning import questions
 from bellbench.planning.spec import Run
-from bellbench.solvers import NOT_INSTALLED, Answer
+from bellbench.solvers import NOT_INSTALLED, SOLVERS, Answer, Engine
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
 from bellbound.relaxation import sdpa_export
@@ -21,67 +26,93 @@ from bellbound.relaxation.form import Standard
 from bellbound.relaxation.level import Level, resolve_level
 
 _FILE = "problem.dat-s"
+_NO_MEMORY = re.compile(r"allocation failed|failed to allocate|memory error", re.IGNORECASE)
 
 
 class Program(NamedTuple):
     """``{}`` stands for the tolerance. ``sign`` times the printed value is the file's minimum."""
 
-    command: tuple[str, ...]
+    arguments: tuple[str, ...]
     settings: dict[str, str]
     value: str
     sign: int
     success: str
-    package: str
 
 
 PROGRAMS = {
     "csdp": Program(
-        ("csdp", _FILE),
+        (_FILE,),
         {"param.csdp": "axtol={0}\natytol={0}\nobjtol={0}\n"},
         r"Dual objective value: *(\S+)",
         1,
         "Success: SDP solved",
-        "coinor-csdp",
     ),
     "dsdp": Program(
-        ("dsdp5", _FILE, "-gaptol", "{}"),
+        (_FILE, "-gaptol", "{}"),
         {},
         r"DSDP Solution: *(\S+)",
         -1,
         "DSDP Converged",
-        "dsdp",
     ),
 }
 
 
 def problems(inequality: Inequality, run: Run) -> Iterator[Standard]:
-    if run.instance.source in QUESTIONS:
-        yield from QUESTIONS[run.instance.source].programs()
+    if question := questions.find(run.instance.source):
+        yield from question.programs()
     else:
         yield sdpa_export.standard(task := Task(inequality), resolve_level(run.level, task))
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:
     """The solve is the whole process, with its reading of the file."""
-    program, tolerance = PROGRAMS[run.method], run.options["tolerance"]
-    if shutil.which(program.command[0]) is None:
-        raise RunFailedError(
-            NOT_INSTALLED, f"needs {program.command[0]}, from Debian's {program.package}"
-        )
-    started, solving, values, status = time.perf_counter(), 0.0, [], "optimal"
-    command = [word.format(tolerance) for word in program.command]
+    solver, program = SOLVERS[run.method], PROGRAMS[run.method]
+    if solver.lack():
+        raise RunFailedError(NOT_INSTALLED, solver.lack())
+    started, status, tolerance = time.perf_counter(), "optimal", run.options["tolerance"]
+    command = [solver.needs, *(word.format(tolerance) for word in program.arguments)]
+    values, solving, peak = [], 0.0, 0
     with tempfile.TemporaryDirectory() as folder:
         for name, content in program.settings.items():
             Path(folder, name).write_text(content.format(tolerance))
         for problem in problems(inequality, run):
             sdpa_export.write(problem, Level(0), Path(folder, _FILE))
-            solving -= time.perf_counter()
-            log = subprocess.run(
-                command, cwd=folder, capture_output=True, text=True, check=False
-            ).stdout
-            solving += time.perf_counter()
+            log, seconds, resident = _execute(command, folder)
             if not (found := re.search(program.value, log)) or not math.isfinite(float(found[1])):
                 raise RunFailedError(CRASHED, f"no value: {log.strip()[-200:]}")
             values.append(problem.offset + problem.sign * program.sign * float(found[1]))
             status = status if program.success in log else "inaccurate"
-    return Answer(math.fsum(values), status, time.perf_counter() - started - solving, 0.0, solving)
+            solving, peak = solving + seconds, max(peak, resident)
+    building = time.perf_counter() - started - solving
+    return Answer(math.fsum(values), status, building, 0.0, solving)._replace(
+        entropy_bits=questions.bits(run.instance.source, values),
+        program_rss_mb=peak / meter.MEGABYTE,
+    )
+
+
+def _execute(command: list[str], folder: str) -> tuple[str, float, int]:
+    """The program's output, its seconds and its peak RSS, as the meter may not find it in time."""
+    started, output, peak = time.perf_counter(), b"", 0
+    with subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as program:
+        assert program.stdout
+        watched = psutil.Process(program.pid)
+        while True:
+            is_ready = select.select([program.stdout], [], [], meter.sampling_pause(started))[0]
+            peak = max(peak, meter.rss(watched))
+            if is_ready:
+                if not (chunk := os.read(program.stdout.fileno(), 1 << 16)):
+                    break
+                output += chunk
+    seconds, log = time.perf_counter() - started, output.decode(errors="replace")
+    if lack := _NO_MEMORY.search(log):
+        raise MemoryError(lack[0])
+    if program.returncode < 0:
+        raise RunFailedError(CRASHED, meter.ending(program.returncode))
+    return log, seconds, peak
+
+
+def engine(run: Run) -> Engine:
+    command = SOLVERS[run.method].needs
+    return Engine(command, shutil.which(command))

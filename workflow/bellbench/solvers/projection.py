@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from bellbench.planning.spec import Run
-from bellbench.solvers import Answer
+from bellbench.solvers import Answer, numpy_engine
 from bellbound.methods.affine import affine_set
 from bellbound.methods.projectors import PROJECTORS, Landscape
 from bellbound.methods.search import Search
@@ -15,6 +15,8 @@ from bellbound.proof import check as proof
 from bellbound.proof.certificate import Certificate
 from bellbound.relaxation import build as relaxation
 from bellbound.relaxation.level import resolve_level
+
+engine = numpy_engine
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

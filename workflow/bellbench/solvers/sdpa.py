@@ -1,9 +1,10 @@
 """SDPA, an interior-point solver that needs no licence."""
 
 from sdpap import sdpaputils
+from sdpap.sdpacall import sdpa
 
 from bellbench.planning.spec import Run
-from bellbench.solvers import Answer, conic
+from bellbench.solvers import Answer, Engine, conic
 from bellbound.problem.inequality import Inequality
 
 # After each solve, sdpa-python rechecks feasibility with ARPACK, which at times takes ten times as
@@ -20,3 +21,7 @@ def solve(inequality: Inequality, run: Run) -> Answer:
         "upperBound": 1e12,
     }
     return conic.solve(inequality, run, "SDPA", options)
+
+
+def engine(run: Run) -> Engine:
+    return Engine("sdpa-python", sdpa.__file__, "built in")

@@ -1,0 +1,95 @@
+"""Measure one run once, in a process of its own, and check its answer."""
+
+import math
+import tempfile
+import time
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import psutil
+
+from bellbench.measuring import instances, meter, process
+from bellbench.measuring.clock import Stopwatch
+from bellbench.measuring.records import Record
+from bellbench.planning import questions
+from bellbench.planning.spec import Instance, Run
+from bellbench.solvers import SOLVERS, Solve
+from bellbound import Certificate, catalog
+from bellbound.proof.verification import verify_file
+from bellbound.support.errors import TooLargeError
+
+INVALID = "invalid"
+_SETTLING_SECONDS = 0.3  # BLAS threads spin for a while after a fork has made them anew
+
+
+def measure(run: Run, solve: Solve, path: Path, pages: list[int]) -> Record:
+    """``path`` is the instance's file, and ``pages`` are those that the imports made resident."""
+    with tempfile.TemporaryDirectory() as scratch:
+        proofs = Path(scratch)
+        measured = meter.measure(
+            lambda: _task(run, solve, path, pages, proofs), run.time_limit, run.memory_limit_mb
+        )
+        outcome: Record = measured._asdict()
+        outcome |= outcome.pop("result") or {}
+        if measured.status == meter.TIME_LIMIT:
+            outcome["lost_share"] = max(1 - measured.cpu_seconds / measured.wall_seconds, 0.0)
+        if measured.status != meter.OK:
+            return outcome
+        with_program = outcome["imports_rss_mb"] + outcome.pop("program_rss_mb")
+        outcome["peak_rss_mb"] = max(measured.peak_rss_mb, with_program)
+        if SOLVERS[run.method].proves:
+            check = meter.measure(
+                lambda: _verify(proofs, run, path, outcome["value"]), math.inf, math.inf
+            )
+            outcome |= {"verified": check.status == meter.OK, "verify_seconds": check.wall_seconds}
+            if check.status != meter.OK:
+                outcome |= {"status": INVALID, "cause": check.cause}
+    return outcome
+
+
+def _task(run: Run, solve: Solve, path: Path, pages: list[int], proofs: Path) -> Record:
+    tempfile.tempdir = str(proofs)  # so that a killed run leaves no file behind
+    process.touch(pages)
+    imports = psutil.Process().memory_info().rss / meter.MEGABYTE
+    _warm_up(run, solve)
+    inequality = instances.read(path)
+    stopwatch = Stopwatch(run.threads)
+    try:
+        answer: Record = solve(inequality, run)._asdict() | stopwatch.read()
+    except TooLargeError as error:
+        raise MemoryError(str(error)) from error
+    for index, each in enumerate(answer.pop("certificates")):
+        each.save(proofs / f"{index}.cert")
+    return answer | {"imports_rss_mb": imports}
+
+
+def _warm_up(run: Run, solve: Solve) -> None:
+    """A first call pays for lazy imports and caches, which belong to start-up."""
+    options = run.options | {"rounds": 1} if "rounds" in run.options else run.options
+    level = "1" if run.level == "1" else "1+AB"
+    chsh = Instance("chsh", "warm-up")
+    solve(catalog.chsh(), replace(run, instance=chsh, level=level, options=options))
+    if run.level != "1":
+        import_module("scipy.sparse.linalg")
+    if run.threads > 1:
+        time.sleep(_SETTLING_SECONDS)
+
+
+def _verify(folder: Path, run: Run, instance_path: Path, value: float) -> None:
+    """Check each certificate from its file. A question's value is the sum of theirs."""
+    bounds = []
+    for path in folder.glob("*.cert"):
+        certificate, proved = verify_file(path)
+        assert isinstance(certificate, Certificate)
+        bounds.append(proved)
+        table, stored = certificate.task.table, instances.stored_digest(instance_path)
+        is_own = questions.find(run.instance.source) or (
+            table and instances.content_digest(table) == stored
+        )
+        if not is_own or certificate.level != run.level:
+            raise meter.RunFailedError(INVALID, "the certificate is for another problem")
+    if not bounds or not math.fsum(bounds) <= value:
+        raise meter.RunFailedError(
+            INVALID, f"it reports {value}, but proves only {math.fsum(bounds)}"
+        )

@@ -1,0 +1,91 @@
+"""Find the machine's physical cores, and give a job some of its own. No numerical library loads."""
+
+import fcntl
+import os
+import platform
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_DEVICES, _CGROUPS = Path("/sys/devices"), Path("/sys/fs/cgroup")
+_GLANCE_SECONDS = 0.05
+
+
+def allowed() -> list[int]:
+    """The logical processors on which this process may run."""
+    if sys.platform == "linux":
+        return sorted(os.sched_getaffinity(0))
+    return list(range(psutil.cpu_count() or 1))
+
+
+def physical(processors: list[int], devices: Path = _DEVICES) -> list[int]:
+    """One of these processors for each physical core.
+
+    Efficiency cores are left out, since a ratio of times from two kinds of core means nothing.
+    """
+    performance = _members(_text(devices / "cpu_core/cpus"))
+    processors = [each for each in processors if each in performance] or processors
+    folders = {each: devices / f"system/cpu/cpu{each}" for each in processors}
+    capacities = {each: int(_text(folders[each] / "cpu_capacity") or 1) for each in processors}
+    firsts: dict[str, int] = {}
+    for each in processors:
+        if capacities[each] >= 0.9 * max(capacities.values()):
+            siblings = _text(folders[each] / "topology/thread_siblings_list")
+            firsts.setdefault(siblings or str(each), each)
+    return list(firsts.values())
+
+
+def count() -> int:
+    """How many runs of one thread can go side by side without sharing a core."""
+    if sys.platform != "linux":
+        return psutil.cpu_count(logical=False) or 1
+    return max(int(min(len(physical(allowed())), quota())), 1)
+
+
+def quota(cgroups: Path = _CGROUPS) -> float:
+    """The cores' worth of time that a container is granted."""
+    first_version = (_text(cgroups / f"cpu/cpu.cfs_{name}_us") for name in ("quota", "period"))
+    words = (_text(cgroups / "cpu.max") or " ".join(first_version)).split()
+    if len(words) == 2 and words[0].isdigit():
+        return int(words[0]) / int(words[1])
+    return float("inf")
+
+
+def claim(wanted: int, locks: Path) -> None:
+    """Pin this process to the idlest cores that no other job holds, until it ends.
+
+    Where there are too few, or the system cannot pin, it runs wherever the kernel puts it.
+    """
+    if sys.platform != "linux":
+        return
+    candidates = physical(allowed())
+    if len(candidates) > wanted + 1:
+        load = dict(enumerate(psutil.cpu_percent(_GLANCE_SECONDS, percpu=True)))
+        candidates.sort(key=lambda each: load.get(each, 0.0))
+    locks.mkdir(parents=True, exist_ok=True)
+    held = []
+    for each in candidates:
+        lock = os.open(locks / f"{platform.node()}-{each}", os.O_CREAT | os.O_RDWR, 0o666)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(lock)
+            continue
+        held.append(each)
+        if len(held) == wanted:
+            os.sched_setaffinity(0, held)
+            return
+
+
+def _text(path: Path) -> str:
+    with suppress(OSError):
+        return path.read_text().strip()
+    return ""
+
+
+def _members(ranges: str) -> set[int]:
+    """The numbers in a list such as 0-3,8."""
+    ends = (part.split("-") for part in ranges.split(",") if part)
+    return {each for pair in ends for each in range(int(pair[0]), int(pair[-1]) + 1)}

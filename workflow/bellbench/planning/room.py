@@ -1,0 +1,52 @@
+"""Tell Snakemake how many cores and how much memory the machine really has."""
+
+from typing import Any
+
+import psutil
+
+from bellbench.measuring import cores
+from bellbench.measuring.meter import MEGABYTE
+from bellbench.planning import costs
+from bellbench.planning.spec import Batch
+from bellbound.support.limits import memory_limit
+
+
+class Room:
+    """What each job asks for. On one machine no job asks for more than there is."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        self._is_local = not workflow.non_local_exec
+        free = min(psutil.virtual_memory().available, memory_limit()) // MEGABYTE
+        self._most = {"real_cores": cores.count(), "mem_mb": free}
+        if not self._is_local:
+            return
+        for name, amount in self._most.items():
+            if name in workflow.global_resources:  # from --resources
+                self._most[name] = int(workflow.global_resources[name].value)
+            else:
+                workflow.register_resource(name, amount)
+
+    def calm_the_scheduler(self) -> None:
+        """Lift Snakemake's limit on jobs a second, which only a cluster needs.
+
+        For that limit it schedules anew each second, once more for every job that has ended. With
+        fewer real cores than ``--cores``, that soon takes a third of a core from the timed runs.
+        """
+        if self._is_local:
+            self._workflow.scheduler.job_rate_limiter = None
+
+    def threads(self, batch: Batch) -> int:
+        """An exclusive job takes every core, so that nothing runs beside it."""
+        if self._is_local and batch.runs[0].exclusive:
+            return int(self._workflow.cores or 1)
+        return batch.runs[0].threads
+
+    def real_cores(self, batch: Batch) -> int:
+        return self._capped("real_cores", batch.runs[0].threads)
+
+    def megabytes(self, batch: Batch, attempt: int) -> int:
+        return self._capped("mem_mb", costs.job_megabytes(batch, attempt))
+
+    def _capped(self, name: str, amount: int) -> int:
+        return min(amount, self._most[name]) if self._is_local else amount
