@@ -38,6 +38,7 @@ def compare(old_file: Path, new_file: Path, tolerance: float = TOLERANCE) -> Com
         f"{len(new) - len(pairs)} only in the new."
     )
     timed = pairs[pairs["status"].eq(OK) & pairs["status_old"].eq(OK)]
+    timed = timed[~timed["disturbed"] & ~timed["disturbed_old"]]
     timed = timed.assign(change=np.log(timed["seconds"] / timed["seconds_old"])).dropna(
         subset="change"
     )

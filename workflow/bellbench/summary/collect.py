@@ -4,16 +4,32 @@ from pathlib import Path
 
 import pandas as pd
 
-from bellbench.measuring import records
+from bellbench.measuring import batch, records
+from bellbench.measuring.records import Record
+from bellbench.planning import fingerprint
+from bellbench.planning.plan import Plan
+from bellbench.planning.settings import Config
 from bellbench.summary import markup, overhead, runs
 
 
-def write(runs_file: Path, traces_file: Path, overhead_file: Path, *batches: Path) -> None:
-    jobs = [records.read(path) for path in batches]
-    rows = [row for job in jobs for row in job["runs"]]
+def write(config: Config, runs_file: Path, traces_file: Path, overhead_file: Path) -> None:
+    jobs, rows = gather(Plan(config), "replication", runs_file.parent / "raw")
     traces = {row["run_id"]: row.get("trace", []) for row in rows if row["study"] == "projectors"}
     points = [(run_id, *point) for run_id, trace in sorted(traces.items()) for point in trace]
     frame = pd.DataFrame(points, columns=["run_id", "eigendecompositions", "residual"])
     markup.write_text(traces_file, frame.to_csv(index=False, float_format="%.4g"))
     markup.write_table(overhead_file, overhead.table(jobs))
     markup.write_text(runs_file, markup.as_csv(runs.from_records(rows)))
+
+
+def gather(plan: Plan, goal: str, raw: Path) -> tuple[list[Record], list[Record]]:
+    """The jobs, and the records of their runs and of those that got no job."""
+    work = plan.work[goal]
+    jobs = [records.read(raw / "batches" / f"{stem}.json") for stem in work.stems]
+    rows = [row for job in jobs for row in job["runs"]]
+    folders = {group: plan.instance_stem(group) for group in plan.refused_groups(goal)}
+    for run, refusal in work.refused:
+        folder = raw / "instances" / folders[run.instance.group]
+        code = fingerprint.of_method(run.method)
+        rows.append(batch.unstarted(run, refusal, code, folder, raw / "records"))
+    return jobs, rows

@@ -94,8 +94,9 @@ def distance(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
 def equal_cost(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
     study = runs.select(frame, study="equal_cost")
     shown = study[study["seed"].isna() | (study["seed"] == 1)]
-    figure, panels = style.panels(2, share=False)
-    for axes, (_, problem) in zip(panels, shown[shown["ok"]].groupby("family"), strict=False):
+    problems = shown[shown["ok"]].groupby(shown["inputs"].fillna(0))
+    figure, panels = style.panels(max(problems.ngroups, 2), share=False)
+    for axes, (_, problem) in zip(panels, problems, strict=False):
         levels = problem.sort_values("matrix_size").groupby("level", sort=False)
         for index, (level, group) in enumerate(levels):
             exiles = runs.select(group, method="exile").sort_values("rounds")
@@ -104,10 +105,10 @@ def equal_cost(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
                 axes.plot(exiles["seconds"], exiles["value"], label=f"exile, level {level}", **look)
             optimum = group["optimum_upper"].min()
             axes.axhline(optimum, color="0.6", linewidth=0.6, zorder=1)
-            if index < 2:
+            if index < 2 and pd.notna(optimum):
                 place = axes.get_yaxis_transform()
                 axes.text(
-                    0.01 if index else 0.85,
+                    0.01 if index else 0.75,
                     optimum,
                     f"level {level}",
                     transform=place,
@@ -125,6 +126,6 @@ def equal_cost(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
     panels[0].set_ylabel("Bound")
     note = (
         "Exile wins where its line passes below and to the left of an exact solver at a lower "
-        "level. Grey lines are the levels' optima. The random panel shows seed 1. "
+        "level. Grey lines are the levels' optima. Random panels show seed 1. "
     )
     return style.finish(figure, note + runs.cpu_note(frame) + _failures(shown))

@@ -8,16 +8,22 @@ import jinja2
 import pandas as pd
 
 from bellbench.solvers import SOLVERS
-from bellbench.summary import markup, runs
-from bellbench.summary.figures import PLOTS
+from bellbench.summary import markup, opening, runs
+from bellbench.summary.figures import PAPERS_OWN, PLOTS
 from bellbench.summary.markup import Table
 from bellbench.summary.tables import TABLES
 
 
 def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> None:
     frame = runs.load(runs_file)
-    claims = pd.read_csv(claims_file, dtype=str, keep_default_na=False)
-    distinct = frame.drop_duplicates("run_id")  # some runs serve two studies
+    verdicts = pd.read_csv(claims_file, dtype=str, keep_default_na=False)
+    verdicts["in_tally"] = verdicts["in_tally"].eq("True")
+    # Some runs serve two studies.
+    distinct = runs.load(runs_file, every_backend=True).drop_duplicates("run_id")
+    images = {
+        path.stem: (PLOTS[path.stem].caption, base64.b64encode(path.read_bytes()).decode())
+        for path in pictures
+    }
     tables = (make(frame) for make in TABLES.values())
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -26,14 +32,13 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
         trim_blocks=True,
     )
     page = environment.get_template("report.html.j2").render(
-        claims=claims.to_dict("records"),
-        tally=claims["verdict"].value_counts().to_dict(),
-        figures=[
-            (PLOTS[path.stem].caption, base64.b64encode(path.read_bytes()).decode())
-            for path in pictures
-        ],
+        opening=opening.sentences(frame, verdicts),
+        claims=verdicts.to_dict("records"),
+        papers_figures=[images[name] for name in PAPERS_OWN],
+        figures=[image for name, image in images.items() if name not in PAPERS_OWN],
         tables=[table for table in tables if len(table.data)],
         failures=_failures(distinct),
+        libraries=_libraries(distinct),
         machine=_machine(distinct),
         finished=int(distinct["ok"].sum()),
         total=len(distinct),
@@ -54,6 +59,19 @@ def _failures(frame: pd.DataFrame) -> Table:
     return Table("Runs that gave no result", data, data, ["None of them enters a mean."])
 
 
+def _libraries(frame: pd.DataFrame) -> Table:
+    columns = ["method", "backend", "blas", "blas_kernel", "real_threads"]
+    rows = [
+        (SOLVERS[method].label, backend, blas, kernel, markup.brief(threads))
+        for method, backend, blas, kernel, threads in frame.loc[frame["ok"], columns]
+        .drop_duplicates()
+        .sort_values(columns)
+        .to_numpy()
+    ]
+    data = pd.DataFrame(rows, columns=["Solver", "Back end", "BLAS", "Kernel", "Real threads"])
+    return Table("Linear algebra", data, data)
+
+
 def _machine(frame: pd.DataFrame) -> Table:
     rows = [("CPU", f"{cpu}, {count} runs") for cpu, count in frame["cpu"].value_counts().items()]
     for name, column, unit in (
@@ -63,6 +81,8 @@ def _machine(frame: pd.DataFrame) -> Table:
         ("baselines' tolerance", "tolerance", ""),
     ):
         rows += [(name, f"{value:g}{unit}") for value in frame[column].dropna().unique()]
+    modes = {True: "one at a time", False: "side by side, each on cores of its own"}
+    rows += [("runs", modes[each]) for each in frame["exclusive"].unique()]
     rows += sorted({item for text in set(frame["versions"]) for item in json.loads(text).items()})
     data = pd.DataFrame(rows, columns=["What", "Value"])
     return Table("Machine and versions", data, data)

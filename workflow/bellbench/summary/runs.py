@@ -12,23 +12,29 @@ import pandas as pd
 from bellbench.measuring import records
 from bellbench.measuring.meter import OK
 from bellbench.measuring.records import Record
-from bellbench.solvers import BASELINES, PROGRAMS
+from bellbench.planning.foresight import SKIPPED
+from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import markup
 from bellbound.reading.files import text
 from bellbound.support.errors import InputError, quoted
 
 INACCURATE = "inaccurate"
 _TEXT = """run_id study instance instance_sha family level method form options status cause
-    solver_status cpu versions code""".split()  # noqa: SIM905
-COLUMNS = """format_version run_id study instance instance_sha family inputs seed level matrix_size
-    method form options repeat threads status cause solver_status value verified relaxation_lower
-    optimum_lower optimum_upper below_optimum excess_percent seconds build_seconds compile_seconds
-    solve_seconds startup_seconds wall_seconds peak_rss_mb imports_rss_mb time_limit
+    solver_status cpu versions code backend blas blas_kernel cores""".split()  # noqa: SIM905
+_REQUIRED = """format_version run_id study instance instance_sha family inputs seed level
+    matrix_size method form options repeat threads status cause solver_status value verified
+    relaxation_lower optimum_lower optimum_upper below_optimum excess_percent seconds build_seconds
+    compile_seconds solve_seconds startup_seconds wall_seconds peak_rss_mb imports_rss_mb time_limit
     memory_limit_mb cpu versions code""".split()  # noqa: SIM905
-_FLAGS = ["verified", "below_optimum"]
+# Files of this format version may lack these. The last is never empty, so a cut file shows.
+_OPTIONAL = """cpu_seconds lost_share attempts cores backend blas blas_kernel real_threads
+    entropy_bits exclusive disturbed""".split()  # noqa: SIM905
+COLUMNS = _REQUIRED + _OPTIONAL
+_FLAGS = ["verified", "below_optimum", "exclusive", "disturbed"]
 _NUMBERS = [name for name in COLUMNS if name not in _TEXT + _FLAGS]
 _TIMES = ["seconds", "build_seconds", "compile_seconds", "solve_seconds"]
 _OPTIONS = ("rounds", "gap", "projector", "distance", "tolerance", "residual")
+_LEAST_MB = 0.1  # RSS tells no less, and a ratio needs more than 0
 _WRONG_BEYOND = 1000  # times its own tolerance: a baseline that far off has not solved the problem
 
 
@@ -40,12 +46,12 @@ def from_records(rows: Iterable[Record]) -> pd.DataFrame:
     frame[_TEXT] = frame[_TEXT].astype(object).fillna("")
     frame[_NUMBERS] = frame[_NUMBERS].astype(float)
     frame["format_version"] = records.FORMAT_VERSION
-    frame["verified"] = frame["verified"].eq(True)
+    frame[_FLAGS] = frame[_FLAGS].eq(True)
     frame["seconds"] = frame[_TIMES[1:]].sum(axis=1, min_count=1)
     _check_values(frame)
-    whole = ["inputs", "seed", "matrix_size", "repeat", "threads"]
+    whole = ["inputs", "seed", "matrix_size", "repeat", "threads", "attempts", "real_threads"]
     frame[whole] = frame[whole].astype("Int64")
-    measured = [name for name in COLUMNS if name.endswith(("seconds", "rss_mb"))]
+    measured = [name for name in COLUMNS if name.endswith(("seconds", "rss_mb", "share"))]
     frame[measured] = frame[measured].round(6)
     order = ["study", "matrix_size", "seed", "instance", "method", "form", "options", "repeat"]
     return frame.sort_values([*order, "threads"], kind="stable", ignore_index=True)
@@ -101,12 +107,12 @@ def _cells(path: Path) -> pd.DataFrame:
     frame = frame[frame.ne("").any(axis=1)]
     for version in _parsed(frame[COLUMNS[0]], int).unique():
         records.require_known_version(version, Path(path.name))
-    for name in COLUMNS:
+    for name in _REQUIRED:
         if name not in frame:
             raise InputError(f"it has no column {name}")
-    if frame[COLUMNS[-1]].eq("").any():
+    if frame[COLUMNS[-1] if COLUMNS[-1] in frame else _REQUIRED[-1]].eq("").any():
         raise InputError("it is damaged: a row has too few cells")
-    return frame
+    return frame.assign(**{name: "" for name in _OPTIONAL if name not in frame})
 
 
 def _parsed(column: "pd.Series[str]", parse: Callable[[str], Any]) -> "pd.Series[Any]":
@@ -123,22 +129,33 @@ def read_traces(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, dtype={"run_id": str})
 
 
-def load(path: Path) -> pd.DataFrame:
-    """The runs, ready to average: a failed run has no figures, and only one CPU has times.
+def load(path: Path, every_backend: bool = False) -> pd.DataFrame:
+    """The runs, ready to average.
 
+    A failed run has no figures. One that was disturbed, or ran on another CPU than most, has no
+    times. Of a baseline's back ends, only the better one on each problem is kept.
     ``compared_seconds`` is what ratios use: all of our time, but only a baseline's own solve.
     """
     frame = read(path)
     frame["ok"] = frame["status"] == OK
     frame["reported_value"] = frame["value"]
-    figures = [*_TIMES, "value", "excess_percent", "peak_rss_mb", "imports_rss_mb"]
+    figures = [*_TIMES, "value", "entropy_bits", "excess_percent", "peak_rss_mb", "imports_rss_mb"]
     frame.loc[~frame["ok"], figures] = np.nan
-    frame.loc[frame["cpu"] != main_cpu(frame), _TIMES] = np.nan
+    frame.loc[frame["disturbed"] | (frame["cpu"] != main_cpu(frame)), _TIMES] = np.nan
     frame["compared_seconds"] = frame["solve_seconds"].where(
-        frame["method"].isin([*BASELINES, *PROGRAMS]), frame["seconds"]
+        frame["method"].isin(BASELINES), frame["seconds"]
     )
-    frame["added_rss_mb"] = frame["peak_rss_mb"] - frame["imports_rss_mb"]
-    return frame
+    frame["added_rss_mb"] = (frame["peak_rss_mb"] - frame["imports_rss_mb"]).clip(lower=_LEAST_MB)
+    return frame if every_backend else _with_better_backends(frame)
+
+
+def _with_better_backends(frame: pd.DataFrame) -> pd.DataFrame:
+    choices = frame[frame["method"].isin([m for m in BASELINES if len(SOLVERS[m].backends) > 1])]
+    problem = choices["family"].where(choices["family"].ne(""), choices["instance_sha"])
+    keys = ["study", "level", "matrix_size", "method", "form", "threads", "tolerance"]
+    groups = choices.assign(problem=problem).groupby([*keys, "problem"], dropna=False)
+    worse = [row for _, own in groups for row in own.index.difference(better_form(own).index)]
+    return frame.drop(index=worse)
 
 
 def main_cpu(frame: pd.DataFrame) -> str:
@@ -149,8 +166,10 @@ def main_cpu(frame: pd.DataFrame) -> str:
 def cpu_note(frame: pd.DataFrame) -> str:
     """Says where the times come from, and how many were left out."""
     others = frame.loc[frame["ok"] & (frame["cpu"] != main_cpu(frame)), "cpu"].value_counts()
+    counts = {f"runs on {cpu}": count for cpu, count in others.items()}
+    counts["disturbed runs"] = int((frame["ok"] & frame["disturbed"]).sum())
     threads = " or ".join(f"{count:.0f}" for count in sorted(frame["threads"].unique()))
-    left_out = "".join(f" Times of {n} runs on {cpu} are left out." for cpu, n in others.items())
+    left_out = "".join(f" Times of {n} {which} are left out." for which, n in counts.items() if n)
     return f"Measured on {main_cpu(frame)}; threads a run: {threads}.{left_out}"
 
 
@@ -161,11 +180,24 @@ def select(frame: pd.DataFrame, **values: object) -> pd.DataFrame:
 
 
 def better_form(runs: pd.DataFrame) -> pd.DataFrame:
-    """Of one method's runs on the same problems, those of the form that fails less or is faster."""
-    if runs.empty:
-        return runs
-    forms = [group for _, group in runs.groupby("form")]
-    return min(forms, key=lambda form: (-form["ok"].mean(), form["compared_seconds"].mean()))
+    """Of one method's runs on the same problems, those of its best form and back end.
+
+    That is the one which finished most, as a clearly slower one is not repeated; then the faster.
+    """
+
+    def rank(own: pd.DataFrame) -> tuple[int, float]:
+        return -own["ok"].sum(), np.nan_to_num(own["compared_seconds"].mean(), nan=np.inf)
+
+    return min((own for _, own in runs.groupby(["form", "options"])), key=rank, default=runs)
+
+
+def way(runs: pd.DataFrame) -> str:
+    """The form of these runs, and their back end if their solver has several."""
+    first = runs.iloc[0]
+    parts = [f"{first['form']} form"] if first["form"] else []
+    if len(SOLVERS[first["method"]].backends) > 1 and first["backend"]:
+        parts.append(first["backend"])
+    return ", ".join(parts)
 
 
 def failure(runs: pd.DataFrame) -> str:
@@ -173,7 +205,9 @@ def failure(runs: pd.DataFrame) -> str:
     if runs.empty:
         return "not run"
     failed = runs[~runs["ok"]]
-    first = failed.sort_values("status", key=lambda status: status == "skipped", kind="stable")
+    first = failed.sort_values("status", key=lambda status: status == SKIPPED, kind="stable")
     if len(failed):
         return str(first["status"].iloc[0])
+    if runs["disturbed"].any():
+        return "disturbed"
     return "on another CPU" if runs["seconds"].isna().any() else ""

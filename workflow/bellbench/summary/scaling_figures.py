@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from bellbench.solvers import BASELINES, OURS, SOLVERS
+from bellbench.planning.foresight import SKIPPED
+from bellbench.solvers import BASELINES, OURS, PROGRAMS, SOLVERS
 from bellbench.summary import published, runs, style
 
 _PUBLISHED = "Published (Mortimer, Xeon W-2295)"
@@ -17,8 +18,9 @@ def time(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
 
 
 def memory(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
-    meaning = "Ours includes Python and its imports; the published program is in C++."
-    return _beside_published(frame, "peak_rss_mb", "megabytes", "Peak RSS (MB)", meaning)
+    meaning = "The published figures are whole processes, of about 14 MB at rest."
+    label = "Peak RSS above the imports (MB)"
+    return _beside_published(frame, "added_rss_mb", "megabytes", label, meaning)
 
 
 def error(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
@@ -62,13 +64,12 @@ def _line(axes: Axes, group: pd.DataFrame, column: str, method: str, form: str) 
     points = group.groupby("matrix_size")[column].agg(["mean", "std", "count", "size"])
     points = points[points["count"] > 0]
     if len(points):
-        label = SOLVERS[method].label + (f", {form}" if form else "")
+        label = SOLVERS[method].label + (f", {form}" if form and method not in PROGRAMS else "")
         spread = points["std"].fillna(0)
         axes.errorbar(points.index, points["mean"], spread, label=label, **style.look(method, form))
     partial = points[points["count"] < points["size"]]
     if len(partial):
-        ring = style.look("exile", color="0.3", markersize=11, fillstyle="none", linestyle="none")
-        axes.plot(partial.index, partial["mean"], label="some runs left out", **ring)
+        axes.plot(partial.index, partial["mean"], label="some runs left out", **style.RING)
 
 
 def _size_axis(axes: Axes) -> None:
@@ -83,12 +84,13 @@ def _coverage(family: pd.DataFrame) -> str:
     """The numbers of seeds, and which runs are missing from the figure."""
     seeds = family.groupby(family["method"].isin(OURS))["seed"].nunique()
     sides = [
-        f"{n} seed{'s' * (n > 1)} ({'ours' if ours else 'baselines'})" for ours, n in seeds.items()
+        f"{n} {'seed' if n == 1 else 'seeds'} ({'ours' if ours else 'baselines'})"
+        for ours, n in seeds.items()
     ]
     missing = {}
     for (method, form), failed in family[~family["ok"]].groupby(["method", "form"]):
         name = SOLVERS[str(method)].label
-        causes = " or ".join(sorted(set(failed["status"]) - {"skipped"}))
+        causes = " or ".join(sorted(set(failed["status"]) - {SKIPPED})) or "beyond its limits"
         if family.loc[family["method"] == method, "ok"].any():
             name = f"{name} {form} from size {failed['matrix_size'].min():.0f}"
         missing[name] = f"{name} ({causes})"

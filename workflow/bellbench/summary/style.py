@@ -25,12 +25,15 @@ _LOOKS = {
     "mosek": ("#D55E00", "s"),
     "scs": ("#E69F00", "^"),
     "sdpa": ("#009E73", "D"),
+    "dsdp": ("#CC79A7", "P"),
+    "csdp": ("#56B4E9", "X"),
     "lbfgs": ("#0072B2", "o"),
     "plain": ("#000000", "s"),
     "aitken": ("#E69F00", "^"),
     "dykstra": ("#CC79A7", "D"),
 }
-_OTHER = ("#56B4E9", "v")
+_OTHER = ("#999999", "v")
+RING: Any = {"color": "0.3", "marker": "o", "markersize": 11, "fillstyle": "none", "ls": "none"}
 
 
 def look(name: str, form: str = "", **changes: Any) -> dict[str, Any]:
@@ -39,6 +42,11 @@ def look(name: str, form: str = "", **changes: Any) -> dict[str, Any]:
     dual = {"linestyle": "--", "markerfacecolor": "white"} if form == "dual" else {}
     size = 7 if marker == "*" else 4.5
     return {"color": colour, "marker": marker, "markersize": size, **dual, **changes}
+
+
+def open_marker(name: str) -> dict[str, Any]:
+    """For points that lie on top of each other."""
+    return look(name, linestyle="none", fillstyle="none", markersize=8)
 
 
 def panels(count: int = 1, share: bool = True) -> tuple[Figure, list[Axes]]:
@@ -52,7 +60,7 @@ def finish(figure: Figure, note: str) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= {k: v for k, v in zip(labels, handles, strict=True) if k not in entries}
-        if not handles:
+        if not axes.has_data():
             axes.text(0.5, 0.5, "no runs", ha="center", transform=axes.transAxes)
             if not any(other.has_data() for other in figure.axes):
                 axes.set(xlim=(1, 10), ylim=(1, 10))

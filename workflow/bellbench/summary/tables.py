@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bellbench.solvers import BASELINES, OURS, SOLVERS
-from bellbench.summary import markup, published, runs
+from bellbench.summary import markup, means, published, ratios, runs
 from bellbench.summary.markup import Table, brief, with_spread
 from bellbound.support.printing import nearest, rounded_up
 
 _DIGITS = 7
 _COLUMNS = """solver method form rounds better_form bound proved below_optimum time_ms time_sd_ms
     compile_ms memory_mb imports_mb runs_ok runs status cpu""".split()  # noqa: SIM905
+_ADDED = ["backend", "added_mb", "cpu_ms"]  # last in a file, so that the others keep their places
 _PUBLISHED = ["published_bound", "published_time_ms", "published_memory_mb"]
 _MEANING = (
     "Bounds of exile and auto are proved and rounded up; a baseline's value is no bound, and † "
     "marks one below the proved lower bound on the optimum. Our time includes building and proof. "
     "A baseline's is its solver's alone, with CVXPY's beside it, and * marks its better form. "
-    "Times are means ± standard deviations. Memory is the peak RSS, imports included."
+    "SCS has its faster linear solver. A clearly slower form runs once. Times are means ± standard "
+    "deviations. Memory is the peak RSS above that of the imports."
 )
 
 
@@ -50,7 +52,10 @@ def _rows(problem: pd.DataFrame) -> Iterator[dict[str, Any]]:
                 "below_optimum": bool(group["below_optimum"].any()),
                 "time_ms": 1000 * group["compared_seconds"].mean(),
                 "time_sd_ms": 1000 * group["compared_seconds"].std(),
-                "compile_ms": 1000 * group["compile_seconds"].mean() if first["form"] else np.nan,
+                "compile_ms": 1000 * group["compile_seconds"].replace(0, np.nan).mean(),
+                "cpu_ms": 1000 * group["cpu_seconds"].mean(),
+                "backend": first["backend"],
+                "added_mb": group["added_rss_mb"].mean(),
                 "memory_mb": group["peak_rss_mb"].mean(),
                 "imports_mb": group["imports_rss_mb"].mean(),
                 "runs_ok": int(group["ok"].sum()),
@@ -63,13 +68,14 @@ def _rows(problem: pd.DataFrame) -> Iterator[dict[str, Any]]:
 def _solver_cells(row: dict[Any, Any]) -> dict[str, str]:
     value = row["bound"]
     text = "" if pd.isna(value) else (rounded_up if row["proved"] else nearest)(value, _DIGITS)
+    has_choice = len(SOLVERS[row["method"]].backends) > 1 and row["backend"]
     return {
-        "Solver": row["solver"],
-        "Form": row["form"] + "*" * bool(row["form"] and row["better_form"]),
-        "Bound": text + "†" * row["below_optimum"],
+        "Solver": row["solver"] + (f", {row['backend']}" if has_choice else ""),
+        "Form": row["form"] + ("*" if row["form"] and row["better_form"] else ""),
+        "Bound": text + ("†" if row["below_optimum"] else ""),
         "Time (ms)": with_spread(row["time_ms"], row["time_sd_ms"]),
         "CVXPY (ms)": brief(row["compile_ms"]),
-        "Memory (MB)": brief(row["memory_mb"]),
+        "Memory (MB)": brief(row["added_mb"]),
         "Runs": _count(row),
     }
 
@@ -100,12 +106,12 @@ def _i3322(frame: pd.DataFrame, study: str, name: str) -> Table:
         rows.append(row | dict(zip(_PUBLISHED, figures, strict=True)))
 
     def cells(row: dict[Any, Any]) -> dict[str, str]:
-        headings = ("Published bound", "Published ms", "Published MB")
+        headings = ("Published bound", "Published ms", "Published RSS (MB)")
         theirs = (brief(row[column], 6) for column in _PUBLISHED)
         return _solver_cells(row) | dict(zip(headings, theirs, strict=True))
 
     source = "Published figures are Mortimer's, from another machine and one form of the problem."
-    data = pd.DataFrame(rows, columns=_COLUMNS + _PUBLISHED).astype({"rounds": "Int64"})
+    data = pd.DataFrame(rows, columns=_COLUMNS + _PUBLISHED + _ADDED).astype({"rounds": "Int64"})
     title = f"{name}: I3322" + (f" at level {level}" if level else "")
     return _table(title, data, cells, [_MEANING, runs.cpu_note(frame), source])
 
@@ -117,18 +123,13 @@ def _instances(frame: pd.DataFrame) -> Table:
         for (name, level, _), problem in problems
         for row in _rows(problem)
     ]
+    data = pd.DataFrame(rows, columns=["instance", "level", *_COLUMNS, *_ADDED])
     return _table(
         "Your own instances",
-        pd.DataFrame(rows, columns=["instance", "level", *_COLUMNS]).astype({"rounds": "Int64"}),
+        data.astype({"rounds": "Int64"}),
         lambda row: {"Instance": row["instance"], "Level": row["level"]} | _solver_cells(row),
         [_MEANING, runs.cpu_note(frame)],
     )
-
-
-def speedups(rival: pd.DataFrame, ours: pd.DataFrame) -> "pd.Series[float]":
-    """The rival's time over ours, for each instance on which both have one."""
-    times = [side.groupby("instance_sha")["compared_seconds"].mean() for side in (rival, ours)]
-    return (times[0] / times[1]).dropna()
 
 
 def _forms(frame: pd.DataFrame) -> Table:
@@ -137,22 +138,23 @@ def _forms(frame: pd.DataFrame) -> Table:
         for row in _rows(problems[problems["method"].isin(BASELINES)]):
             rival = runs.select(problems, method=row["method"], form=row["form"])
             for method in OURS:
-                ratios = speedups(rival, runs.select(problems, method=method))
-                row |= {f"{method}_speedup": ratios.mean(), f"{method}_speedup_sd": ratios.std()}
+                gains = ratios.paired(rival, runs.select(problems, method=method))
+                row |= {f"{method}_speedup": gains.mean(), f"{method}_speedup_sd": gains.std()}
             rows.append({"inputs": inputs} | row)
     ratio_columns = [f"{method}_speedup{part}" for method in OURS for part in ("", "_sd")]
     kept = [name for name in _COLUMNS if name not in ("rounds", "bound", "proved")]
-    data = pd.DataFrame(rows, columns=["inputs", *kept, *ratio_columns]).astype({"inputs": int})
+    data = pd.DataFrame(rows, columns=["inputs", *kept, *ratio_columns, *_ADDED])
+    data = data.astype({"inputs": int})
 
     def cells(row: dict[Any, Any]) -> dict[str, str]:
         common = _solver_cells(row | {"bound": np.nan})
         del common["Bound"]
-        common["Solver"] += "†" * row["below_optimum"]
-        ratios = {
+        common["Solver"] += "†" if row["below_optimum"] else ""
+        gains = {
             f"Speed-up of {name}": with_spread(row[f"{name}_speedup"], row[f"{name}_speedup_sd"])
             for name in OURS
         }
-        return {"x": str(row["inputs"])} | common | ratios
+        return {"x": str(row["inputs"])} | common | gains
 
     title = "The baselines on R_xx22, by the form of the problem"
     return _table(title, data, cells, [_MEANING, runs.cpu_note(frame)])
@@ -161,6 +163,7 @@ def _forms(frame: pd.DataFrame) -> Table:
 TABLES: dict[str, Callable[[pd.DataFrame], Table]] = {
     "table1": lambda frame: _i3322(frame, "table1", "Table I"),
     "table2": lambda frame: _i3322(frame, "table2", "Table II"),
+    "means": means.table,
     "forms": _forms,
     "instances": _instances,
 }

@@ -6,27 +6,30 @@ from typing import Any
 
 import pandas as pd
 
-from bellbench.measuring import records
 from bellbench.planning import targets
+from bellbench.planning.plan import Plan
+from bellbench.planning.settings import Config
 from bellbench.planning.targets import TARGETS, THREADS, Target
 from bellbench.solvers import SOLVERS
-from bellbench.summary import markup, runs
+from bellbench.summary import collect, intervals, markup, runs
 from bellbench.summary.markup import Table, brief
 from bellbound.support.printing import rounded_up
 
 _UNITS = {"seconds": "s", "peak_rss_mb": "MB", "value": ""}
 _METHOD = (
-    "Medians of up to five runs. Ours includes building and proof. The peer is the fastest of "
-    "DSDP, CSDP and SCS, and T is its time on I3322 at level 4. DSDP and CSDP are timed as whole "
-    "processes on the exported file, at our gap or 1e-6 if that is smaller. SCS and SDPA run at "
-    "1e-6 in their better form, without CVXPY's time; their wheels cannot use a second thread. "
-    "Slow rivals run on one thread only. A ratio is the rival's figure over ours. A target is met "
-    "on one thread, and by auto only with the status optimal or the bound that is named."
+    "Medians of up to five runs, one at a time. Ours includes building and proof. The peer is the "
+    "fastest of DSDP, CSDP and SCS, and T is its time on I3322 at level 4. DSDP and CSDP are timed "
+    "as whole processes on the exported file, at our gap or 1e-6 if that is smaller. SCS and SDPA "
+    "run at 1e-6 in their better form and back end, without CVXPY's time; their wheels cannot use "
+    "a second thread. Slow rivals run on one thread only. A ratio is the rival's figure over ours, "
+    "with a 95% confidence interval where both have repeats; one that straddles the target is "
+    "inconclusive. A target is met on one thread, and by auto only with the status optimal or the "
+    "bound that is named. On question:entropy the peers get the usual 67 rows."
 )
 
 
-def write(runs_file: Path, data_file: Path, page: Path, *batches: Path) -> None:
-    rows = (row for path in batches for row in records.read(path)["runs"])
+def write(config: Config, runs_file: Path, data_file: Path, page: Path) -> None:
+    _, rows = collect.gather(Plan(config), "targets", runs_file.parent / "raw")
     markup.write_text(runs_file, markup.as_csv(runs.from_records(rows)))
     frame = runs.load(runs_file)
     data, shown = [], []
@@ -46,7 +49,7 @@ def write(runs_file: Path, data_file: Path, page: Path, *batches: Path) -> None:
             {"Problem": f"{target.source}, level {target.level}"}
             | {"Method": f"{target.method}, {options}", "Target": goal}
             | {f"Threads: {row['threads']}": _cell(row, unit) for row in measured}
-            | {"Met": "yes" if measured[0]["met"] else "no"}
+            | {"Met": measured[0]["verdict"]}
         )
     notes = [_METHOD, runs.cpu_note(frame)]
     for path in (data_file, page):
@@ -62,7 +65,7 @@ def _measured(frame: pd.DataFrame, target: Target, threads: int) -> dict[str, An
     column = "compared_seconds" if target.measure == "seconds" else target.measure
     rival = _fastest(frame, target)
     ours, theirs, bound = own[column].median(), rival[column].median(), own["value"].max()
-    failure = runs.failure(own) or (runs.failure(rival) if target.rival and threads == 1 else "")
+    failure = _failure(own) or (_failure(rival) if target.rival and threads == 1 else "")
     if (
         target.method == "auto"
         and not target.reach
@@ -70,6 +73,9 @@ def _measured(frame: pd.DataFrame, target: Target, threads: int) -> dict[str, An
     ):
         failure = failure or "not optimal"
     met = theirs / ours >= target.goal if target.rival else ours <= target.goal
+    met = bool(met and bound <= (target.reach or bound)) and not failure
+    ratio = intervals.ratio_of_means(rival[column], own[column])
+    is_open = ratio.low > 0 and ratio.within(least=target.goal) is None and not failure
     return target._asdict() | {
         "options": options,
         "threads": threads,
@@ -81,8 +87,18 @@ def _measured(frame: pd.DataFrame, target: Target, threads: int) -> dict[str, An
         "ratio": theirs / ours,
         "bound": bound,
         "failure": failure,
-        "met": bool(met and bound <= (target.reach or bound)) and not failure,
+        "met": met,
+        "ratio_low": ratio.low,
+        "ratio_high": ratio.high,
+        "verdict": "inconclusive" if is_open else "yes" if met else "no",
+        "rival_backend": "".join(rival["backend"].unique()),
+        "rival_real_threads": rival["real_threads"].max(),
     }
+
+
+def _failure(own: pd.DataFrame) -> str:
+    """A disturbed run is no failure while a repeat of it has a time."""
+    return "" if own["ok"].all() and own["seconds"].notna().any() else runs.failure(own)
 
 
 def _fastest(frame: pd.DataFrame, target: Target) -> pd.DataFrame:
@@ -90,10 +106,10 @@ def _fastest(frame: pd.DataFrame, target: Target) -> pd.DataFrame:
     source, level, _ = targets.rival_problem(target)
     problem, found = runs.select(frame, instance=source, level=level), [frame[:0]]
     for name in targets.rivals(target):
-        options = json.dumps(targets.rival_options(target, name), sort_keys=True)
-        found.append(runs.better_form(runs.select(problem, method=name, options=options)))
+        own = runs.select(problem, method=name, **targets.rival_options(target, name))
+        found.append(runs.better_form(own))
     return min(
-        found, key=lambda own: (own.empty, not own["ok"].all(), own["compared_seconds"].median())
+        found, key=lambda own: (own.empty, bool(_failure(own)), own["compared_seconds"].median())
     )
 
 
@@ -104,4 +120,7 @@ def _cell(row: dict[str, Any], unit: str) -> str:
         return str(row["failure"] or ours + bound)
     name = f"{SOLVERS[row['rival_method']].label} " if row["rival"] == "peer" else ""
     theirs = f"{name}{brief(row['theirs'])} {unit}".strip()
-    return f"{brief(row['ratio'])} ({theirs} / {ours}){bound}"
+    if row["rival_real_threads"] < row["threads"]:
+        theirs += " on one thread"
+    ratio = intervals.Estimate(row["ratio"], row["ratio_low"], row["ratio_high"])
+    return f"{ratio} ({theirs} / {ours}){bound}"

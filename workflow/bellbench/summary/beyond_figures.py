@@ -1,0 +1,97 @@
+"""Figures of the studies that go beyond the paper: level 1+AB, and the entropy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+from scipy.special import entr
+
+from bellbench.planning import questions
+from bellbench.solvers import BASELINES, SOLVERS
+from bellbench.summary import runs, style
+from bellbound.support.numerics import Array
+
+
+def _at_their_best(study: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each solver's finished runs, in its better form on each instance. Ours is drawn last."""
+    for method in (*BASELINES, "auto"):
+        own = runs.select(study, method=method, ok=True)
+        if len(own):
+            best = pd.concat(runs.better_form(each) for _, each in own.groupby("instance"))
+            yield method, best.sort_values("x")
+
+
+def _unfinished(study: pd.DataFrame, axis: str) -> str:
+    notes = []
+    for method, own in study.groupby("method"):
+        missing = own[~own["x"].isin(own.loc[own["ok"], "x"])]
+        if len(missing):
+            places = ", ".join(f"{x:g}" for x in sorted(set(missing["x"])))
+            where = f" at {axis} = {places}" if own["ok"].any() else ""
+            notes.append(f"{SOLVERS[str(method)].label}{where} ({runs.failure(missing)})")
+    return f" Missing: {'; '.join(notes)}." if notes else ""
+
+
+def higher_level(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
+    both = runs.select(frame, study="higher_level")
+    first = runs.select(both, level="1").set_index("inputs")["value"]
+    study = runs.select(both, level="1+AB")
+    study = study.assign(
+        x=study["inputs"], gain=100 * (1 - study["value"] / study["inputs"].map(first))
+    )
+    figure, (bound, time) = style.panels(2, share=False)
+    for method, own in _at_their_best(study):
+        label = SOLVERS[method].label
+        look = style.look(method) if method == "auto" else style.open_marker(method)
+        bound.plot(own["x"], own["gain"], **look)
+        time.plot(own["x"], own["compared_seconds"], label=label, **style.look(method))
+        stopped = own[own["solver_status"].eq("time_limit")]
+        for axes, column in ((bound, "gain"), (time, "seconds")) if len(stopped) else ():
+            axes.plot(stopped["x"], stopped[column], label="proved, gap still open", **style.RING)
+    bound.set(ylabel="Bound below level 1's (%)")
+    time.set(ylabel="Time (s)", yscale="log")
+    for axes in (bound, time):
+        axes.set(xlabel="Inputs a side, x", xscale="log")
+        axes.set_xticks(sorted(set(study["x"])))
+        axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    gaps = ", ".join(f"{gap:g}" for gap in study["gap"].dropna().unique())
+    note = (
+        f"R_xx22 at level 1+AB, seed 1, to a gap or tolerance of {gaps or 'none'}. The matrix has "
+        "(x + 1)² rows. Only auto's values are bounds, also when its time runs out. "
+    )
+    return style.finish(figure, note + runs.cpu_note(frame) + _unfinished(study, "x"))
+
+
+def _true_entropy(chsh: Array) -> Array:
+    """The closed form of Acín et al., PRL 98, 230501."""
+    bias = (1 + np.sqrt(chsh**2 / 4 - 1)) / 2
+    return np.asarray(1 - (entr(bias) + entr(1 - bias)) / np.log(2))
+
+
+def entropy(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
+    study = runs.select(frame, study="entropy")
+    study = study.assign(x=study["instance"].map(questions.chsh_value))
+    figure, (bits, miss, time) = style.panels(3, share=False)
+    for method, own in _at_their_best(study):
+        if method == "auto":
+            grid = np.linspace(2, 2.828, 200)
+            bits.plot(grid, _true_entropy(grid), color="0.6", label="closed form")
+            bits.plot(own["x"], own["entropy_bits"], **style.look(method, linestyle="none"))
+        look = style.look(method, label=SOLVERS[method].label)
+        miss.plot(own["x"], own["entropy_bits"] - _true_entropy(own["x"].to_numpy()), **look)
+        time.plot(own["x"], own["compared_seconds"], **look)
+    bits.set(ylabel="H(A|E) (bits)")
+    miss.set_yscale("symlog", linthresh=1e-6, linscale=0.5)
+    miss.axhline(0, color="0.6", linewidth=0.8)
+    miss.set(ylabel="Value less the closed form (bits)")
+    time.set(ylabel="Time (s)", ylim=(0, None))
+    for axes in figure.axes:
+        axes.set_xlabel("CHSH value, S")
+    note = (
+        "The entropy of Alice's outcome, with 8 nodes. A value above the closed form is unsafe for "
+        "a key rate; auto's is proved. The peers get the 49 rows that bellbound keeps, on which "
+        "they are far faster than on the usual 67. "
+    )
+    return style.finish(figure, note + runs.cpu_note(frame) + _unfinished(study, "S"))
