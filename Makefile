@@ -1,10 +1,11 @@
 PYTHON ?= python3
 CORES ?= 18
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet
 
 WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py)
 
-.PHONY: all install test test-workflow test-rest lint targets
+.PHONY: all install test test-workflow test-rest lint targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -13,7 +14,13 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[harness,slurm,dev]'
+	$(PIP) --constraint constraints.txt --editable '.[workflow,slurm,dev]'
+	@# Not every system has a wheel of these, or one of the pinned version.
+	for baseline in mosek sdpa-python; do \
+	    $(PIP) --only-binary :all: --constraint constraints.txt $$baseline \
+	    || $(PIP) --only-binary :all: $$baseline \
+	    || echo "$$baseline cannot be installed here, so its rows will say so."; \
+	done
 	touch $@
 
 # The two halves run side by side, each on one thread.
@@ -34,3 +41,10 @@ lint: install
 
 targets: install
 	$(BIN)/snakemake --cores $(CORES) targets
+
+# The run itself stays in paper/, out of git. Its verdicts, means and three figures are kept.
+full-grid: install
+	$(BIN)/snakemake --cores $(CORES) --configfile workflow/configs/paper.yaml
+	mkdir -p results/full-grid figures/full-grid
+	cp $(foreach name,claims means,paper/results/$(name).csv paper/results/$(name).md) results/full-grid
+	cp $(foreach name,time error memory,paper/figures/$(name).*) figures/full-grid
