@@ -14,7 +14,7 @@ min_version("9.27")
 
 # What the command line gives is laid over config.yaml.
 try:
-    PLAN = Plan(settings.over_the_default(config))
+    PLAN = Plan(settings.over_the_default(config, Path(workflow.basedir)))
 except InputError as error:
     sys.exit(f"The configuration is wrong:\n{error}")
 recovery.after_a_kill(workflow)

@@ -1,7 +1,9 @@
 """The ``bellbench`` command: the workflow in the current folder, or ``compare``."""
 
+import json
 import os
 import sys
+from functools import reduce
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -35,20 +37,53 @@ def main() -> int:
         return compare.main(arguments[1:])
 
     from bellbench.planning.settings import ROOT
+    from bellbound import InputError
 
     arguments = [
         str(ROOT / word) if word.startswith("workflow/") and not Path(word).exists() else word
-        for word in arguments
+        for argument in arguments
+        for word in _split_option(argument)
     ]
+    files, arguments = _without_configfiles(arguments)
     command = [sys.executable, "-m", "snakemake"]
-    if Path("config.yaml").is_file():
-        # Snakemake keeps only the last --configfile, so the folder's goes first within it.
-        arguments = [part for word in arguments for part in _split_option(word)]
-        places = [k + 1 for k, word in enumerate(arguments) if word in _CONFIG_OPTIONS]
-        if places:
-            arguments.insert(places[-1], "config.yaml")
-        else:
-            command += ["--configfile", "config.yaml"]
+    try:
+        if files := [*filter(Path.is_file, [Path("config.yaml")]), *files]:
+            command += ["--configfile", str(_merged(files))]
+    except InputError as error:
+        print(f"bellbench: error: {error}", file=sys.stderr)
+        return 2
     return os.execv(
         sys.executable, [*command, "--cores", "all", "-s", str(ROOT / "Snakefile"), *arguments]
     )
+
+
+def _without_configfiles(arguments: list[str]) -> tuple[list[Path], list[str]]:
+    """The files that follow ``--configfile``, and the other arguments."""
+    files, others, is_file = [], [], False
+    for word in arguments:
+        if word.startswith("-"):
+            is_file = word in _CONFIG_OPTIONS
+            others += [] if is_file else [word]
+        elif is_file:
+            files.append(Path(word))
+        else:
+            others.append(word)
+    return files, others
+
+
+def _merged(files: list[Path]) -> Path:
+    """One file for Snakemake, which keeps only its last ``--configfile`` and reads only UTF-8."""
+    from bellbench.planning import settings
+    from bellbench.planning.spec import digest
+    from bellbound import InputError
+    from bellbound.support.storage import replacing
+
+    text = json.dumps(reduce(settings.overlaid, map(settings.read, files)), default=str)
+    path = Path(".snakemake", f"config-{digest(text)}.json").absolute()
+    try:
+        path.parent.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"this folder cannot be written to: {error.strerror}") from error
+    with replacing(path) as stream:
+        stream.write(text.encode())
+    return path

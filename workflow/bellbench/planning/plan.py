@@ -31,8 +31,8 @@ class Plan:
     """
 
     def __init__(self, config: Config) -> None:
+        self.config = config = settings.completed(config)
         settings.check(config)
-        self.config = config
         self.batches: dict[str, Batch] = {}
         self.pilots: dict[str, list[str]] = {}
         self.groups: dict[str, dict[str, Instance]] = defaultdict(dict)

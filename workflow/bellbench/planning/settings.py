@@ -33,11 +33,23 @@ _PARSERS: dict[str, Any] = {
 }
 
 
+class _Loader(yaml.SafeLoader):
+    """Refuses a key that stands twice, of which PyYAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        names = [key.value for key, _ in node.value]
+        for place, (key, _) in enumerate(node.value):
+            if key.value in names[:place]:
+                problem = f"{key.value} is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
 def read(path: Path) -> Config:
     """A YAML or JSON file, in any encoding that an editor saves."""
     try:
         content = path.read_bytes()
-        found = yaml.safe_load(text.decode(content)) if content.strip() else None
+        found = yaml.load(text.decode(content), _Loader) if content.strip() else None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:
@@ -58,16 +70,22 @@ def overlaid(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
     return config
 
 
-def over_the_default(changes: Mapping[str, Any]) -> Config:
-    """Snakemake's ``--config`` gives nested values as text, which is read as the schema asks."""
-    schema = read(_SCHEMA)
-    default = overlaid(schema["default"], read(ROOT / "config.yaml"))
-    return dict(_typed(overlaid(default, changes), schema, schema["$defs"]))
+def over_the_default(changes: Mapping[str, Any], folder: Path = ROOT) -> Config:
+    return overlaid(read(folder / "config.yaml"), changes)
 
 
 def bundled(name: str) -> Config:
     """One of the workflow's own configurations, laid over the default."""
-    return over_the_default(read(ROOT / f"workflow/configs/{name}.yaml"))
+    return completed(over_the_default(read(ROOT / f"workflow/configs/{name}.yaml")))
+
+
+def completed(config: Config) -> Config:
+    """With the schema's defaults, and with text read as the number or flag that it asks for.
+
+    Snakemake's ``--config`` gives nested values as text, and YAML takes 1e-6 for text.
+    """
+    schema = read(_SCHEMA)
+    return dict(_typed(overlaid(schema["default"], config), schema, schema["$defs"]))
 
 
 def _typed(value: Any, schema: Any, definitions: Config) -> Any:
