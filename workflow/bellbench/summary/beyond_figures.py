@@ -30,7 +30,9 @@ def _unfinished(study: pd.DataFrame, axis: str) -> str:
         if len(missing):
             places = ", ".join(f"{x:g}" for x in sorted(set(missing["x"])))
             where = f" at {axis} = {places}" if own["ok"].any() else ""
-            notes.append(f"{SOLVERS[str(method)].label}{where} ({runs.failure(missing)})")
+            if missing["x"].min() > own.loc[own["ok"], "x"].max():
+                where = f" from {axis} = {missing['x'].min():g}"
+            notes.append(f"{SOLVERS[str(method)].label}{where} ({runs.reason(missing)})")
     return f" Missing: {'; '.join(notes)}." if notes else ""
 
 
@@ -42,6 +44,7 @@ def higher_level(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         x=study["inputs"], gain=100 * (1 - study["value"] / study["inputs"].map(first))
     )
     figure, (bound, time) = style.panels(2, share=False)
+    time.sharex(bound)
     for method, own in _at_their_best(study):
         label = SOLVERS[method].label
         look = style.look(method) if method == "auto" else style.open_marker(method)
@@ -61,7 +64,7 @@ def higher_level(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         f"R_xx22 at level 1+AB, seed 1, to a gap or tolerance of {gaps or 'none'}. The matrix has "
         "(x + 1)² rows. Only auto's values are bounds, also when its time runs out. "
     )
-    return style.finish(figure, note + runs.cpu_note(frame) + _unfinished(study, "x"))
+    return style.finish(figure, note + runs.cpu_note(study) + _unfinished(study, "x"))
 
 
 def _true_entropy(chsh: Array) -> Array:
@@ -86,7 +89,7 @@ def entropy(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
     miss.set_yscale("symlog", linthresh=1e-6, linscale=0.5)
     miss.axhline(0, color="0.6", linewidth=0.8)
     miss.set(ylabel="Value less the closed form (bits)")
-    time.set(ylabel="Time (s)", ylim=(0, None))
+    time.set(ylabel="Time (s)", ylim=(0, 1.1 * max(study["compared_seconds"].dropna(), default=1)))
     for axes in figure.axes:
         axes.set_xlabel("CHSH value, S")
     note = (
@@ -94,4 +97,4 @@ def entropy(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         "a key rate; auto's is proved. The peers get the 49 rows that bellbound keeps, on which "
         "they are far faster than on the usual 67. "
     )
-    return style.finish(figure, note + runs.cpu_note(frame) + _unfinished(study, "S"))
+    return style.finish(figure, note + runs.cpu_note(study) + _unfinished(study, "S"))

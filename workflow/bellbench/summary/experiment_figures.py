@@ -53,9 +53,8 @@ def refinement(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         "Each point is a run of its own: exile with more rounds, auto with a smaller gap. "
         "Distances are from the best proved lower bound; a baseline's value is no bound. "
     )
-    return style.finish(
-        figure, note + runs.cpu_note(frame) + _failures(pd.concat([ladder, rivals]))
-    )
+    shown = pd.concat([ladder, rivals])
+    return style.finish(figure, note + runs.cpu_note(shown) + _failures(shown))
 
 
 def projectors(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
@@ -104,7 +103,7 @@ def equal_cost(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
                 look = style.look("exile", "dual" if index % 2 else "")
                 axes.plot(exiles["seconds"], exiles["value"], label=f"exile, level {level}", **look)
             optimum = group["optimum_upper"].min()
-            axes.axhline(optimum, color="0.6", linewidth=0.6, zorder=1)
+            axes.axhline(optimum, color="0.5", linewidth=0.6, zorder=1.9)
             if index < 2 and pd.notna(optimum):
                 place = axes.get_yaxis_transform()
                 axes.text(
@@ -128,4 +127,4 @@ def equal_cost(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         "Exile wins where its line passes below and to the left of an exact solver at a lower "
         "level. Grey lines are the levels' optima. Random panels show seed 1. "
     )
-    return style.finish(figure, note + runs.cpu_note(frame) + _failures(shown))
+    return style.finish(figure, note + runs.cpu_note(shown) + _failures(shown))

@@ -186,40 +186,58 @@ def refinement(data: Data, rounds: int, fall: float, remainder: float) -> Findin
     return Finding(holds, f"excess by rounds: {text}", len(excess), _left_out(exile, "value"))
 
 
+class _Duel(NamedTuple):
+    """An exact solve, and the multiple of its time in which exile ends lower at a higher level.
+
+    Attributes:
+        at_best: That multiple if disturbed runs count, with their CPU time.
+    """
+
+    method: str
+    seconds: float
+    needed: float
+    at_best: float
+
+
 def equal_cost(data: Data, rivals: list[str], rows: int, margin: float) -> Finding:
     """The duels that exile wins. The interval runs from the clear wins to the possible ones."""
     study = runs.select(data.frame, study="equal_cost")
-    duels = pd.DataFrame(_duels(study, rows), columns=["method", "seconds", "needed"])
+    large = study[study["matrix_size"] >= rows]
+    duels = pd.DataFrame(_duels(large), columns=_Duel._fields)
 
     def find(*methods: str) -> Finding:
         own = duels[duels["method"].isin(methods)]
         if own.empty:
             name = SOLVERS[methods[0]].label if len(methods) == 1 else "the exact solvers"
-            return _untested(
-                name, study[study["method"].isin(methods) & (study["matrix_size"] >= rows)]
-            )
-        wins = ((own["needed"] <= factor).sum() for factor in (1, 1 / margin, margin))
-        measured = Estimate(*map(float, wins))
+            return _untested(name, large[large["method"].isin(methods)])
+        wins = (own["needed"] <= 1, own["needed"] <= 1 / margin, own["at_best"] <= margin)
+        measured = Estimate(*(float(each.sum()) for each in wins))
         names = ", ".join(SOLVERS[name].label for name in methods if name in set(own["method"]))
-        text = f"wins {measured.value:g} of {len(own)} duels against {names}, "
-        text += f"whose solves take {brief(own['seconds'].min(), 2)} to "
-        return Finding(measured, text + f"{brief(own['seconds'].max(), 2)} s", len(own))
+        shortest, longest = (brief(each, 2) for each in own["seconds"].agg(["min", "max"]))
+        text = (
+            f"wins {measured.value:g} of {len(own)} duels against {names}, whose solves take "
+            f"{shortest} to {longest} s; with more time it ends lower in "
+            f"{(own['at_best'] < math.inf).sum()}"
+        )
+        return Finding(measured, text, len(own))
 
     return _or_sdpa(rivals[0], find) if len(rivals) == 1 else find(*rivals)
 
 
-def _duels(study: pd.DataFrame, rows: int) -> Iterator[tuple[str, float, float]]:
-    """Each exact solve's method and time, and the multiple of it that exile needs to end lower."""
+def _duels(study: pd.DataFrame) -> Iterator[_Duel]:
     for _, problem in study.groupby("instance"):
-        exiles = runs.select(problem, method="exile").dropna(subset="seconds")
-        exact = problem[problem["method"].ne("exile") & (problem["matrix_size"] >= rows)]
-        for (method, _), group in exact.groupby(["method", "level"]):
+        exiles = runs.select(problem, method="exile", ok=True)
+        for (method, _), group in problem[problem["method"].ne("exile")].groupby(
+            ["method", "level"]
+        ):
             best = runs.better_form(group).iloc[0]
             seconds, value = best["compared_seconds"], best["value"]
             higher = exiles[exiles["matrix_size"] > best["matrix_size"]]
             if len(higher) and pd.notna(seconds):
                 lower = higher[higher["value"] < value - _CLEARLY * abs(value)]
-                yield str(method), seconds, min(lower["seconds"], default=math.inf) / seconds
+                times = (lower["seconds"], lower["seconds"].fillna(lower["cpu_seconds"]))
+                multiples = (min(each.dropna(), default=math.inf) / seconds for each in times)
+                yield _Duel(str(method), seconds, *multiples)
 
 
 TESTS: dict[str, Callable[..., Finding]] = {

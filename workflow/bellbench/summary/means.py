@@ -27,13 +27,15 @@ _MEANING = (
 
 
 def table(frame: pd.DataFrame) -> Table:
-    sizes = runs.select(frame, study="rxx22").groupby("inputs")
-    data = pd.DataFrame([_row(problems) for _, problems in sizes], columns=_COLUMNS)
+    family = runs.select(frame, study="rxx22")
+    data = pd.DataFrame(
+        [_row(problems) for _, problems in family.groupby("inputs")], columns=_COLUMNS
+    )
     timed = [method for method in _METHODS if data[f"{method}_time_ms"].notna().any()]
     shown = pd.DataFrame([_cells(row, timed) for row in data.to_dict("records")])
     if data.empty:
         shown = pd.DataFrame({"Runs": ["none in this configuration"]})
-    return Table("R_xx22 at level 1, by size", data, shown, [_MEANING, runs.cpu_note(frame)])
+    return Table("R_xx22 at level 1, by size", data, shown, [_MEANING, runs.cpu_note(family)])
 
 
 def _row(problems: pd.DataFrame) -> dict[str, Any]:

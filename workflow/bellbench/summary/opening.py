@@ -53,7 +53,7 @@ def _both_sides(exile: pd.DataFrame, scs: pd.DataFrame) -> str:
     if ratios.paired(scs, exile).empty or exile["inputs"].iloc[0] != HEADLINE_INPUTS:
         return f"Times here cannot be held against the published ones, since {cause}."
     ours, theirs = (
-        f"{brief(side['compared_seconds'].mean(), 2)} s for "
+        f"{brief(side['compared_seconds'].mean(), 2)} s instead of "
         f"{brief(published.series('seconds', name)[HEADLINE_INPUTS])} s"
         for name, side in (("exile", exile), ("scs", scs))
     )
@@ -65,8 +65,8 @@ def _both_sides(exile: pd.DataFrame, scs: pd.DataFrame) -> str:
 
 def _optimum(auto: pd.DataFrame, peer: pd.DataFrame) -> str:
     if ratios.paired(peer, auto).empty:
-        return "The default method of bellbound has no peer's time to be held against either."
+        return "Our default method has no peer's time to be held against either."
     return (
-        f"The default method of bellbound reaches the optimum itself, with a proof, "
+        f"Our default method reaches the optimum itself, with a proof, "
         f"{ratios.estimate(peer, auto)} times as fast as {ratios.label(peer)}."
     )

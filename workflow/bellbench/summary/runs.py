@@ -19,6 +19,7 @@ from bellbound.reading.files import text
 from bellbound.support.errors import InputError, quoted
 
 INACCURATE = "inaccurate"
+_NO_CPU = "no processor"
 _TEXT = """run_id study instance instance_sha family level method form options status cause
     solver_status cpu versions code backend blas blas_kernel cores""".split()  # noqa: SIM905
 _REQUIRED = """format_version run_id study instance instance_sha family inputs seed level
@@ -141,7 +142,9 @@ def load(path: Path, every_backend: bool = False) -> pd.DataFrame:
     frame["reported_value"] = frame["value"]
     figures = [*_TIMES, "value", "entropy_bits", "excess_percent", "peak_rss_mb", "imports_rss_mb"]
     frame.loc[~frame["ok"], figures] = np.nan
-    frame.loc[frame["disturbed"] | (frame["cpu"] != main_cpu(frame)), _TIMES] = np.nan
+    modes = frame.loc[frame["ok"], "cpu"].mode()
+    frame["main_cpu"] = str(modes.iloc[0]) if len(modes) else _NO_CPU
+    frame.loc[frame["disturbed"] | (frame["cpu"] != frame["main_cpu"]), _TIMES] = np.nan
     frame["compared_seconds"] = frame["solve_seconds"].where(
         frame["method"].isin(BASELINES), frame["seconds"]
     )
@@ -158,19 +161,18 @@ def _with_better_backends(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(index=worse)
 
 
-def main_cpu(frame: pd.DataFrame) -> str:
-    modes = frame.loc[frame["status"] == OK, "cpu"].mode()
-    return str(modes.iloc[0]) if len(modes) else "no processor"
-
-
 def cpu_note(frame: pd.DataFrame) -> str:
-    """Says where the times come from, and how many were left out."""
-    others = frame.loc[frame["ok"] & (frame["cpu"] != main_cpu(frame)), "cpu"].value_counts()
+    """Says where these runs' times come from, and how many were left out."""
+    others = frame.loc[frame["ok"] & (frame["cpu"] != frame["main_cpu"]), "cpu"].value_counts()
     counts = {f"runs on {cpu}": count for cpu, count in others.items()}
     counts["disturbed runs"] = int((frame["ok"] & frame["disturbed"]).sum())
     threads = " or ".join(f"{count:.0f}" for count in sorted(frame["threads"].unique()))
     left_out = "".join(f" Times of {n} {which} are left out." for which, n in counts.items() if n)
-    return f"Measured on {main_cpu(frame)}; threads a run: {threads}.{left_out}"
+    cpu = min(frame["main_cpu"], default=_NO_CPU)
+    narrow = frame.loc[frame["real_threads"].eq(1) & (frame["threads"] > 1), "method"].unique()
+    names = ", ".join(sorted(SOLVERS[method].label for method in narrow))
+    single = f" These could use only one thread: {names}." if names else ""
+    return f"Measured on {cpu}; threads a run: {threads or 'none'}.{single}{left_out}"
 
 
 def select(frame: pd.DataFrame, **values: object) -> pd.DataFrame:
@@ -211,3 +213,8 @@ def failure(runs: pd.DataFrame) -> str:
     if runs["disturbed"].any():
         return "disturbed"
     return "on another CPU" if runs["seconds"].isna().any() else ""
+
+
+def reason(failed: pd.DataFrame) -> str:
+    """For a caption: why these runs have no result. A skipped one was bound to break a limit."""
+    return " or ".join(sorted(set(failed["status"]) - {SKIPPED})) or "beyond its limits"

@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from bellbench.planning.foresight import SKIPPED
 from bellbench.solvers import BASELINES, OURS, PROGRAMS, SOLVERS
 from bellbench.summary import published, runs, style
 
@@ -55,7 +54,8 @@ def _beside_published(
     theirs.set_title(_PUBLISHED)
     for axes in (ours, theirs):
         _size_axis(axes)
-    note = f"R_xx22 at level 1. {meaning} {runs.cpu_note(frame)} {_coverage(family)}"
+    meaning += " A clearly slower form has one seed."
+    note = f"R_xx22 at level 1. {meaning} {runs.cpu_note(family)} {_coverage(family)}"
     return style.finish(figure, note)
 
 
@@ -90,7 +90,7 @@ def _coverage(family: pd.DataFrame) -> str:
     missing = {}
     for (method, form), failed in family[~family["ok"]].groupby(["method", "form"]):
         name = SOLVERS[str(method)].label
-        causes = " or ".join(sorted(set(failed["status"]) - {SKIPPED})) or "beyond its limits"
+        causes = runs.reason(failed)
         if family.loc[family["method"] == method, "ok"].any():
             name = f"{name} {form} from size {failed['matrix_size'].min():.0f}"
         missing[name] = f"{name} ({causes})"

@@ -65,7 +65,7 @@ def finish(figure: Figure, note: str) -> Figure:
             if not any(other.has_data() for other in figure.axes):
                 axes.set(xlim=(1, 10), ylim=(1, 10))
     if entries:
-        columns = 5 if len(figure.axes) > 1 else 3
+        columns = 3 if len(figure.axes) == 1 else 6 if len(entries) == 6 else 5
         figure.legend(
             list(entries.values()), list(entries), loc="outside upper center", ncols=columns
         )

@@ -113,11 +113,12 @@ def _i3322(frame: pd.DataFrame, study: str, name: str) -> Table:
     source = "Published figures are Mortimer's, from another machine and one form of the problem."
     data = pd.DataFrame(rows, columns=_COLUMNS + _PUBLISHED + _ADDED).astype({"rounds": "Int64"})
     title = f"{name}: I3322" + (f" at level {level}" if level else "")
-    return _table(title, data, cells, [_MEANING, runs.cpu_note(frame), source])
+    return _table(title, data, cells, [_MEANING, runs.cpu_note(problem), source])
 
 
 def _instances(frame: pd.DataFrame) -> Table:
-    problems = runs.select(frame, study="instances").groupby(["instance", "level", "instance_sha"])
+    own = runs.select(frame, study="instances")
+    problems = own.groupby(["instance", "level", "instance_sha"])
     rows = [
         {"instance": name, "level": level} | row
         for (name, level, _), problem in problems
@@ -128,13 +129,13 @@ def _instances(frame: pd.DataFrame) -> Table:
         "Your own instances",
         data.astype({"rounds": "Int64"}),
         lambda row: {"Instance": row["instance"], "Level": row["level"]} | _solver_cells(row),
-        [_MEANING, runs.cpu_note(frame)],
+        [_MEANING, runs.cpu_note(own)],
     )
 
 
 def _forms(frame: pd.DataFrame) -> Table:
-    rows = []
-    for inputs, problems in runs.select(frame, study="rxx22").groupby("inputs"):
+    rows, family = [], runs.select(frame, study="rxx22")
+    for inputs, problems in family.groupby("inputs"):
         for row in _rows(problems[problems["method"].isin(BASELINES)]):
             rival = runs.select(problems, method=row["method"], form=row["form"])
             for method in OURS:
@@ -157,7 +158,7 @@ def _forms(frame: pd.DataFrame) -> Table:
         return {"x": str(row["inputs"])} | common | gains
 
     title = "The baselines on R_xx22, by the form of the problem"
-    return _table(title, data, cells, [_MEANING, runs.cpu_note(frame)])
+    return _table(title, data, cells, [_MEANING, runs.cpu_note(family)])
 
 
 TABLES: dict[str, Callable[[pd.DataFrame], Table]] = {
