@@ -10,6 +10,7 @@ from bellbench.measuring import instances
 from bellbench.measuring.batch import measure_batch
 from bellbench.planning import settings
 from bellbench.planning.spec import Batch
+from bellbench.summary import markup, runs
 
 TINY = settings.ROOT / "workflow/configs/tiny.yaml"
 LAUNCHER = str(Path(sys.executable).with_name("bellbench"))
@@ -26,15 +27,23 @@ def config():
 def measure(tmp_path):
     """Measure runs as the workflow does, but from this process, so that patches reach them."""
 
-    def measure(runs, code="test"):
+    def measure(runs, code="test", **settings):
         instances.write([run.instance for run in runs], tmp_path / "instances")
-        batches = (
-            Batch(code, [r for r in runs if r.method == m]) for m in {r.method for r in runs}
-        )
+        methods = {run.method for run in runs}
+        batches = (Batch(code, [r for r in runs if r.method == m], **settings) for m in methods)
         jobs = [measure_batch(b, tmp_path / "instances", tmp_path / "records") for b in batches]
         return [row for job in jobs for row in job["runs"]]
 
     return measure
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(rows, name="runs.csv"):
+        markup.write_text(tmp_path / name, markup.as_csv(runs.from_records(rows)))
+        return tmp_path / name
+
+    return save
 
 
 @pytest.fixture(scope="session")
@@ -56,7 +65,9 @@ def tiny(tmp_path_factory, workflow):
     folder = tmp_path_factory.mktemp("with space")
     (folder / ODD_NAME).write_text("0;0;0\n0;1;1\n0;1;-1\n")
     own = {"output": ".", "instances": [ODD_NAME, {"input": "cglmp:3", "level": "1+ab"}]}
-    (folder / "config.yaml").write_text(yaml.safe_dump(yaml.safe_load(TINY.read_text()) | own))
+    own["disturbance_limit"] = 1  # other tests run beside this one
+    text = yaml.safe_dump(yaml.safe_load(TINY.read_text()) | own)
+    (folder / "config.yaml").write_text(text, encoding="utf-16")  # as Windows's editors may
     process = workflow(folder)
     output = process.communicate()[0]
     assert process.returncode == 0, output

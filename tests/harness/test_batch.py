@@ -1,15 +1,13 @@
 import dataclasses
 import json
 
-import mosek
 import pytest
-from cvxpy.reductions.solvers.conic_solvers.mosek_conif import MOSEK
 
 from bellbench.measuring import records
 from bellbench.planning.spec import Batch, Instance
 from bellbench.planning.studies import I3322, Problem, all_runs, repeated
-from bellbench.solvers import FORMS, ours
-from bellbound import InputError
+from bellbench.solvers import FORMS, SOLVERS, ours
+from bellbound import InputError, catalog
 
 
 @pytest.fixture
@@ -24,35 +22,55 @@ def problem(config):
     [("3 + 100 A1 (B1 + B2) + 100 A2 (B1 - B2)", 1, 285.842712), ("cglmp:3", "1+AB", 2.914854)],
 )
 def test_baselines_solve_both_forms(config, measure, method, form, name, level, optimum):
+    if SOLVERS[method].lack():
+        pytest.skip(SOLVERS[method].lack())
     problem = Problem.of(config, "test", Instance(name, "test"), level)
     (row,) = measure([problem.run(method, form, tolerance=1e-6)])
     assert row["value"] == pytest.approx(optimum, rel=2e-5)
     assert min(row[f"{part}_seconds"] for part in ("build", "compile", "solve")) > 0
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_mosek_takes_the_problem_and_its_options(problem, measure, form, monkeypatch):
-    """Everything up to the optimiser itself, which needs a licence."""
+@pytest.mark.parametrize(
+    ("method", "options", "backends"),
+    [
+        ("auto", {}, {"NumPy"}),
+        ("scs", {"tolerance": 1e-6}, {"MKL", "QDLDL"}),
+        ("scs", {"tolerance": 1e-6, "linear_solver": "qdldl"}, {"QDLDL"}),
+        ("csdp", {"tolerance": 1e-6}, {"csdp"}),
+    ],
+)
+def test_a_run_records_what_did_its_linear_algebra(problem, measure, method, options, backends):
+    if SOLVERS[method].lack():
+        pytest.skip(SOLVERS[method].lack())
+    (row,) = measure([problem.run(method, "" if method == "auto" else "dual", **options)])
+    assert row["backend"] in backends
+    assert row["blas"] != "unknown"
+    assert bool(row["blas_kernel"]) == row["blas"].startswith("OpenBLAS")
+    assert row["real_threads"] >= 1
+    assert row["cpu_seconds"] > 0
 
-    def report(task, *_):
-        tolerance = task.getdouparam(mosek.dparam.intpnt_co_tol_rel_gap)
-        raise RuntimeError(
-            tolerance, task.getintparam(mosek.iparam.num_threads), task.getnumbarvar()
-        )
 
-    monkeypatch.setattr(mosek.Task, "optimize", report)
-    (row,) = measure([problem.run("mosek", form, tolerance=1e-5)])
-    assert row["cause"] == "RuntimeError: (1e-05, 1, 1)"
+def test_scs_gets_the_linear_solver_that_its_row_names(problem, monkeypatch):
+    import scs
+
+    solve, used = scs.solve, []
+    monkeypatch.setattr(scs, "solve", lambda *a, **k: used.append(solve(*a, **k)) or used[-1])
+    solver = SOLVERS["scs"]
+    for run in problem.ways("scs", 1e-6):
+        solver.load()(catalog.chsh(), run)
+        assert solver.engine(run).name.lower() in used[-1]["info"]["lin_sys_solver"].lower()
 
 
-def test_rows_without_a_licence_are_tried_again(problem, measure, monkeypatch, tmp_path):
-    def refuse(*_, **__):
-        raise mosek.Error(mosek.rescode.err_missing_license_file, "none")
-
-    monkeypatch.setattr(MOSEK, "solve_via_data", refuse)
-    rows = measure(repeated([problem.run("mosek", "dual", tolerance=1e-6)], 3))
-    assert [row["status"] for row in rows] == ["no licence"] * 3
-    assert not list((tmp_path / "records").iterdir())
+@pytest.mark.parametrize(
+    ("script", "status"),
+    [("echo Storage allocation failed!", "out of memory"), ("kill -SEGV $$", "crashed")],
+)
+def test_a_programs_failure_has_its_cause(problem, measure, script, status, tmp_path, monkeypatch):
+    (tmp_path / "fake").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "fake").chmod(0o755)
+    monkeypatch.setitem(SOLVERS, "csdp", SOLVERS["csdp"]._replace(needs=str(tmp_path / "fake")))
+    (row,) = measure([problem.run("csdp", "dual", tolerance=1e-6)])
+    assert row["status"] == status
 
 
 def test_after_a_time_out_the_other_repeats_are_rows_too(problem, measure):

@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from bellbench.measuring import meter
+from bellbench.measuring import meter, process
 from bellbench.planning.studies import I3322, Problem
 
 BLOCK_MB = 200
@@ -57,6 +57,13 @@ def test_a_failure_has_its_cause(task, status, cause):
     measured = meter.measure(task, 1, 10_000)
     assert (measured.status, measured.result) == (status, None)
     assert cause in measured.cause
+
+
+def test_a_kill_by_the_kernel_for_memory_is_no_crash(monkeypatch):
+    counts = iter([4, 5])
+    monkeypatch.setattr(process, "kills_for_memory", lambda: next(counts))
+    measured = meter.measure(lambda: os.kill(os.getpid(), signal.SIGKILL), 10, 10_000)
+    assert (measured.status, measured.cause) == ("out of memory", meter.KERNEL_KILL)
 
 
 def test_the_memory_limit_holds():

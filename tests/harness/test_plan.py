@@ -1,4 +1,5 @@
 import shutil
+from importlib.util import find_spec
 
 import pytest
 
@@ -20,7 +21,7 @@ def changed_methods(before, after):
         ({"threads": 0}, "threads: 0"),
         ({"threads": 1.0}, "threads: 1.0"),
         ({"time_limit": float("nan")}, "time_limit: nan"),
-        ({"tolerance": "1e-6"}, "needs a point"),
+        ({"tolerance": "1e-6x"}, "tolerance: '1e-6x' is not of type"),
         ({"baselines": ["gurobi"]}, "baselines.0: 'gurobi'"),
         ({"instances": ["missing.csv"]}, "instances.0: missing.csv: No such file"),
         ({"instances": [{"input": "mermin", "level": 1}]}, "too low"),
@@ -32,19 +33,50 @@ def test_a_wrong_key_or_value_is_named(config, change, cause):
         Plan(config | change)
 
 
-def test_the_papers_grid_is_planned_in_batches():
+@pytest.fixture
+def licence(tmp_path, monkeypatch):
+    """Where MOSEK's licence would be, whatever this machine has."""
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("MOSEKLM_LICENSE_FILE", str(tmp_path / "mosek.lic"))
+    return tmp_path / "mosek.lic"
+
+
+def batches_of(plan):
+    return {name: plan.batches[name] for name in (s.split(".")[0] for s in plan.replication)}
+
+
+def test_the_papers_grid_is_planned_in_batches_and_mosek_costs_none(licence):
     plan = Plan(settings.bundled("paper"))
-    batches = [plan.batches[stem.split(".")[0]] for stem in plan.replication]
+    batches = batches_of(plan).values()
     grid = [run for batch in batches for run in batch.runs if run.study == "rxx22"]
     assert sum(run.method == "exile" for run in grid) == 21 * 100
-    assert sum(run.method == "mosek" for run in grid) == 14 * 100 * 2
+    assert sum(run.method == "sdpa" for run in grid) == 14 * 100
+    assert "mosek" not in {batch.runs[0].method for batch in batches}
+    refused = [(run.study, why.status) for run, why in plan.work["replication"].refused]
+    assert refused.count(("rxx22", "no licence")) == 14 * 100
     assert len(batches) < len(grid) / 10
     assert max(len(batch.to_json()) for batch in batches) < 100_000  # fits one argument
 
 
+def test_further_seeds_wait_for_the_first(config):
+    plan = Plan(config)
+    for name, batch in batches_of(plan).items():
+        pilots = [
+            run for stem in plan.pilots[name] for run in plan.batches[stem.split(".")[0]].runs
+        ]
+        known = {(run.series, run.matrix_size) for run in pilots}
+        assert all(run.is_pilot or (run.series, run.matrix_size) in known for run in batch.runs)
+
+
+def test_the_targets_run_alone_and_the_rest_side_by_side(config):
+    plan = Plan(config)
+    for stems, alone in ((plan.targets, True), (plan.replication, False)):
+        assert {plan.batches[stem.split(".")[0]].runs[0].exclusive for stem in stems} == {alone}
+
+
 def test_cluster_jobs_ask_by_size():
-    batches = Plan(settings.bundled("large")).batches
-    small, large = (batches[f"shared0-x{x}-auto-t1-0"] for x in (130, 5000))
+    batches = batches_of(Plan(settings.bundled("large")))
+    small, *_, large = (b for name, b in batches.items() if name.startswith("shared0-auto"))
     assert costs.job_megabytes(small, 1) < 1000 < 2000 < costs.job_megabytes(large, 1)
     assert costs.job_minutes(small, 1) < costs.job_minutes(large, 1) < costs.job_minutes(large, 2)
 
@@ -54,10 +86,10 @@ def test_more_seeds_leave_the_baselines_alone(config):
     assert changed_methods(Plan(config), Plan(more)) == {"exile", "auto"}
 
 
-def test_a_licence_reruns_mosek_alone(config, tmp_path, monkeypatch):
-    monkeypatch.setenv("MOSEKLM_LICENSE_FILE", str(tmp_path / "mosek.lic"))
+@pytest.mark.skipif(not find_spec("mosek"), reason="needs MOSEK")
+def test_a_licence_reruns_mosek_alone(config, licence):
     before = Plan(config)
-    (tmp_path / "mosek.lic").touch()
+    licence.touch()
     assert changed_methods(before, Plan(config)) == {"mosek"}
 
 
@@ -68,10 +100,11 @@ def test_a_licence_reruns_mosek_alone(config, tmp_path, monkeypatch):
         ("methods/low_rank.py", {"auto"}),
         ("methods/projectors.py", {"exile", "projection"}),
         ("proof/check.py", {"auto", "exile", "projection"}),
-        ("relaxation/words.py", {"auto", "exile", "projection", "mosek", "scs", "sdpa"}),
+        ("relaxation/words.py", {"auto", "exile", "projection", "scs", "sdpa"}),
     ],
 )
 def test_an_edit_reruns_what_it_can_affect(config, module, methods, tmp_path, monkeypatch):
+    config["baselines"] = ["scs", "sdpa"]
     before = Plan(config)
     copy = shutil.copytree(fingerprint._FOLDERS["bellbound"], tmp_path / "copy")
     with (copy / module).open("a") as stream:

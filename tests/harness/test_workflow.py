@@ -7,8 +7,9 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
-from itertools import pairwise
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -16,13 +17,16 @@ import psutil
 import pytest
 import yaml
 
+from bellbench.measuring import cores
+from bellbench.solvers import SOLVERS
 from bellbench.summary import runs
 
 
 def test_it_writes_every_output(tiny):
     folder, _ = tiny
     tables = [f"results/table{n}.{kind}" for n in "12" for kind in ("csv", "md", "tex")]
-    figures = [f"figures/{n}.{k}" for n in ("time", "error", "memory") for k in ("pdf", "png")]
+    names = ("time", "error", "memory", "higher_level", "entropy")
+    figures = [f"figures/{n}.{k}" for n in names for k in ("pdf", "png")]
     for name in (*tables, *figures, "results/claims.csv", "results/claims.md"):
         assert (folder / name).stat().st_size > 300
     table = pd.read_csv(folder / "results/table1.csv").query("runs_ok > 0")
@@ -33,7 +37,9 @@ def test_it_writes_every_output(tiny):
 def test_every_run_but_moseks_gives_a_checked_result(tiny):
     folder, output = tiny
     frame = runs.load(folder / "results/runs.csv")
-    others = frame[frame["method"] != "mosek"]
+    is_hurried = frame["study"].isin(["entropy", "higher_level"]) & frame["form"].ne("")
+    is_absent = frame["method"].map(lambda name: name == "mosek" or bool(SOLVERS[name].lack()))
+    others = frame[~is_absent & ~is_hurried]
     assert others["ok"].all()
     assert (others["verified"] == (others["form"] == "")).all()
     assert not others.loc[others["verified"], "below_optimum"].any()
@@ -42,17 +48,55 @@ def test_every_run_but_moseks_gives_a_checked_result(tiny):
     assert output.count("MOSEK has no licence") == (statuses == {"no licence"})
 
 
-def test_timed_jobs_never_overlap(tiny):
-    jobs = [json.loads(path.read_text()) for path in tiny[0].glob("results/raw/batches/*")]
-    spans = sorted((job["started"] + job["startup_seconds"], job["ended"]) for job in jobs)
-    assert len(spans) > 10
-    assert all(first[1] <= second[0] for first, second in pairwise(spans))
+def overlapping(folder):
+    """The pairs of jobs that measured at the same time."""
+    jobs = [json.loads(path.read_text()) for path in folder.glob("results/raw/batches/*")]
+    assert len(jobs) > 2
+    return [
+        pair
+        for pair in combinations(jobs, 2)
+        if max(job["started"] + job["startup_seconds"] for job in pair)
+        < min(job["ended"] for job in pair)
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux" or cores.count() < 2, reason="needs two cores to pin")
+def test_jobs_run_side_by_side_on_cores_of_their_own(tiny):
+    pairs = overlapping(tiny[0])
+    assert len(pairs) > 5
+    for pair in pairs:
+        first, second = ({row.get("cores") for row in job["runs"]} - {None} for job in pair)
+        assert all(each.isdigit() for each in first | second)
+        assert not first & second
+
+
+def test_exclusive_jobs_never_overlap_and_a_failure_spares_other_jobs(tmp_path, workflow):
+    """No run can keep to this memory limit. The settings come as nested text."""
+    settings = ["exclusive=true", "memory_limit_mb=20", "baselines=[]", "tables={repeats: 0}"]
+    settings += ["rxx22={inputs: [4, 6], seeds: 2}"]
+    settings += ["experiments={seeds: 0, rounds: [], gaps: [], cost_levels: []}"]
+    process = workflow(tmp_path, "collect", "--config", *settings)
+    output = process.communicate()[0]
+    assert process.returncode == 0, output
+    assert overlapping(tmp_path) == []
+    frame = runs.load(tmp_path / "results/runs.csv")
+    assert frame["status"].value_counts().to_dict() == {"out of memory": 2, "skipped": 6}
+
+
+def test_the_studies_beyond_the_paper_find_the_known_values(tiny):
+    frame = runs.load(tiny[0] / "results/runs.csv")
+    (bits,) = runs.select(frame, study="entropy", method="auto")["entropy_bits"]
+    assert 0.4564356 - 2e-6 < bits < 0.4564357
+    higher = runs.select(frame, study="higher_level", level="1+AB", inputs=3, ok=True)
+    assert len(higher) > 2
+    assert higher["value"].tolist() == pytest.approx([higher["value"].max()] * len(higher), 1e-3)
 
 
 def test_the_report_stands_alone_and_keeps_text_as_text(tiny):
     folder, _ = tiny
     page = (folder / "results/report.html").read_text()
-    assert re.findall(r'<h2 id="(\w+)"', page)[:3] == ["verdicts", "figures", "tables"]
+    parts = re.findall(r'id="(\w+)"|<(img)', page)
+    assert [*map("".join, parts[:5])] == ["findings", "img", "img", "img", "verdicts"]
     assert all(
         link[0] == "#" or link[:5] == "data:" for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
@@ -102,6 +146,7 @@ def wait_for(condition):
 def test_a_killed_workflow_goes_on_where_it_was(tmp_path, workflow, kill):
     config = {
         "baselines": [],
+        "disturbance_limit": 1,
         "rxx22": {"inputs": [200], "seeds": 12, "baseline_seeds": 0},
         "tables": {"repeats": 0},
         "experiments": {"seeds": 0, "rounds": [], "gaps": [], "cost_levels": []},
