@@ -33,7 +33,9 @@ def _unfinished(study: pd.DataFrame, axis: str) -> str:
             if missing["x"].min() > own.loc[own["ok"], "x"].max():
                 where = f" from {axis} = {missing['x'].min():g}"
             notes.append(f"{SOLVERS[str(method)].label}{where} ({runs.reason(missing)})")
-    return f" Missing: {'; '.join(notes)}." if notes else ""
+    limit = study.loc[study["method"].isin(BASELINES), "time_limit"].max()
+    allowed = f" A peer has {limit:g} s." if pd.notna(limit) else ""
+    return f"{allowed} Missing: {'; '.join(notes)}." if notes else ""
 
 
 def higher_level(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
