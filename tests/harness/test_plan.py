@@ -81,6 +81,12 @@ def test_cluster_jobs_ask_by_size():
     assert costs.job_minutes(small, 1) < costs.job_minutes(large, 1) < costs.job_minutes(large, 2)
 
 
+def test_no_job_of_the_full_grid_asks_for_much_memory():
+    plan = Plan(settings.bundled("paper"))
+    batches = [plan.batches[stem.split(".")[0]] for stem in plan.replication]
+    assert max(costs.job_megabytes(b, 1) for b in batches if b.runs[0].method != "mosek") < 4000
+
+
 def test_more_seeds_leave_the_baselines_alone(config):
     more = config | {"rxx22": config["rxx22"] | {"seeds": 3}}
     assert changed_methods(Plan(config), Plan(more)) == {"exile", "auto"}

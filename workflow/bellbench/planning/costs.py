@@ -7,6 +7,7 @@ from bellbench.solvers import SOLVERS
 
 _SAFETY = 5  # for a slower node or a harder instance
 _STARTUP_MINUTES, _STARTUP_MB = 5, 600  # the job's own Snakemake, and the method's imports
+_LARGEST_FINISH = 3.5e9  # bytes; auto attempts no larger Newton system, and exile has none
 
 
 def _unknowns(run: Run) -> float:
@@ -34,8 +35,11 @@ def megabytes(run: Run) -> float:
         estimate = 24 * _unknowns(run) ** 2 + 2000 * entries
     elif kind == "first order":
         estimate = 3000 * entries
+    elif run.level == "1":
+        estimate = 80 * entries
     else:
-        estimate = 80 * entries if run.level == "1" else 500 * entries + entries**2
+        finish = min(entries**2, _LARGEST_FINISH) if run.method == "auto" else 0
+        estimate = 500 * entries + finish
     return min(estimate / 1e6, run.memory_limit_mb)
 
 
