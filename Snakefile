@@ -42,7 +42,7 @@ rule targets:
 
 
 onstart:
-    ROOM.calm_the_scheduler()
+    ROOM.fit_the_scheduler()
 
 
 onsuccess:

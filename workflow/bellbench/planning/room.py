@@ -16,25 +16,29 @@ class Room:
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
-        self._is_local = not workflow.non_local_exec
         free = min(psutil.virtual_memory().available, memory_limit()) // MEGABYTE
         self._most = {"real_cores": cores.count(), "mem_mb": free}
-        if not self._is_local:
-            return
-        for name, amount in self._most.items():
+        for name in self._most:
             if name in workflow.global_resources:  # from --resources
                 self._most[name] = int(workflow.global_resources[name].value)
-            else:
-                workflow.register_resource(name, amount)
 
-    def calm_the_scheduler(self) -> None:
-        """Lift Snakemake's limit on jobs a second, which only a cluster needs.
+    @property
+    def _is_local(self) -> bool:
+        """Known only once the Snakefile has been read. Until then a cluster's run looks local."""
+        return bool(self._workflow.local_exec)
 
-        For that limit it schedules anew each second, once more for every job that has ended. With
-        fewer real cores than ``--cores``, that soon takes a third of a core from the timed runs.
+    def fit_the_scheduler(self) -> None:
+        """On one machine, hold the jobs to its size, and lift the limit on jobs a second.
+
+        For that limit, which only a cluster needs, Snakemake schedules anew each second, once more
+        for every job that has ended. With fewer real cores than ``--cores``, that soon takes a
+        third of a core from the timed runs.
         """
         if self._is_local:
-            self._workflow.scheduler.job_rate_limiter = None
+            scheduler = self._workflow.scheduler
+            scheduler.global_resources.update(self._most)
+            scheduler.resources.update(self._most)
+            scheduler.job_rate_limiter = None
 
     def threads(self, batch: Batch) -> int:
         """An exclusive job takes every core, so that nothing runs beside it."""
@@ -43,7 +47,7 @@ class Room:
         return batch.runs[0].threads
 
     def real_cores(self, batch: Batch) -> int:
-        return self._capped("real_cores", batch.runs[0].threads)
+        return self._capped("real_cores", self.threads(batch))
 
     def megabytes(self, batch: Batch, attempt: int) -> int:
         return self._capped("mem_mb", costs.job_megabytes(batch, attempt))
