@@ -1,5 +1,6 @@
 """The workflow from end to end."""
 
+import base64
 import fcntl
 import json
 import os
@@ -165,6 +166,10 @@ def test_a_killed_workflow_goes_on_where_it_was(tmp_path, workflow, kill):
     wait_for(lambda: not working_in(tmp_path))
     finished = exile_records()
     assert len(finished) < 12
+    # As if the kill had come between a job's last write and Snakemake's noticing it.
+    written = next(tmp_path.glob("results/raw/instances/*")).relative_to(tmp_path)
+    marker = base64.urlsafe_b64encode(bytes(written)).decode()
+    (tmp_path / ".snakemake/incomplete" / marker).write_text('{"external_jobid": null}')
 
     second = workflow(tmp_path, "collect")
     output = second.communicate()[0]

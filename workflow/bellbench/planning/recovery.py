@@ -25,5 +25,11 @@ def after_a_kill(workflow: Any) -> None:
     except OSError:  # a file system with no locks leaves it to Snakemake's own
         return
     shutil.rmtree(state / "locks", ignore_errors=True)
-    if workflow.dag_settings is not None:
+    execute = workflow.execute
+
+    def rerunning_incomplete(*arguments: Any, **options: Any) -> Any:
+        # These settings do not exist yet while the Snakefile is read.
         workflow.dag_settings.force_incomplete = True
+        return execute(*arguments, **options)
+
+    workflow.execute = rerunning_incomplete
