@@ -63,10 +63,12 @@ def overlapping(folder):
 
 @pytest.mark.skipif(sys.platform != "linux" or cores.count() < 2, reason="needs two cores to pin")
 def test_jobs_run_side_by_side_on_cores_of_their_own(tiny):
+    pairs = overlapping(tiny[0])
+    assert len(pairs) > 5
     # A reused record names the core of the job that first measured it.
-    pairs = [pair for pair in overlapping(tiny[0]) if not any(job["reused"] for job in pair)]
-    assert pairs
-    for pair in pairs:
+    fresh = [pair for pair in pairs if not any(job["reused"] for job in pair)]
+    assert fresh
+    for pair in fresh:
         first, second = ({row.get("cores") for row in job["runs"]} - {None} for job in pair)
         assert all(each.isdigit() for each in first | second)
         assert not first & second
