@@ -18,6 +18,28 @@ def chsh_box(correlator):
     return (1 + correlator * np.einsum("a,b,xy->abxy", [1, -1], [1, -1], [[1, 1], [1, -1]])) / 4
 
 
+def by_setting(*rows):
+    """Counts with a row 00, 01, 10, 11 of outcomes for each of the settings 00, 01, 10, 11."""
+    return np.reshape(rows, (2, 2, 2, 2)).transpose(2, 3, 0, 1)
+
+
+COUNTS = by_setting(
+    [410, 90, 85, 415], [405, 95, 100, 400], [395, 105, 90, 410], [80, 420, 405, 95]
+)
+
+
+def qubits(angle, efficiency=1.0):
+    """cos|00> + sin|11> at the angles that are best for CHSH; a lost photon gives outcome 0."""
+    state, tilt = np.diag([math.cos(angle), math.sin(angle)]), math.atan(math.sin(2 * angle))
+    alice, bob = (
+        np.array([[[np.cos(t / 2), np.sin(t / 2)], [-np.sin(t / 2), np.cos(t / 2)]] for t in own])
+        for own in ((0, math.pi / 2), (tilt, -tilt))
+    )
+    ideal = np.einsum("xai,ij,ybj->abxy", alice, state, bob) ** 2
+    seen = np.array([[1, 1 - efficiency], [0, efficiency]])
+    return np.einsum("ca,db,abxy->cdxy", seen, seen, ideal)
+
+
 def guess_at(value):
     """Pironio et al., Nature 464, 1021."""
     return (1 + math.sqrt(max(2 - value**2 / 4, 0))) / 2

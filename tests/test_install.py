@@ -35,7 +35,7 @@ def test_the_wheel_holds_its_types_and_the_workflow(wheel):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_it_runs_with_numpy_and_scipy_alone(origin, wheel, tmp_path):
+def test_it_runs_without_the_harness(origin, wheel, tmp_path):
     if origin == "git" and not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip("needs a git checkout")
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path)
@@ -43,7 +43,7 @@ def test_it_runs_with_numpy_and_scipy_alone(origin, wheel, tmp_path):
     source = wheel if origin == "wheel" else f"git+{ROOT.as_uri()}"
     run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", source)
     installed = {line.split("=")[0] for line in run(*pip, "list", "--format=freeze").split()}
-    assert installed == {"bellbound", "numpy", "scipy", "threadpoolctl"}
+    assert installed == {"bellbound", "et_xmlfile", "numpy", "openpyxl", "scipy", "threadpoolctl"}
     assert "2.828427" in run(tmp_path / "bin/bellbound", "bound", "chsh", cwd=tmp_path)
     harness = subprocess.run([tmp_path / "bin/bellbench"], capture_output=True, text=True)
     assert (harness.returncode, "harness extra" in harness.stderr) == (2, True)

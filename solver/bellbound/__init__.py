@@ -1,5 +1,8 @@
 """Fast, proved upper bounds on Bell inequalities. These names are the public interface."""
 
+from bellbound.support import loading  # noqa: F401  (must come before NumPy)
+
+# isort: split
 from bellbound import catalog
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.constraint import mean
@@ -7,6 +10,7 @@ from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import observables, operators, projectors
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.verification import verify
+from bellbound.questions.bell_test import p_value
 from bellbound.questions.bound import bound
 from bellbound.questions.classical import ClassicalResult, classical
 from bellbound.questions.entropy import entropy
@@ -42,6 +46,7 @@ __all__ = [
     "no_signalling",
     "observables",
     "operators",
+    "p_value",
     "projectors",
     "quantum_value",
     "read",

@@ -191,7 +191,7 @@ def test_visibility_and_randomness(run, tmp_path):
     record = json.loads(run("visibility", "box.npy", "--json")[1])
     assert record["upper"] == pytest.approx(2**-0.5, abs=1e-6)
     assert bb.bound(bb.Inequality.parse(record["inequality"])).upper == pytest.approx(2**-0.5)
-    assert "so it is not quantum" in run("visibility", "box.npy")[1]
+    assert "The source is not quantum (with 99% confidence)" in run("visibility", "box.npy")[1]
     assert "No quantum strategy" in run("randomness", "--of", "A1", "--behaviour", "box.npy")[1]
 
     words = ["randomness", "--of", "B2", "--subject-to", f"{CHSH_TEXT} >= 2.5"]
@@ -203,7 +203,7 @@ def test_visibility_and_randomness(run, tmp_path):
     )
     assert json.loads(run("verify", "h", "--json")[1])["lower"] == record["lower"]
     assert json.loads(run("verify", "g", "--json")[1])["upper"] == record["upper"]
-    assert "no finite-size analysis" in run(*words, "--nodes", "2")[1]
+    assert "The entropy is asymptotic" in run(*words, "--nodes", "2")[1]
     for of, cause in ("A3", "nothing observed"), ("A0", "from 1"), ("A1 A2", "twice"), ("a", "A1"):
         status, _, err = run("randomness", "--of", of, *words[3:])
         assert (status, cause in err) == (2, True)

@@ -77,7 +77,7 @@ def test_rounding_while_parsing_never_lowers_the_bound(text, value):
         ("P(A_1 = B_2 + 1)", "--outcomes"),
         ("E(a,b) - E(a,c) + E(b,c)", "one letter"),
         ("A B' + A1 B2", "primes and by numbers"),
-        ("A1 B1 <= A1", "only a number"),
+        ("0 <= A1 B1 <= A1", "only a number"),
         ("A1 B1 < 2", "never closed"),
         ("A1B1 = 2", "equation"),
         ("p(0|1)", "whose probability"),

@@ -128,7 +128,7 @@ def test_a_transposed_collins_gisin_table_is_noticed(tmp_path):
         ("t.csv", "a,b,x,y\n0,1,0,0\n", "one of coefficients"),
         ("t.csv", "I,B1,B2\n0,1\n1,1\n", "'B2' is empty"),
         ("t.csv", LABELLED + "Total,0,1,-1,6\n", "remove the row"),
-        ("t.xlsx", b"PK\x03\x04", "save the table as CSV"),
+        ("t.xlsx", b"PK\x03\x04", "save it as CSV"),
         ("t.json", "[[0, 1],\n[1, 1]", "line 2"),
         ("t.json", "[[0, 1], [1, NaN]]", r"entry \[1, 1\]"),
         ("t.json", "[[0, 1], [1, null]]", r"entry \[1, 1\]"),

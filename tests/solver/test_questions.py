@@ -88,8 +88,9 @@ def test_the_inequality_of_a_visibility_separates():
     assert inside.upper == pytest.approx(result.upper - 1e-4, abs=2e-6)
 
 
+@pytest.mark.filterwarnings("ignore:the data signal")
 @pytest.mark.parametrize("shots", [6, 1000])
-def test_counts_move_to_the_nearest_no_signalling_point(shots):
+def test_tables_move_to_the_nearest_point_and_counts_to_the_likeliest(shots):
     random = np.random.default_rng(shots)
     truth = naive.random_behaviour(random, (3, 2), (2, 3)).reshape(6, 6).T
     counts = random.multinomial(shots, truth).T.reshape(3, 2, 2, 3)
@@ -102,9 +103,16 @@ def test_counts_move_to_the_nearest_no_signalling_point(shots):
     ]
     nearest = cp.Problem(cp.Minimize(cp.sum_squares(p - counts / shots)), rules)
     nearest.solve("SCS", eps=1e-9, canon_backend="SCIPY")
-    behaviour = bb.Behaviour.from_counts(counts)
+    behaviour = bb.Behaviour.from_probabilities(counts / shots)
     assert np.allclose(behaviour.probabilities, p.value, atol=1e-6)
     assert behaviour.moved == pytest.approx(np.abs(p.value - counts / shots).max(), abs=1e-6)
+
+    seen = np.flatnonzero(counts)
+    logs = counts.ravel()[seen] / shots @ cp.log(cp.vec(p, order="C")[seen])
+    likeliest = cp.Problem(cp.Maximize(logs), rules)
+    likeliest.solve("SCS", eps=1e-9, canon_backend="SCIPY")
+    point = bb.Behaviour.from_counts(counts).probabilities
+    assert np.allclose(point.ravel()[seen], p.value.ravel()[seen], atol=1e-5)
 
 
 def test_a_behaviour_is_read_in_every_form_of_a_table(tmp_path):

@@ -172,7 +172,7 @@ def test_the_commuting_relaxation_proves_a_violation_past_enumeration(monkeypatc
     monkeypatch.setattr(verdict, "_QUICK_STEPS", 0)
     monkeypatch.setattr(verdict, "_STEPS_A_SECOND", 0)
     inequality = catalog.chained(14)
-    judged = verdict.full(inequality, bb.quantum_value(inequality), 1e-6, 60)
+    _, judged = verdict.full(inequality, bb.quantum_value(inequality), 1e-6, 60)
     assert (judged.classical.exact, judged.word) == (False, "violated")
     assert 26 <= judged.classical_upper < 28 * math.cos(math.pi / 28)
 

@@ -7,16 +7,19 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from bellbound import __version__, catalog
-from bellbound.cli import checking, commands, data, value
+from bellbound.cli import checking, commands, experiment, randomness, value
 from bellbound.methods import METHODS
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.questions.see_saw import RESTARTS
-from bellbound.support.errors import CertificateError, InputError
+from bellbound.support import loading
+from bellbound.support.errors import CertificateError, InputError, printable
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
 _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
+_CONFIDENCE_HELP = "of a bound from counts (default: 0.99; in JSON, the most likely point)"
 _INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {catalog.usage()}"
 _NEGATED_EXPRESSION = re.compile(
     r"-(?![-ho]|[0-9.]+(?:[eE][-+]?[0-9]+)?\Z)(?=.*[0-9₀-₉'′])", re.DOTALL
@@ -29,18 +32,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0 for a result, 1 for a certificate that fails and 2 for bad input."""
     words = sys.argv[1:] if arguments is None else arguments
     # A leading space keeps argparse from taking "-A1*B1" for an option.
-    options = _parser().parse_args([f" {w}" if _NEGATED_EXPRESSION.match(w) else w for w in words])
+    words = [f" {w}" if _NEGATED_EXPRESSION.match(w) else w for w in words]
     status = 0
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            status = options.run(options) or 0
-        sys.stdout.flush()
-    except CertificateError as error:
-        _tell("certificate refused", error)
-        if options.json:
-            print(json.dumps({"valid": False, "error": str(error)}))
-        return 1
+        loading.end()
+        try:
+            status = _run(_parser().parse_args(words))
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         _tell("error", error)
         return 2
@@ -51,12 +50,35 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _tell("stopped", "interrupted")
         return 130
     except BrokenPipeError:  # the reader has seen enough, as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
+    except OSError as error:  # such as a full disk behind the standard output
+        _discard_output()
+        _tell("error", f"cannot write {error.filename or 'the output'}: {error.strerror}")
+        return 2
     return status
 
 
+def _run(options: argparse.Namespace) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            return int(options.run(options) or 0)
+    except CertificateError as error:
+        _tell("certificate refused", error)
+        if options.json:
+            print(json.dumps({"valid": False, "error": str(error)}))
+        return 1
+
+
+def _discard_output() -> None:
+    """Or Python would try to write what is left once more, as it exits."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _tell(kind: str, message: object) -> None:
-    print(f"bellbound: {kind}: {message}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"bellbound: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def _counts(text: str) -> int | list[int]:
@@ -64,6 +86,12 @@ def _counts(text: str) -> int | list[int]:
         raise argparse.ArgumentTypeError("write one number, or one a party such as 3,2")
     counts = [int(part) for part in text.split(",")]
     return counts if len(counts) > 1 else counts[0]
+
+
+def _outcomes(text: str) -> int | list[int] | list[int | list[int]]:
+    if "/" not in text:
+        return _counts(text)
+    return [_counts(party.strip().replace("/", ",")) for party in text.split(",")]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -93,6 +121,9 @@ def _parser() -> argparse.ArgumentParser:
     option("--method", choices=METHODS, default="auto", help="exile is the paper's (default: auto)")
     option("--rounds", type=int, default=1, help="rounds of the exile method (default: 1)")
     _add_constraints(option)
+    option("--behaviour", metavar="FILE", help="probabilities or counts, as constraints")
+    option("--confidence", type=float, metavar="C", help="of a bound from counts (default: 0.99)")
+    option("--tolerance", type=float, metavar="T", help="each probability is good to this")
     _add_solving(option)
 
     _add_data_commands(add)
@@ -103,7 +134,9 @@ def _parser() -> argparse.ArgumentParser:
     option("--against", metavar="INPUT", help="fail unless it is about this inequality")
     option("--subject-to", action="append", metavar="TEXT", help="a constraint that it may assume")
     option("--commuting", action="store_true", help="it may bound the classical value")
-    _add_layout(option)
+    option("--of", action="append", metavar="A1", help="fail unless it is about this outcome")
+    option("--behaviour", metavar="FILE", help="the probabilities or counts that it may assume")
+    _add_data(option, "fail unless it holds with this probability")
 
     _add_input(
         add("classical", commands.run_classical, "find the classical bound and its strategy")
@@ -126,14 +159,21 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_data_commands(add: Callable[..., Option]) -> None:
-    option = add("visibility", data.run_visibility, "bound the visibility of measured data")
+    option = add("test", experiment.run_test, "test counts against local models")
+    option("file", metavar="FILE", help="counts, or one row a trial")
+    option("--inequality", metavar="INPUT", help="chosen before the experiment (default: CHSH)")
+    option("--inequality-notation", choices=[*NOTATIONS, *SHORT_NAMES], help="of its table")
+    option("--settings", metavar="TABLE", help="their probabilities (default: all equal)")
+    _add_data(option)
+
+    option = add("visibility", experiment.run_visibility, "bound the visibility of measured data")
     option("file", metavar="FILE", help="probabilities or counts")
     option("--level", help="a number, or a string such as 1+AB (default: 2)")
-    _add_notation(option, "probability")
+    _add_data(option, _CONFIDENCE_HELP)
     _add_assumptions(option)
     _add_solving(option)
 
-    option = add("randomness", data.run_randomness, "bound the guessing probability and entropy")
+    option = add("randomness", randomness.run, "bound the guessing probability and entropy")
     option(
         "--of", required=True, action="append", metavar="A1", help="whose outcome, at which input"
     )
@@ -142,9 +182,21 @@ def _add_data_commands(add: Callable[..., Option]) -> None:
     option("--only", choices=("guessing", "entropy"), help="leave out the other bound")
     option("--nodes", type=int, default=8, help="of the entropy's quadrature (default: 8)")
     option("--level", help="with the adversary as party E (default: 2, and 2+ABE for the entropy)")
-    _add_notation(option, "probability")
+    _add_data(option, _CONFIDENCE_HELP)
     _add_solving(option)
     option("--guessing-certificate", metavar="FILE", help="--certificate saves the entropy's proof")
+
+
+def _add_data(option: Option, confidence: str | None = None) -> None:
+    _add_notation(option, "probability for data")
+    option("--columns", metavar="NAMES", help="in place of the headings, such as x,y,a,b,-,count")
+    option("--inputs", type=_counts, help="each party's, where rows do not say, such as 2,3")
+    option("--order", help="of an array's axes or a flat row, such as xyab")
+    option("--thousands", metavar="MARK", help="the character that groups digits, or none")
+    option("--sheet", metavar="NAME", help="of a workbook with several")
+    if confidence:
+        option("--confidence", type=float, metavar="C", help=confidence)
+        option("--tolerance", type=float, metavar="T", help="each probability is good to this")
 
 
 def _add_input(option: Option, nargs: str | None = None) -> None:
@@ -163,7 +215,7 @@ def _add_layout(option: Option) -> None:
 def _add_notation(option: Option, default: str) -> None:
     names = [*NOTATIONS, *SHORT_NAMES]
     option("--notation", choices=names, help=f"(default: as the input shows, or else {default})")
-    option("--outcomes", type=_counts, help="each party's, such as 3 or 3,2 (default: 2)")
+    option("--outcomes", type=_outcomes, help="such as 3, or 3,2 by party, or 2,2/2/3 by input")
 
 
 def _add_constraints(option: Option) -> None:

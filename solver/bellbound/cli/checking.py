@@ -3,49 +3,50 @@
 import math
 from argparse import Namespace
 
-from bellbound.cli import commands, output
+from bellbound.cli import commands, data, output
 from bellbound.cli.output import show
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
+from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.matching import Wanted
+from bellbound.proof.region import RegionCertificate
 from bellbound.proof.verification import checked
+from bellbound.questions.confidence import checked_confidence
+from bellbound.reading.posing import Given, first_input_of
+from bellbound.support.errors import InputError
 from bellbound.support.printing import nearest, rounded_down, rounded_up
 
 _SHOWN_TERMS = 60
+_OF_DATA = ("columns", "thousands", "sheet")
+_OF_EITHER = ("notation", "outcomes", "inputs", "order")
 
 
 def run(options: Namespace) -> None:
-    against = None if options.against is None else commands.load(options, options.against)
-    found, proved = checked(
-        options.file, against, options.exact, options.subject_to, options.commuting
-    )
-    part = found.parts[0] if isinstance(found, EntropyCertificate) else found
+    wanted = _wanted(options)
+    found, proved = checked(options.file, wanted, options.exact)
+    region = found if isinstance(found, RegionCertificate) else None
+    point = found.point if isinstance(found, RegionCertificate) else found
+    part = point.parts[0] if isinstance(point, EntropyCertificate) else point
     if isinstance(part, Certificate):
-        task, first, level = part.task, part.first_input, part.level
+        task, first, level = region.task if region else part.task, part.first_input, part.level
     else:
         assert part.inequality
         task, first, level = Task(part.inequality), 1, None
-    if isinstance(found, EntropyCertificate):
-        parties, label, subject = (
-            task.parties[:-1],
-            "entropy of",
-            f"{found.named}, with {found.nodes} nodes",
-        )
-    else:
-        parties, label, subject = (
-            task.parties,
-            "maximise",
-            task.objective.written(first, _SHOWN_TERMS),
-        )
+    parties, label, subject = task.parties, "maximise", task.objective.written(first, _SHOWN_TERMS)
+    if isinstance(point, EntropyCertificate):
+        parties, label, subject = parties[:-1], "entropy of", point.subject
+    elif region and region.is_visibility:
+        subject = "the visibility v, in v p + (1 - v) white noise"
+    compared, left = _compared(found, wanted, task)
+    infeasible = proved == (math.inf if isinstance(point, EntropyCertificate) else -math.inf)
     if options.json:
         output.print_json(
-            {"valid": True, "upper" if isinstance(found, Certificate) else "lower": proved}
-            | {"level": level, "infeasible": math.isinf(proved), "exact": options.exact}
-            | {
-                "objective": subject,
-                "constraints": [each.written(first) for each in task.conditions],
-            }
-            | {"positive": task.positive, "commuting": task.commuting}
+            {"valid": True, "upper" if isinstance(point, Certificate) else "lower": proved}
+            | {"level": level, "infeasible": infeasible, "exact": options.exact}
+            | {"objective": subject, "constraints": [c.written(first) for c in task.conditions]}
+            | {"positive": task.positive, "commuting": task.commuting, "compared": compared}
+            | {"not_compared": left, "confidence": region and region.confidence}
             | output.scenario_of(task)
         )
         return
@@ -53,14 +54,58 @@ def run(options: Namespace) -> None:
     show(label, subject)
     output.show_constraints(task, first, most=None)
     how = "verified" + (" in exact arithmetic" if options.exact else "")
-    how += ", and it is the problem given" if against or options.subject_to else ""
+    if region:
+        how += _show_region(region)
+    if compared and left:
+        show("compared", f"{' and '.join(compared)}, but not {' or '.join(left)}")
+    how += ", and it is the problem given" if compared and not left else ""
     if not isinstance(part, Certificate):
         show("strategy", f"reaches {nearest(proved)} in dimension {part.dim} ({how})")
         return
     show("relaxation", f"level {level}")
-    if math.isinf(proved):
+    if infeasible:
         print(output.infeasible(task.commuting, how))
-    elif isinstance(found, EntropyCertificate):
+    elif isinstance(point, EntropyCertificate):
         show("lower bound", f"{rounded_down(proved)} bits ({how})")
     else:
         show("upper bound", f"{rounded_up(proved)} ({how})")
+    if region and region.confidence:
+        print(data.ASSUMED)
+
+
+def _wanted(options: Namespace) -> Wanted:
+    for name in _OF_DATA + (_OF_EITHER if options.against is None else ()):
+        if getattr(options, name) is not None and options.behaviour is None:
+            raise InputError(f"--{name} describes an input to compare with, and none is given")
+    against = None if options.against is None else commands.load(options, options.against)
+    behaviour, texts = (
+        data.load(options, options.behaviour, against is None),
+        options.subject_to or [],
+    )
+    given: list[Given] = [*texts, *filter(None, [behaviour])]
+    of = options.of and data.measurements(options.of, first_input_of(given) if texts else None)[0]
+    level = None if options.confidence is None else checked_confidence(options.confidence)
+    return Wanted(against, given or None, options.commuting, of, level)
+
+
+def _compared(found: Checkable, wanted: Wanted, task: Task) -> tuple[list[str], list[str]]:
+    """The parts of the problem that were compared with the user's, and those that were not."""
+    region = found if isinstance(found, RegionCertificate) else None
+    is_entropy = isinstance(region.point if region else found, EntropyCertificate)
+    parts = {}
+    if not (region and region.is_visibility):
+        name = "whose outcome it is (--of)" if is_entropy else "the objective (--against or --of)"
+        parts[name] = wanted.against is not None or wanted.of is not None
+    if region or task.conditions or wanted.subject_to:
+        parts["the data" if region else "the constraints"] = wanted.has_constraints
+    compared = [name.partition(" (")[0] for name, done in parts.items() if done]
+    return compared, [name for name, done in parts.items() if not done]
+
+
+def _show_region(found: RegionCertificate) -> str:
+    table, confidence, radius = found.region
+    if confidence is None:
+        show("data", f"a table of probabilities, each good to ±{radius:.2g}")
+        return f" within ±{radius:.2g}"
+    show("data", f"the counts of {table.sum():.0f} trials")
+    return f" with {data.percent(confidence)} confidence"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bellbound.cli import output
+from bellbound.cli import data, output
 from bellbound.cli.output import Direction, show
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import PARTY_LETTERS
@@ -30,6 +30,8 @@ def run_bound(options: Namespace) -> None:
     inequality = load(options, options.input)
     direction = Direction(inequality.origin.negated)
     output.require_writable(options.certificate, options.input)
+    behaviour = data.load(options, options.behaviour, shared_flags=False)
+    confidence = data.confidence(options, behaviour, 0.99)
     with output.progress_line(direction.so_far) as line:
         result = bound(
             inequality,
@@ -38,7 +40,8 @@ def run_bound(options: Namespace) -> None:
             options.rounds,
             options.gap,
             options.time_limit,
-            subject_to=options.subject_to,
+            subject_to=[*(options.subject_to or []), *filter(None, [behaviour])],
+            confidence=confidence,
             positive=options.positive,
             commuting=options.commuting,
             threads=options.threads,
@@ -47,10 +50,16 @@ def run_bound(options: Namespace) -> None:
     task = result.certificate.task
     if options.json:
         record = output.record_of(result, options.certificate) | output.scenario_of(task)
-        output.print_json(record | output.reading_of(inequality))
+        output.print_json(
+            record | output.reading_of(inequality) | data.record(behaviour, confidence)
+        )
     else:
-        output.show_task(task, result.certificate.first_input)
-        output.show_solve(result, direction.label, direction)
+        output.show_task(task, result.proof.first_input)
+        if behaviour:
+            data.show_reading(behaviour)
+        output.show_solve(result, direction.label, direction, data.ground(behaviour, confidence))
+        if confidence:
+            print(data.ASSUMED)
         if task.conditions and result.status != "infeasible":
             show(
                 "multipliers", ", ".join(map(repr, (direction.sign * result.multipliers).tolist()))
@@ -59,7 +68,8 @@ def run_bound(options: Namespace) -> None:
             print("With commuting operators, this bounds the classical value.")
     if options.certificate is not None:
         result.certificate.save(options.certificate)
-    if not (options.json or result.status == "interrupted" or task.conditions or task.commuting):
+    is_plain = not (task.conditions or task.commuting or behaviour)
+    if is_plain and not options.json and result.status != "interrupted":
         _show_verdict(inequality, result, options.gap, direction)
 
 

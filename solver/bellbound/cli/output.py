@@ -18,7 +18,7 @@ from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
 from bellbound.questions.classical import ClassicalResult
 from bellbound.questions.result import Progress, Result
-from bellbound.support.errors import InputError
+from bellbound.support.errors import InputError, printable
 from bellbound.support.printing import DIGITS, nearest, rounded_down, rounded_up
 
 SHOWN_TERMS = 12
@@ -58,7 +58,7 @@ class Direction(NamedTuple):
 
 
 def show(label: str, text: str) -> None:
-    print(f"{label:<12} {text}", flush=True)
+    print(f"{label:<12} {printable(text)}", flush=True)
 
 
 def print_json(record: dict[str, Any]) -> None:
@@ -126,13 +126,13 @@ def status_of(result: Any) -> str:
     return f"{result.status}{gap}, {result.seconds:.2g} s"
 
 
-def show_solve(result: Result, label: str, direction: Direction) -> None:
+def show_solve(result: Result, label: str, direction: Direction, how: str = "proved") -> None:
     show("relaxation", f"level {result.level}, matrix size {result.matrix_size}")
     show("status", status_of(result))
     if result.status == "infeasible":
-        print(infeasible(result.certificate.commuting, "proved"))
+        print(infeasible(result.proof.commuting, how))
         return
-    show(label, f"{direction.bound(result.upper)} (proved)")
+    show(label, f"{direction.bound(result.upper)} ({how})")
     if result.status != "optimal" and result.estimate is not None:
         show(
             "estimate",

@@ -5,18 +5,19 @@ import sys
 import time
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from bellbound.cli import output, workers
 from bellbound.cli.output import Direction, show
 from bellbound.cli.workers import Job, Outcome
 from bellbound.problem.inequality import Inequality
-from bellbound.questions.bound import Options
+from bellbound.questions.options import Options
 from bellbound.questions.quantum_value import ValueProgress
 from bellbound.reading import source
 from bellbound.reading.files import checked_hints
 from bellbound.reading.files.entries import Entry
-from bellbound.support.errors import InputError, whole_number
+from bellbound.support.errors import InputError, printable, whole_number
 from bellbound.support.printing import rounded_down, rounded_up
 
 _COLUMNS = ("name", "classical", "classical_exact", "lower", "upper", "no_signalling", "verdict")
@@ -59,6 +60,11 @@ def _one(entry: Entry, job: Job, options: Namespace) -> int:
         outcome = job.solved(inequality, line)
     value, verdict = outcome
     if options.certificate:
+        # The linear program can prove a last digit that the file does not. Report the file's.
+        value = replace(value, upper=value.certificate.upper)
+        if verdict.no_signalling is not None:
+            verdict = verdict._replace(no_signalling=max(verdict.no_signalling, value.upper))
+        outcome = value, verdict
         value.certificate.save(options.certificate)
     if options.strategy:
         value.strategy.save(options.strategy)
@@ -140,13 +146,14 @@ def _in_own_direction(record: dict[str, Any]) -> dict[str, Any]:
 
 def _cell(value: object) -> object:
     """Text that a spreadsheet would evaluate gets a leading apostrophe."""
-    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
-        return f"'{value}"
-    return value
+    if not isinstance(value, str):
+        return value
+    text = _plain(value)
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") else text
 
 
 def _plain(name: str | None) -> str:
-    return "".join(c if c.isprintable() else " " for c in name or "")
+    return printable(name or "").replace("\n", " ")
 
 
 def _text_row(record: dict[str, Any], width: int) -> str:

@@ -30,7 +30,7 @@ class Job(NamedTuple):
             inequality, self.gap, self.time_limit, threads=self.threads, progress=progress
         )
         seconds = 0.0 if value.status == "interrupted" else self.time_limit
-        return value, verdict.full(inequality, value, self.gap, seconds)
+        return verdict.full(inequality, value, self.gap, seconds)
 
     def outcome(
         self,

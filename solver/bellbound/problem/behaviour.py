@@ -2,19 +2,28 @@
 
 import math
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.problem import notations
 from bellbound.problem.constraint import Constraint
-from bellbound.problem.polynomial import Polynomial, exact
+from bellbound.problem.events import Events
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.notations import ByInput, Outcomes
+from bellbound.problem.polynomial import Polynomial, exact, listed, merged
 from bellbound.problem.scenario import Party, describe
-from bellbound.support.errors import InputError
+from bellbound.problem.terms import in_letters
+from bellbound.statistics import likelihood
+from bellbound.statistics.likelihood import ModelTest
+from bellbound.support.errors import InputError, non_negative
 from bellbound.support.numerics import EPS, Array
 
+SIGNALS_BELOW = 1e-3  # the p-value from which counts get a warning
 _NORMALISED = 1e-3  # admits probabilities that were printed to four decimals
 _NOISE = 1e-13  # what floating point leaves in probabilities that were computed
 _MOST_PROJECTIONS = 100_000
@@ -22,67 +31,134 @@ _MOST_PROJECTIONS = 100_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Behaviour:
-    """No-signalling probabilities. Build one with ``from_probabilities`` or ``from_counts``.
+    """No-signalling probabilities p(ab...|xy...), and the data that they come from.
+
+    Build one with ``from_probabilities``, ``from_counts`` or ``read``.
 
     Attributes:
-        probabilities: ``[a, b, ..., x, y, ...]``, at the no-signalling point nearest to the data.
-        moved: The most by which any probability was changed to get there.
+        probabilities: ``[a, b, ..., x, y, ...]``. For counts it is the most likely no-signalling
+            point, and for a table the nearest.
+        moved: The most by which that differs from a frequency, or from an entry of the table.
+        counts: As given, or None.
+        signalling_test: The G statistic of no-signalling, its degrees of freedom and its p-value.
+        tolerance: Each entry of the table is good to this, and bounds allow for it.
+        printed: Half a unit of the last digit that a file shows. It is allowed for only where
+            the table would otherwise be called impossible.
+        reading: How a file was read, in words.
     """
 
     probabilities: Array = field(repr=False)
     moved: float = 0.0
+    _: KW_ONLY
+    counts: Array | None = None
+    signalling_test: ModelTest | None = None
+    given: Array | None = None
+    tolerance: float = 0.0
+    printed: float = 0.0
+    by_input: ByInput = ()
+    reading: tuple[str, ...] = ()
 
     @classmethod
-    def from_probabilities(cls, table: ArrayLike) -> "Behaviour":
-        """``table[a, b, ..., x, y, ...]`` is p(ab...|xy...)."""
-        values, totals = _checked(table, "probability", -_NOISE)
-        wrong = np.abs(totals - 1) > _NORMALISED
+    def from_probabilities(
+        cls, table: ArrayLike, tolerance: float = 0.0, outcomes: Outcomes = None
+    ) -> "Behaviour":
+        """Take a table of probabilities.
+
+        Args:
+            table: ``table[a, b, ..., x, y, ...]`` is p(ab...|xy...).
+            tolerance: Each entry is good to this: 5e-4 for three decimals.
+            outcomes: Needed only where a party's inputs differ, as in ``[2, [2, 2, 3]]``. The
+                table is then 0 at the outcomes that an input lacks.
+        """
+        if not non_negative("tolerance", tolerance) < 1:
+            raise InputError(f"a tolerance on probabilities must be below 1, not {tolerance!r}")
+        values, totals = _checked(table, "probability", -_NOISE - tolerance)
+        parties = notations.table_parties(values, outcomes)
+        wrong = np.abs(totals - 1) > max(
+            _NORMALISED, tolerance * values.size / totals.size + _NOISE
+        )
         if wrong.any():
             raise InputError(
                 f"the probabilities of the inputs {np.argwhere(wrong)[0].tolist()} sum to "
                 f"{totals[wrong][0]:.6g}, not 1; counts go to from_counts, and the axes are "
                 "[a, b, ..., x, y, ...]"
             )
-        return cls._nearest(np.where(values < EPS, 0.0, values))
+        point = _nearest(np.maximum(values, 0.0), Events(parties))
+        lists = notations.by_input(outcomes, len(parties))
+        moved = float(np.abs(point - values).max())
+        return cls(point, moved, given=values, tolerance=float(tolerance), by_input=lists)
 
     @classmethod
-    def from_counts(cls, table: ArrayLike) -> "Behaviour":
-        """``table[a, b, ..., x, y, ...]`` is how often these inputs gave these outcomes."""
+    def from_counts(cls, table: ArrayLike, outcomes: Outcomes = None) -> "Behaviour":
+        """Take counts, find the most likely no-signalling point, and warn if the data signal.
+
+        Args:
+            table: ``table[a, b, ..., x, y, ...]`` is how often these inputs gave these outcomes.
+            outcomes: As in ``from_probabilities``.
+        """
         values, totals = _checked(table, "count", 0.0)
         wrong = ~((totals > 0) & np.isfinite(totals))
         if wrong.any():
             inputs = np.argwhere(wrong)[0].tolist()
             raise InputError(f"the counts of the inputs {inputs} sum to {totals[wrong][0]:g}")
-        return cls._nearest(values / totals)
+        events = Events(notations.table_parties(values, outcomes))
+        sample = events.sample(values)
+        point = events.table(best := likelihood.most_likely(sample))
+        test = likelihood.model_test(sample, best)
+        if test.p_value < SIGNALS_BELOW:
+            warnings.warn(
+                f"the data signal (G = {test.statistic:.4g} on {test.freedom} degrees of freedom, "
+                f"p = {test.p_value:.2g}), so no no-signalling source explains them; look for "
+                "drift, unequal detectors or a misread file",
+                stacklevel=2,
+            )
+        lists = notations.by_input(outcomes, totals.ndim)
+        moved = float(np.abs(point - values / totals).max())
+        return cls(point, moved, counts=values, signalling_test=test, by_input=lists)
 
     @classmethod
     def read(
         cls,
         path: str | os.PathLike[str],
         notation: str | None = None,
-        outcomes: int | Iterable[int] | None = None,
+        outcomes: Outcomes = None,
+        *,
+        tolerance: float | None = None,
+        columns: str | Sequence[str] | None = None,
+        inputs: Outcomes = None,
+        order: str | None = None,
+        thousands: str | None = None,
+        sheet: str | None = None,
     ) -> "Behaviour":
-        """Read a file of probabilities, or of counts if all its entries are whole numbers."""
-        from bellbound.reading.files import read_behaviour
+        """Read probabilities, counts or trials. ``reading`` then says how they were read.
 
-        return read_behaviour(path, notation, outcomes)
+        Args:
+            notation: Of a table without headings; "probability" means blocks of outcomes.
+            outcomes: Each party's number of outcomes, where the file does not show it.
+            tolerance: As in ``from_probabilities``. None leaves it to the digits shown.
+            columns: Headings to use in place of the file's, such as "-,x,y,a,b,count".
+            inputs: Each party's number of inputs, for unlabelled rows of settings.
+            order: The axes of an array, such as "xyab".
+            thousands: The character that groups digits, or "none".
+            sheet: The name of a workbook's sheet.
+        """
+        from bellbound.reading.data import Layout, read_behaviour
 
-    @classmethod
-    def _nearest(cls, data: Array) -> "Behaviour":
-        """Dykstra's projections onto the no-signalling plane and the non-negative entries."""
-        point, correction = data, np.zeros_like(data)
-        for _ in range(_MOST_PROJECTIONS):
-            planar = _without_signalling(point)
-            if np.abs(planar - point).max() <= _NOISE:
-                break
-            point = np.maximum(planar + correction, 0.0)
-            correction += planar - point
-        point.flags.writeable = False
-        return cls(point, float(np.abs(point - data).max()))
+        layout = Layout(notation, outcomes, tolerance, columns, inputs, order, thousands, sheet)
+        return read_behaviour(path, layout)
 
-    @property
+    def __post_init__(self) -> None:
+        for array in (self.probabilities, self.counts, self.given):
+            if array is not None:
+                array.flags.writeable = False
+
+    @cached_property
     def parties(self) -> tuple[Party, ...]:
-        return tuple(map(Party, self.inputs, self.outcomes))
+        return notations.parties_of(self.inputs, self.outcomes, self.by_input)
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(self.parties)
 
     @property
     def outcomes(self) -> tuple[int, ...]:
@@ -92,22 +168,74 @@ class Behaviour:
     def inputs(self) -> tuple[int, ...]:
         return self.probabilities.shape[self.probabilities.ndim // 2 :]
 
+    @property
+    def signalling(self) -> float | None:
+        """The p-value of no-signalling, or None without counts."""
+        return self.signalling_test and self.signalling_test.p_value
+
+    @property
+    def table(self) -> Array:
+        """The probabilities as they were given, to which ``tolerance`` refers."""
+        return self.probabilities if self.given is None else self.given
+
+    def mean(self, polynomial: Inequality | Polynomial) -> float:
+        """The mean of a Bell expression at ``probabilities``."""
+        return float(self.scores(polynomial) @ self.probabilities[self.events.exists])
+
+    def scores(self, polynomial: Inequality | Polynomial) -> Array:
+        """A Bell expression's coefficient on each event."""
+        if isinstance(polynomial, Inequality):
+            polynomial = polynomial.polynomial()
+        if not isinstance(polynomial, Polynomial):
+            raise InputError(f"expected an inequality, not {type(polynomial).__name__}")
+        parties = listed(merged([dict(enumerate(self.parties)), polynomial.parties]))
+        return self.events.coefficients(in_letters(polynomial, parties))
+
+    def at(self, point: Array) -> "Behaviour":
+        """The behaviour of this scenario with these probabilities of its events."""
+        return Behaviour(self.events.table(point), by_input=self.by_input)
+
+    def as_printed(self) -> "Behaviour":
+        """With the tolerance of its digits, and as much more as making it no-signalling took."""
+        beyond = self.moved if self.moved > self.printed else 0.0
+        return replace(self, tolerance=self.printed + beyond, printed=0.0)
+
     def constraints(self) -> list[Constraint]:
-        """One equality for each probability, in the order of ``probabilities.ravel()``."""
-        count, parties = len(self.inputs), dict(enumerate(self.parties))
-        # Rounded probabilities are never exactly consistent, and must not prove everything.
-        error = 4 * EPS + float(
-            np.abs(_without_signalling(self.probabilities) - self.probabilities).max()
-        )
-        found = []
-        for place, value in np.ndenumerate(self.probabilities):
-            event = tuple(zip(range(count), place[count:], place[:count], strict=True))
-            excess = Polynomial({event: 1, (): exact(-value) or 0}, parties)
-            found.append(Constraint(excess, "=", error if value else 0.0))
-        return found
+        """One equality for each probability, in the order of ``probabilities.ravel()``.
+
+        With a tolerance there are two inequalities for each, the upper one first.
+        """
+        events, parties = self.events, dict(enumerate(self.parties))
+        # Rounded probabilities are never exactly consistent, and must not prove everything. That
+        # goes for a zero too, which may be all that rounding has left of a tiny probability.
+        planar = _without_signalling(self.probabilities, events)
+        error = 8 * EPS + float(np.abs(planar - self.probabilities).max())
+        values = self.probabilities[events.exists]
+        # A positive one must stay positive beside the constant of its projectors.
+        sides = [("=", np.where(values > 0, np.maximum(values, 2 * EPS), 0.0))]
+        if self.tolerance:
+            values, error = self.table[events.exists], 8 * EPS
+            sides = [("<=", values + self.tolerance), (">=", values - self.tolerance)]
+        return [
+            Constraint(Polynomial({event: 1, (): exact(-own[k]) or 0}, parties), relation, error)  # type: ignore[arg-type]
+            for k, event in enumerate(events.products)
+            for relation, own in sides
+        ]
 
     def __repr__(self) -> str:
         return f"<Behaviour with {describe(self.parties)}; moved by {self.moved:.2g}>"
+
+
+def _nearest(data: Array, events: Events) -> Array:
+    """Dykstra's projections onto the no-signalling plane and the non-negative entries."""
+    point, correction = data, np.zeros_like(data)
+    for _ in range(_MOST_PROJECTIONS):
+        planar = _without_signalling(point, events)
+        if np.abs(planar - point).max() <= _NOISE:
+            break
+        point = np.maximum(planar + correction, 0.0)
+        correction += planar - point
+    return point
 
 
 def _checked(table: ArrayLike, noun: str, least: float) -> tuple[Array, Array]:
@@ -124,9 +252,12 @@ def _checked(table: ArrayLike, noun: str, least: float) -> tuple[Array, Array]:
         return values, values.sum(axis=tuple(range(parties)))
 
 
-def _without_signalling(table: Array) -> Array:
+def _without_signalling(table: Array, events: Events) -> Array:
     """The nearest table that is normalised and no-signalling; it may have negative entries."""
     parties = table.ndim // 2
+    if any(party.by_input for party in events.parties):
+        values, _, centre, directions = events.sample(table)
+        return events.table(centre + directions @ np.linalg.lstsq(directions, values - centre)[0])
     for axis in range(parties):
         marginal = table.mean(axis=axis, keepdims=True)
         table = table - marginal + marginal.mean(axis=parties + axis, keepdims=True)

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bellbound.problem.constraint import Mean
-from bellbound.problem.polynomial import Parties, Polynomial, operators, projectors
-from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.problem.polynomial import Parties, Polynomial, measurement, operators
+from bellbound.problem.scenario import PARTY_LETTERS, Party
 from bellbound.support.numerics import EPS, round_up
 
 MOST_NODES = 64
@@ -55,11 +55,14 @@ def quadrature(count: int) -> tuple[Node, ...]:
 
 def outcome_projectors(of: Mapping[int, int], parties: Parties) -> list[Polynomial]:
     """The projector of each joint outcome of the measurements ``{party: input}``."""
-    measurements = [
-        projectors(PARTY_LETTERS[p], max(parties[p].inputs, x + 1), parties[p].outcomes)[x]
-        for p, x in sorted(of.items())
-    ]
+    measurements = [measurement(p, parties[p], x) for p, x in sorted(of.items())]
     return [reduce(mul, choice) for choice in product(*measurements)]
+
+
+def guessing_objective(outcomes: Sequence[Polynomial], eve: int) -> Polynomial:
+    """The adversary has one measurement, with an outcome for each guess."""
+    guesses = measurement(eve, Party(1, len(outcomes)), 0)
+    return sum(map(Polynomial.__mul__, outcomes, guesses), Polynomial({}, {}))
 
 
 def objective(outcomes: Sequence[Polynomial], eve: int, t: float) -> Mean:
@@ -71,7 +74,7 @@ def objective(outcomes: Sequence[Polynomial], eve: int, t: float) -> Mean:
     return Mean(-total, 2 * EPS * t * len(outcomes) * norm**2)  # for the rounding of t
 
 
-def entropy_from(nodes: Sequence[Node], uppers: Sequence[float]) -> float:
+def entropy_from(nodes: Sequence[Node], uppers: Sequence[float], outcomes: int) -> float:
     """The sum of weight (1 - upper) over the nodes, rounded down. No true term is negative."""
     if -math.inf in uppers:
         return math.inf
@@ -79,4 +82,10 @@ def entropy_from(nodes: Sequence[Node], uppers: Sequence[float]) -> float:
     total = sum(
         (Fraction(n.weight) * max(1 - Fraction(u), Fraction()) for n, u in pairs), Fraction()
     )
-    return 0.0 - round_up((Fraction(EPS) - 1) * total)  # less the rounding of the weights
+    return in_bits(total, outcomes)
+
+
+def in_bits(total: Fraction, outcomes: int) -> float:
+    """Allow for the rounding of the weights. More than the outcomes hold means infeasible."""
+    bits = 0.0 - round_up((Fraction(EPS) - 1) * max(total, Fraction()))
+    return math.inf if bits > (1 + 4 * EPS) * math.log2(outcomes) else bits

@@ -1,7 +1,7 @@
 """A Bell inequality: the linear expression whose maximum is to be bounded."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.problem import notations, symbols
+from bellbound.problem.notations import ByInput, Outcomes
 from bellbound.problem.polynomial import Polynomial, exact
 from bellbound.problem.scenario import Party, describe
 from bellbound.support.errors import InputError
@@ -39,7 +40,8 @@ class Inequality:
     Attributes:
         coefficients: One axis a party. Index 0 is the identity, and index 1 + l is letter l of
             ``scenario.Party``: a correlator axis with two outcomes, else a Collins-Gisin axis.
-        outcomes: Each party's number of outcomes.
+        outcomes: Each party's largest number of outcomes.
+        by_input: Each party's ``Party.by_input``; empty if no party's inputs differ.
         rounding: Bounds the summed error that converting from another notation left in the
             coefficients. Every upper bound includes it.
         stated_bound: The right-hand side of a parsed ``... <= 2``. No computation uses it.
@@ -51,12 +53,15 @@ class Inequality:
     rounding: float = 0.0
     stated_bound: float | None = None
     origin: Origin = field(default=Origin(), kw_only=True)
+    by_input: ByInput = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         notations.require_parties(self.coefficients.ndim)
         notations.require_whole_inputs(self.coefficients.shape, self.outcomes)
         if not math.isfinite(self.constant + 0 * self.scale) or not 0 <= self.rounding < math.inf:
             raise InputError("the coefficients are too large for double precision; rescale them")
+        if self.by_input:
+            _ = self.parties  # refuses lists of the wrong length
         self.coefficients.flags.writeable = False
 
     @classmethod
@@ -70,39 +75,50 @@ class Inequality:
         return cls(values, (2,) * values.ndim, notations.reading_error(table, values))
 
     @classmethod
-    def from_probabilities(cls, table: ArrayLike) -> "Inequality":
-        """Read a table in which ``table[a, b, ..., x, y, ...]`` multiplies p(ab...|xy...)."""
+    def from_probabilities(cls, table: ArrayLike, outcomes: Outcomes = None) -> "Inequality":
+        """Read a table in which ``table[a, b, ..., x, y, ...]`` multiplies p(ab...|xy...).
+
+        Args:
+            outcomes: Needed only where a party's inputs differ, as in ``[2, [2, 2, 3]]``. The
+                table is then 0 at the outcomes that an input lacks.
+        """
         values = notations.checked_table(table)
-        outcomes = notations.probability_outcomes(values)
+        parties, exact = notations.table_parties(values, outcomes), values
+        counts, lists = values.shape[: len(parties)], notations.by_input(outcomes, len(parties))
+        if lists:
+            values = notations.with_last_outcomes_repeated(values.copy(), parties)
         with np.errstate(over="ignore", invalid="ignore"):
             letters = notations.probabilities_to_letters(values)
         error = notations.conversion_error(
-            values, outcomes, not notations.reading_error(table, values)
+            values, counts, not notations.reading_error(table, exact)
         )
-        return cls(np.ascontiguousarray(letters), outcomes, error, origin=Origin("probability"))
+        origin = Origin("probability")
+        return cls(np.ascontiguousarray(letters), counts, error, origin=origin, by_input=lists)
 
     @classmethod
-    def from_collins_gisin(
-        cls, table: ArrayLike, outcomes: int | Iterable[int] = 2
-    ) -> "Inequality":
+    def from_collins_gisin(cls, table: ArrayLike, outcomes: Outcomes = 2) -> "Inequality":
         """Read a Collins-Gisin table, whose first axis is Alice's.
 
         On the axis of a party with d outcomes, index 0 is the identity, and index
-        ``1 + x (d - 1) + a`` is outcome a < d - 1 of input x, both counted from 0.
+        ``1 + x (d - 1) + a`` is outcome a < d - 1 of input x, both counted from 0. With
+        outcomes by input, as in ``[2, [2, 2, 3]]``, each input has one entry fewer than outcomes.
         """
         values = notations.checked_table(table)
         notations.require_parties(values.ndim)
         counts = notations.checked_outcomes(outcomes, values.ndim)
+        lists = notations.by_input(outcomes, values.ndim)
         with np.errstate(over="ignore", invalid="ignore"):
-            letters = notations.collins_gisin_to_letters(values, counts)
+            wide = notations.with_unused_letters(values, lists)
+            letters = notations.collins_gisin_to_letters(wide, counts)
         error = notations.conversion_error(
             values, counts, not notations.reading_error(table, values)
         )
-        return cls(np.ascontiguousarray(letters), counts, error, origin=Origin("collins-gisin"))
+        origin = Origin("collins-gisin")
+        return cls(np.ascontiguousarray(letters), counts, error, origin=origin, by_input=lists)
 
     @classmethod
     def parse(
-        cls, text: str, notation: str | None = None, *, outcomes: int | Iterable[int] | None = None
+        cls, text: str, notation: str | None = None, *, outcomes: Outcomes = None
     ) -> "Inequality":
         """Read an expression such as ``A1 B1 + A1 B2 + A2 B1 - A2 B2 <= 2`` or ``p(00|11)``.
 
@@ -112,16 +128,15 @@ class Inequality:
             notation: "projector" makes A1, B2, ... projectors. Any notation silences the warnings.
             outcomes: Each party's number of outcomes, if the probabilities do not name the last.
         """
-        from bellbound.reading.expression import parse
+        from bellbound.reading.source import parse
 
         return parse(text, notation, outcomes)
 
     @cached_property
     def parties(self) -> tuple[Party, ...]:
-        return tuple(
-            Party((length - 1) // (count - 1), count)
-            for length, count in zip(self.coefficients.shape, self.outcomes, strict=True)
-        )
+        pairs = zip(self.coefficients.shape, self.outcomes, strict=True)
+        inputs = [(length - 1) // (count - 1) for length, count in pairs]
+        return notations.parties_of(inputs, self.outcomes, self.by_input)
 
     @property
     def inputs(self) -> tuple[int, ...]:
@@ -184,11 +199,3 @@ class Inequality:
 
     def __repr__(self) -> str:
         return f"<Inequality with {describe(self.parties)}>"
-
-
-def require_inequality(value: object) -> None:
-    if not isinstance(value, Inequality):
-        raise InputError(
-            f"expected an Inequality, not {type(value).__name__}; "
-            "build one with Inequality.parse, Inequality.from_correlators or read"
-        )

@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.problem.scenario import PARTY_LETTERS, Party
 from bellbound.support.errors import InputError, whole_number
 from bellbound.support.numerics import EPS, SMALLEST, Array
 
-Outcomes = int | Iterable[int] | None
+# One number for all, or an entry a party, which is a number or has a number for each input.
+Outcomes = int | Iterable[int | Sequence[int]] | None
+ByInput = tuple[tuple[int, ...], ...]  # for each party, as ``Party.by_input``
 NOTATIONS = ("correlator", "collins-gisin", "probability", "joint", "projector")
 SHORT_NAMES = {"fc": "correlator", "cg": "collins-gisin", "fp": "probability"}  # as in QETLAB
 
@@ -98,8 +100,77 @@ def require_parties(count: int) -> None:
         )
 
 
-def checked_outcomes(outcomes: int | Iterable[int], parties: int) -> tuple[int, ...]:
-    """One outcome count a party; a single number stands for all of them."""
+def checked_outcomes(outcomes: Outcomes, parties: int) -> tuple[int, ...]:
+    """Each party's largest number of outcomes."""
+    return tuple(map(max, _outcome_lists(outcomes, parties)))
+
+
+def by_input(outcomes: Outcomes, parties: int) -> ByInput:
+    """Empty unless some party's inputs differ in their outcomes."""
+    if outcomes is None:
+        return ()
+    found = tuple(Party.with_outcomes(own).by_input for own in _outcome_lists(outcomes, parties))
+    return found if any(found) else ()
+
+
+def parties_of(inputs: Sequence[int], outcomes: Sequence[int], lists: ByInput) -> tuple[Party, ...]:
+    for letter, count, own in zip(PARTY_LETTERS, inputs, lists, strict=False):
+        if own and len(own) != count:
+            raise InputError(f"party {letter} has {count} inputs, but outcomes lists {len(own)}")
+    each = zip(inputs, outcomes, lists or [()] * len(inputs), strict=True)
+    return tuple(Party(x, d, by_input=own) for x, d, own in each)
+
+
+def existing(parties: Sequence[Party]) -> NDArray[np.bool]:
+    """Which entries of a table ``[a, b, ..., x, y, ...]`` stand for outcomes that exist."""
+    mask, count = np.ones((), dtype=bool), len(parties)
+    for party in parties:
+        counts = [party.outcomes_of(x) for x in range(party.inputs)]
+        mask = np.logical_and.outer(mask, np.arange(party.outcomes)[:, np.newaxis] < counts)
+    return mask.transpose(*range(0, 2 * count, 2), *range(1, 2 * count, 2))
+
+
+def table_parties(table: Array, outcomes: Outcomes) -> tuple[Party, ...]:
+    """The parties of a table ``[a, b, ..., x, y, ...]``, which is 0 at outcomes that they lack."""
+    found = probability_outcomes(table)
+    if outcomes is not None and checked_outcomes(outcomes, len(found)) != found:
+        raise InputError(f"it has {found} outcomes, not {outcomes}")
+    parties = parties_of(table.shape[len(found) :], found, by_input(outcomes, len(found)))
+    if any(p.by_input for p in parties) and (wrong := (table != 0) & ~existing(parties)).any():
+        place = np.argwhere(wrong)[0].tolist()
+        raise InputError(f"entry {place} is not 0, though its inputs have no such outcomes")
+    return parties
+
+
+def with_last_outcomes_repeated(table: Array, parties: Sequence[Party]) -> Array:
+    """Give the outcomes that an input lacks the coefficient of its last, so that they are one."""
+    for p, party in enumerate(parties):
+        own = np.moveaxis(table, (p, len(parties) + p), (0, 1))
+        for x, count in enumerate(party.by_input):
+            own[count:, x] = own[count - 1, x]
+    return table
+
+
+def with_unused_letters(table: Array, lists: ByInput) -> Array:
+    """Spread a Collins-Gisin table over axes on which every input has the most outcomes."""
+    for axis, own in enumerate(lists):
+        if own:
+            party = Party.with_outcomes(own)
+            places = [0, *(1 + letter for letter in party.used_letters)]
+            if table.shape[axis] != len(places):
+                raise InputError(
+                    f"party {PARTY_LETTERS[axis]} has {list(own)} outcomes, so its axis needs "
+                    f"{len(places)} entries, but it has {table.shape[axis]}"
+                )
+            rows = np.moveaxis(table, axis, 0)
+            wide = np.zeros((1 + party.letters, *rows.shape[1:]))
+            wide[places] = rows
+            table = np.moveaxis(wide, 0, axis)
+    return table
+
+
+def _outcome_lists(outcomes: Outcomes, parties: int) -> list[list[int]]:
+    """A single number stands for all parties, and a party's for all its inputs."""
     if isinstance(outcomes, Integral):
         counts: list[object] = [outcomes] * parties
     elif isinstance(outcomes, Iterable) and not isinstance(outcomes, str):
@@ -108,7 +179,8 @@ def checked_outcomes(outcomes: int | Iterable[int], parties: int) -> tuple[int, 
         raise InputError(f"outcomes must be whole numbers, one a party, not {outcomes!r}")
     if len(counts) != parties:
         raise InputError(f"the table has {parties} parties, but outcomes has {len(counts)} entries")
-    return tuple(whole_number("each party's number of outcomes", count, 2) for count in counts)
+    lists = [list(own) if isinstance(own, list | tuple) and own else [own] for own in counts]
+    return [[whole_number("each party's number of outcomes", d, 2) for d in own] for own in lists]
 
 
 def checked_inputs(inputs: Outcomes, outcomes: Outcomes) -> tuple[int, ...]:

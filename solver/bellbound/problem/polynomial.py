@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Complex, Integral, Rational, Real
@@ -9,12 +10,15 @@ from operator import itemgetter
 from typing import NoReturn
 
 from bellbound.problem import symbols
-from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.problem.scenario import PARTY_LETTERS, Party, written_outcomes
 from bellbound.problem.symbols import ADJOINT, OBSERVABLE, OPERATOR, Exact, Product, Symbol
-from bellbound.support.errors import InputError, non_negative, whole_number
+from bellbound.support.errors import InputError, TooLargeError, non_negative, whole_number
 
 Parties = Mapping[int, Party]
 _NORMS = (1e-9, 1e9)  # keeps the powers of a norm far inside double precision
+# Larger expansions would run for minutes, and no level that fits in memory holds their terms.
+MOST_PRODUCTS, _MOST_PRODUCTS_OF_A_POWER, _HIGHEST_POWER = 10**7, 300_000, 1000
+_MOST_OPERATORS = 10**6
 _ADJOINTS = {OPERATOR: ADJOINT, ADJOINT: OPERATOR}
 
 
@@ -73,6 +77,7 @@ class Polynomial:
         if (operand := _operand(other)) is None:
             return NotImplemented
         parties = merged([self.parties, operand.parties])
+        require_few_products(len(self.terms) * len(operand.terms), MOST_PRODUCTS)
         total: dict[Product, Exact] = {}
         for left, a in self.terms.items():
             for right, b in operand.terms.items():
@@ -86,8 +91,12 @@ class Polynomial:
         return self * reciprocal(other)
 
     def __pow__(self, power: int) -> "Polynomial":
-        result = Polynomial({(): 1}, self.parties)
-        for _ in range(whole_number("a power", power, 0)):
+        if whole_number("a power", power, 0) > _HIGHEST_POWER:
+            raise TooLargeError(f"too large: a power is at most {_HIGHEST_POWER}")
+        result, products = Polynomial({(): 1}, self.parties), 0
+        for _ in range(power):
+            products += len(result.terms) * len(self.terms)
+            require_few_products(products, _MOST_PRODUCTS_OF_A_POWER)
             result *= self
         return result
 
@@ -118,6 +127,11 @@ class Polynomial:
 
     def __repr__(self) -> str:
         return symbols.written(self.terms.items())
+
+
+def require_few_products(count: int, most: int) -> None:
+    if count > most:
+        raise TooLargeError(f"too large: the polynomial expands to more than {most:,} products")
 
 
 def exact(value: object) -> Exact | None:
@@ -176,7 +190,7 @@ def merged(scenarios: Iterable[Parties]) -> Parties:
     for scenario in scenarios:
         for index, party in scenario.items():
             known = parties.setdefault(index, party)
-            if (known.outcomes, known.norm) != (party.outcomes, party.norm):
+            if not alike(known, party):
                 raise InputError(
                     f"party {PARTY_LETTERS[index]} has {_kind(known)} in one place "
                     f"and {_kind(party)} in another"
@@ -186,14 +200,31 @@ def merged(scenarios: Iterable[Parties]) -> Parties:
     return parties
 
 
+def alike(one: Party, other: Party) -> bool:
+    """Whether the inputs that both have are of one kind."""
+    shared = range(min(one.inputs, other.inputs) if one.by_input or other.by_input else 0)
+    return (one.outcomes, one.norm) == (other.outcomes, other.norm) and all(
+        one.outcomes_of(x) == other.outcomes_of(x) for x in shared
+    )
+
+
 def listed(parties: Parties, commuting: bool = False) -> tuple[Party, ...]:
     """The parties by their place in the alphabet, at least two, with the gaps filled."""
     found = (parties.get(index, Party(0, 2)) for index in range(max([1, *parties]) + 1))
-    return tuple(Party(each.inputs, each.outcomes, each.norm, commuting) for each in found)
+    return tuple(replace(each, commuting=commuting) for each in found)
 
 
 def _kind(party: Party) -> str:
-    return f"operators of norm {party.norm:g}" if party.is_free else f"{party.outcomes} outcomes"
+    if party.is_free:
+        return f"operators of norm {party.norm:g}"
+    return f"{written_outcomes(party)} outcomes"
+
+
+def _count(name: str, value: object, least: int, each: int = 1) -> int:
+    count = whole_number(name, value, least)
+    if count * each > _MOST_OPERATORS:
+        raise TooLargeError(f"too large: a party has at most {_MOST_OPERATORS:,} operators")
+    return count
 
 
 def party_index(name: object) -> int:
@@ -208,15 +239,34 @@ def _single(index: int, party: Party, x: int, kind: int) -> Polynomial:
 
 def observables(party: str, inputs: int) -> list[Polynomial]:
     """A party's ±1 observables, one an input. Outcome 0 is +1."""
-    index, own = party_index(party), Party(whole_number("inputs", inputs, 1), 2)
+    index, own = party_index(party), Party(_count("inputs", inputs, 1), 2)
     return [_single(index, own, x, OBSERVABLE) for x in range(inputs)]
 
 
-def projectors(party: str, inputs: int, outcomes: int = 2) -> list[list[Polynomial]]:
-    """A party's projectors: ``P[x][a]`` is that of outcome a of input x."""
-    index = party_index(party)
-    own = Party(whole_number("inputs", inputs, 1), whole_number("outcomes", outcomes, 2))
-    return [[_single(index, own, x, a) for a in range(outcomes)] for x in range(inputs)]
+def projectors(
+    party: str, inputs: int, outcomes: int | Iterable[int] = 2
+) -> list[list[Polynomial]]:
+    """A party's projectors: ``P[x][a]`` is that of outcome a of input x.
+
+    They obey P P = P, and those of one input are orthogonal and sum to 1. By Naimark's theorem a
+    bound on them also holds for POVMs.
+
+    Args:
+        party: A capital letter.
+        inputs: The number of measurements.
+        outcomes: The number of outcomes, or a list with one number for each input.
+    """
+    index, count = party_index(party), _count("inputs", inputs, 1)
+    given = list(outcomes) if isinstance(outcomes, Iterable) else [outcomes] * count
+    if len(given) != count:
+        raise InputError(f"there are {count} inputs, but outcomes has {len(given)} entries")
+    own = Party.with_outcomes([_count("outcomes", each, 2, count) for each in given])
+    return [measurement(index, own, x) for x in range(count)]
+
+
+def measurement(index: int, party: Party, x: int) -> list[Polynomial]:
+    """The projectors of one input."""
+    return [_single(index, party, x, a) for a in range(party.outcomes_of(x))]
 
 
 def operators(party: str, count: int, norm: float) -> list[Polynomial]:
@@ -224,7 +274,5 @@ def operators(party: str, count: int, norm: float) -> list[Polynomial]:
     index, bound = party_index(party), non_negative("norm", norm)
     if not _NORMS[0] <= bound <= _NORMS[1]:
         raise InputError(f"norm must be between {_NORMS[0]:g} and {_NORMS[1]:g}, not {norm!r}")
-    own = Party(
-        whole_number("count", count, 1), 0, bound if bound >= norm else bound * (1 + 2**-52)
-    )
+    own = Party(_count("count", count, 1), 0, bound if bound >= norm else bound * (1 + 2**-52))
     return [_single(index, own, x, OPERATOR) for x in range(count)]

@@ -23,12 +23,30 @@ class Party:
 
     A party with a ``norm`` is free: it has ``inputs`` operators Z that obey no rule, and no
     outcomes. Letter 2x is Z_x / ``unit`` and letter 2x + 1 its adjoint, so both are contractions.
+
+    Where the inputs differ in their outcomes, ``by_input`` has each one's number, and d is the
+    largest. An input with fewer uses only its first letters, and its last outcome is the rest.
     """
 
     inputs: int
     outcomes: int
     norm: float | None = None
     commuting: bool = False
+    by_input: tuple[int, ...] = ()
+
+    @classmethod
+    def with_outcomes(cls, counts: Sequence[int]) -> "Party":
+        """The party whose inputs have these numbers of outcomes."""
+        differ = len(set(counts)) > 1
+        return cls(len(counts), max(counts), by_input=tuple(counts) if differ else ())
+
+    def outcomes_of(self, x: int) -> int:
+        return self.by_input[x] if x < len(self.by_input) else self.outcomes
+
+    @property
+    def used_letters(self) -> list[int]:
+        step = self.letters_per_input
+        return [k for k in range(self.letters) if k % step < self.outcomes_of(k // step) - 1]
 
     @property
     def is_binary(self) -> bool:
@@ -123,12 +141,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def written_outcomes(party: Party) -> str:
+    return "/".join(map(str, party.by_input or (party.outcomes,)))
+
+
 def describe(parties: Sequence[Party]) -> str:
     """The scenario in words, such as ``A: 2 inputs, 3 outcomes; B: 1 input, 2 outcomes``."""
     return "; ".join(
         f"{letter}: {counted(party.inputs, 'operator')} of norm at most {party.norm:g}"
         if party.is_free
-        else f"{letter}: {counted(party.inputs, 'input')}, {party.outcomes} outcomes"
+        else f"{letter}: {counted(party.inputs, 'input')}, {written_outcomes(party)} outcomes"
         for letter, party in zip(PARTY_LETTERS, parties, strict=False)
         if party.inputs or len(parties) <= 3
     )

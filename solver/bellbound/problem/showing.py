@@ -81,7 +81,8 @@ def _padding(inequality: Inequality) -> str:
     first, table, names = inequality.origin.first_input, inequality.coefficients, []
     for p, party in enumerate(inequality.parties):
         used = np.ravel(np.moveaxis(table, p, 0)[1:].any(axis=tuple(range(1, table.ndim))))
-        wanted = [(party.inputs - 1, party.outcomes - 1)] if party.outcomes > 2 else []
+        last = party.inputs - 1
+        wanted = [(last, party.outcomes_of(last) - 1)] if party.outcomes > 2 else []
         if party.inputs and not (wanted or used[-1]):
             wanted.append((party.inputs - 1, 0))
         if party.inputs and not used[0] and (not first or party.outcomes > 2):

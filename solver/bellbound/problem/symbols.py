@@ -27,10 +27,10 @@ def letters_of(symbol: Symbol, party: Party) -> list[tuple[int | None, Exact]]:
         unit = party.unit
         return [(first + (kind == ADJOINT), 2 * (int(unit) if unit >= 1 else Fraction(unit)))]
     if kind == OBSERVABLE:
-        return [(first, 2)]
+        return [(first, 2)] if party.is_binary else [(None, -2), (first, 4)]
     if party.is_binary:
         return [(None, 1), (first, 1 - 2 * kind)]
-    if kind < party.outcomes - 1:
+    if kind < party.outcomes_of(x) - 1:
         return [(first + kind, 2)]
     return [(None, 2), *((first + a, -2) for a in range(kind))]
 

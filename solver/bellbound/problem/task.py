@@ -11,10 +11,12 @@ import numpy as np
 from bellbound.problem import symbols
 from bellbound.problem.constraint import Constraint, Mean, Relation
 from bellbound.problem.inequality import Inequality, Origin
-from bellbound.problem.polynomial import Parties, listed, merged
+from bellbound.problem.polynomial import Parties, Polynomial, listed, merged
 from bellbound.problem.scenario import Party
 from bellbound.problem.terms import Terms
+from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
+from bellbound.support.numerics import Array
 
 Objective = Inequality | Terms
 _LARGEST_TABLE = 2**25  # entries; a sparse polynomial of many parties stays a list of terms
@@ -84,12 +86,33 @@ class Task:
         """Whether the relaxation has more to it than a positive matrix; norms count."""
         return bool(self.conditions) or self.positive or self.has_norms
 
+    @cached_property
+    def constrained_parties(self) -> set[int]:
+        """The parties of which some constraint speaks."""
+        return {p for each in self.conditions for word in each.excess.words for p, _ in word}
+
     @property
     def degree(self) -> int:
         """The most letters in a word whose mean is needed."""
         measuring = sum(party.measures for party in self.parties) if self.positive else 0
         lengths = (condition.excess.degree for condition in self.conditions)
         return max(self.objective.degree, measuring, *lengths)
+
+
+def as_inequality(given: object) -> Inequality:
+    """An inequality itself, or a polynomial that is one."""
+    if isinstance(given, Polynomial):
+        if table := Task.of(Mean(given)).table:
+            return table
+        raise InputError(
+            "this polynomial is no Bell expression: each term may have one measurement a party"
+        )
+    if not isinstance(given, Inequality):
+        raise InputError(
+            f"expected an Inequality, not {type(given).__name__}; "
+            "build one with Inequality.parse, Inequality.from_correlators or read"
+        )
+    return given
 
 
 def _within(objective: Inequality | Mean, parties: tuple[Party, ...]) -> Objective:
@@ -111,6 +134,11 @@ def _within(objective: Inequality | Mean, parties: tuple[Party, ...]) -> Objecti
     for word, value in zip(terms.words, terms.values, strict=True):
         letters = dict(word)
         table[tuple(letters.get(p, -1) + 1 for p in range(len(parties)))] = value
-    return Inequality(
-        table, tuple(party.outcomes for party in parties), terms.rounding, origin=origin
-    )
+    return table_on(parties, table, terms.rounding, origin)
+
+
+def table_on(parties: Sequence[Party], table: Array, rounding: float, origin: Origin) -> Inequality:
+    """The inequality with these coefficients of these parties' letters."""
+    lists = [p.by_input and tuple(map(p.outcomes_of, range(p.inputs))) for p in parties]
+    outcomes, by_input = tuple(p.outcomes for p in parties), tuple(lists) if any(lists) else ()
+    return Inequality(table, outcomes, rounding, origin=origin, by_input=by_input)

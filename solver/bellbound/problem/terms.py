@@ -10,7 +10,7 @@ from itertools import islice, product
 import numpy as np
 
 from bellbound.problem import symbols
-from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.polynomial import MOST_PRODUCTS, Polynomial, require_few_products
 from bellbound.problem.scenario import Party, Word, reduced
 from bellbound.problem.symbols import Exact
 from bellbound.support.errors import InputError
@@ -104,11 +104,13 @@ def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, F
     """The exact coefficient of each reduced word, without the zeros."""
     # Fractions are slow, so the sums are of whole numbers over one denominator.
     terms, total = polynomial.terms, dict[Word, Exact]()
-    longest = max(map(len, terms), default=0)
+    longest, products = max(map(len, terms), default=0), 0
     common = math.lcm(*{value.denominator for value in terms.values()})
     for factors, value in terms.items():
         whole = value.numerator * (common // value.denominator) << longest - len(factors)
-        for choice in product(*(symbols.letters_of(s, parties[s[0]]) for s in factors)):
+        choices = [symbols.letters_of(s, parties[s[0]]) for s in factors]
+        require_few_products(products := products + math.prod(map(len, choices)), MOST_PRODUCTS)
+        for choice in product(*choices):
             letters = []
             share: Exact = whole
             for symbol, (letter, weight) in zip(factors, choice, strict=True):

@@ -1,6 +1,6 @@
-"""A certificate as a file. ``docs/proof.md`` describes both versions of the format.
+"""A certificate as a file. ``docs/proof.md`` describes each version of the format.
 
-Version 1 is still written wherever it can hold the certificate, so that old releases read it.
+The earliest version that can hold a certificate is written, so that old releases read it.
 """
 
 import hashlib
@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 from bellbound.problem import notations
 from bellbound.problem.inequality import Inequality, Origin
 from bellbound.problem.scenario import Party, Word
-from bellbound.problem.task import Condition, Objective
+from bellbound.problem.task import Condition, Objective, table_on
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.region import Region, RegionCertificate, parts_of
 from bellbound.relaxation.form import Entries, Stored, Submatrix
 from bellbound.relaxation.lemmas import Lemma
+from bellbound.statistics.regions import Prices
 from bellbound.strategies import strategy
 from bellbound.strategies.stored import restored
 from bellbound.strategies.strategy import SeesawResult, VectorStrategy
@@ -28,12 +30,12 @@ from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.storage import load_archive, replacing
 
 FORMAT = "bellbound-certificate"
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 
 Header = dict[str, Any]
 Members = dict[str, NDArray[Any]]
-AnyCertificate = Certificate | EntropyCertificate
-Checkable = Certificate | EntropyCertificate | SeesawResult | VectorStrategy
+AnyCertificate = Certificate | EntropyCertificate | RegionCertificate
+Checkable = AnyCertificate | SeesawResult | VectorStrategy
 
 
 def write(certificate: AnyCertificate, path: str | os.PathLike[str]) -> None:
@@ -61,9 +63,8 @@ def read(path: Path) -> tuple[Checkable, bool]:
                 f"and this release reads versions 1 to {VERSIONS[-1]}"
             )
         unread = dict(members)
-        certificate = (_first_version if header["version"] == 1 else _second_version)(
-            header, unread
-        )
+        point = (_first_version if header["version"] == 1 else _of_parts)(header, unread)
+        certificate = _of_region(point, header["region"], unread) if "region" in header else point
         _require_none(unread)
         return certificate, header.pop("sha256") == _digest(header, members)
     except InputError:
@@ -87,13 +88,58 @@ def _digest(header: Header, members: Members) -> str:
 
 
 def _encoded(certificate: AnyCertificate) -> tuple[Header, Members]:
-    header: Header = {"format": FORMAT, "version": 2}
+    if not isinstance(certificate, RegionCertificate):
+        return _encoded_point(certificate, 1)
+    header, members = _encoded_point(certificate.point, 3)
+    (table, confidence, radius), (prices, tau) = certificate.region, certificate.prices
+    header["region"] = {
+        "confidence": confidence,
+        "radius": radius,
+        "tau": tau,
+        "assumed": certificate.assumed,
+        "shares": [share for share, _ in parts_of(certificate.point)],
+        "visibility": certificate.is_visibility,
+        "claim": _finite(certificate.claim),
+    }
+    return header, members | {"data": table, "prices": prices}
+
+
+def _of_region(
+    point: Certificate | EntropyCertificate, header: Header, members: Members
+) -> RegionCertificate:
+    confidence, is_visibility = header["confidence"], header["visibility"] is True
+    if header["shares"] != [share for share, _ in parts_of(point)]:
+        raise InputError("its parts do not have the shares of their nodes")
+    table, prices = (notations.checked_table(members.pop(name)) for name in ("data", "prices"))
+    notations.probability_outcomes(table)
+    region = Region(
+        table, None if confidence is None else float(confidence), float(header["radius"])
+    )
+    beyond = math.inf if is_visibility or isinstance(point, EntropyCertificate) else -math.inf
+    return RegionCertificate(
+        point,
+        region,
+        Prices(prices, float(header["tau"])),
+        whole_number("assumed", header["assumed"], 0),
+        beyond if header["claim"] is None else float(header["claim"]),
+        is_visibility,
+    )
+
+
+def _encoded_point(
+    certificate: Certificate | EntropyCertificate, version: int
+) -> tuple[Header, Members]:
+    first = certificate if isinstance(certificate, Certificate) else certificate.parts[0]
+    if any(party.by_input for party in first.task.parties):
+        version = 3
+    header: Header = {"format": FORMAT, "version": max(version, 2)}
     if isinstance(certificate, EntropyCertificate):
         parts, of, lower = certificate.parts, sorted(certificate.of.items()), certificate.lower
         header["entropy"] = {"of": of, "nodes": certificate.nodes, "lower": _finite(lower)}
     else:
         parts, task, dual = (certificate,), certificate.task, certificate.stored
-        if task.table and not (task.is_constrained or task.commuting or isinstance(dual, tuple)):
+        is_plain = version == 1 and not (task.is_constrained or task.commuting)
+        if task.table and is_plain and not isinstance(dual, tuple):
             own = {"outcomes": list(task.table.outcomes), "rounding": task.table.rounding}
             header |= {"version": 1, "level": certificate.level, **own, "upper": certificate.upper}
             return header, {"coefficients": task.table.coefficients, "dual": dual}
@@ -126,7 +172,10 @@ def _encoded_part(part: Certificate, members: Members, suffix: str) -> Header:
         else {"rounding": objective.rounding}
     )
     return {
-        "parties": [[party.inputs, party.outcomes, party.norm] for party in objective.parties],
+        "parties": [
+            [party.inputs, party.outcomes, party.norm, *filter(None, [party.by_input])]
+            for party in objective.parties
+        ],
         "objective": own,
         "constraints": [_encoded_terms(h) | {"relation": sign} for h, sign in part.constraints],
         "lemmas": part.lemmas,
@@ -149,7 +198,7 @@ def _first_version(header: Header, members: Members) -> Certificate:
     )
 
 
-def _second_version(header: Header, members: Members) -> AnyCertificate:
+def _of_parts(header: Header, members: Members) -> Certificate | EntropyCertificate:
     parts = tuple(_part(own, members, f"{k}") for k, own in enumerate(header["parts"]))
     if "entropy" not in header:
         (only,) = parts
@@ -164,16 +213,16 @@ def _part(header: Header, members: Members, suffix: str) -> Certificate:
     positive, commuting, first = header["positive"], header["commuting"], header["first_input"]
     if not isinstance(positive, bool) or not isinstance(commuting, bool) or first not in (0, 1):
         raise InputError("its header is damaged (a flag is neither true nor false)")
-    parties = tuple(_party(x, d, norm, commuting) for x, d, norm in header["parties"])
+    parties = tuple(_party(commuting, *own) for own in header["parties"])
     notations.require_parties(len(parties))
     objective: Objective
     if "terms" in header["objective"]:
         objective = _terms(header["objective"], parties)
     else:
         table = notations.checked_table(members.pop("coefficients" + suffix))
-        outcomes = notations.checked_outcomes([party.outcomes for party in parties], table.ndim)
+        notations.checked_outcomes([party.outcomes for party in parties], table.ndim)
         rounding = float(header["objective"]["rounding"])
-        objective = Inequality(table, outcomes, rounding, origin=Origin(first_input=first))
+        objective = table_on(parties, table, rounding, Origin(first_input=first))
         if objective.inputs != tuple(party.inputs for party in parties):
             raise InputError("its table does not fit its parties")
     if any(own["relation"] not in ("=", "<=", ">=") for own in header["constraints"]):
@@ -205,11 +254,16 @@ def _part(header: Header, members: Members, suffix: str) -> Certificate:
     )
 
 
-def _party(inputs: int, outcomes: int, norm: float | None, commuting: bool) -> Party:
+def _party(
+    commuting: bool, inputs: int, outcomes: int, norm: float | None, by_input: Any = ()
+) -> Party:
     if norm is not None and not (outcomes == 0 and 1e-10 < norm < 1e10):
         raise InputError("a party has a norm that is out of range, or outcomes beside it")
     outcomes = 0 if norm is not None else whole_number("a party's outcomes", outcomes, 2)
-    return Party(whole_number("a party's inputs", inputs, 0), outcomes, norm, commuting)
+    counts = tuple(whole_number("an input's outcomes", count, 2) for count in by_input)
+    if counts and (max(counts) != outcomes or len(counts) != inputs):
+        raise InputError("a party's outcomes by input do not fit it")
+    return Party(whole_number("a party's inputs", inputs, 0), outcomes, norm, commuting, counts)
 
 
 def _word(letters: Any, parties: tuple[Party, ...]) -> Word:

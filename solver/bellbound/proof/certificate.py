@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -68,13 +69,10 @@ class Certificate:
 
         write(self, path)
 
-    def proved(self) -> float:
-        """Rebuild the relaxation, and find what the dual point proves on it."""
-        if math.isnan(self.upper) or self.upper == math.inf:
-            raise CertificateError(f"the claimed bound is {self.upper}")
-        task = self.task
+    def dual_value(self) -> float:
+        """Rebuild the relaxation, and find the normalised bound that the dual point gives on it."""
         try:
-            form, dual = restore.form_of(task, self.level, self.stored, self.lemmas)
+            form, dual = restore.form_of(self.task, self.level, self.stored, self.lemmas)
             restore.require_weights(form, self.weights)
             if not form.is_positive(dual):
                 raise InputError(
@@ -82,13 +80,22 @@ class Certificate:
                     "so it proves nothing"
                 )
             with np.errstate(all="ignore"):
-                value = check.dual_value(form, Point(dual, self.weights))
+                return check.dual_value(form, Point(dual, self.weights))
         except TooLargeError:
             raise
         except (InputError, OverflowError) as error:
             raise CertificateError(str(error)) from error
-        proved = check.upper_in_user_units(task, value) if math.isfinite(value) else math.inf
-        if not proved <= self.upper:
+
+    def bound(self) -> float:
+        """What the dual point proves, whatever is claimed."""
+        value = self.dual_value()
+        return check.upper_in_user_units(self.task, value) if math.isfinite(value) else math.inf
+
+    def proved(self) -> float:
+        """The same, if it is no less than is claimed."""
+        if math.isnan(self.upper) or self.upper == math.inf:
+            raise CertificateError(f"the claimed bound is {self.upper}")
+        if not (proved := self.bound()) <= self.upper:
             raise CertificateError(f"it claims {self.upper!r}, but proves only {proved!r}")
         return proved
 
@@ -121,16 +128,34 @@ class EntropyCertificate:
         first = self.parts[0].first_input
         return " ".join(f"{PARTY_LETTERS[p]}{x + first}" for p, x in sorted(self.of.items()))
 
-    def proved(self) -> float:
-        """Check that each part bounds its node's problem, under one set of constraints."""
+    @property
+    def subject(self) -> str:
+        return f"{self.named}, with {self.nodes} nodes"
+
+    @property
+    def outcomes(self) -> int:
+        parties = self.parts[0].task.parties
+        return math.prod(parties[p].outcomes_of(x) for p, x in self.of.items())
+
+    def checked_nodes(self) -> tuple[entropy_nodes.Node, ...]:
+        """The parts' nodes, if each part is its node's problem under one set of constraints."""
         if not 1 <= len(self.parts) < self.nodes <= entropy_nodes.MOST_NODES:
             raise CertificateError(f"it has {len(self.parts)} parts for {self.nodes} nodes")
         nodes = entropy_nodes.quadrature(self.nodes)[: len(self.parts)]
         for part, node in zip(self.parts, nodes, strict=True):
             if _shared(part) != _shared(self.parts[0]) or not self._is_node(part, node.point):
                 raise CertificateError("a part is not the problem of its node of the entropy")
-        proved = entropy_nodes.entropy_from(nodes, [part.proved() for part in self.parts])
-        if not proved >= self.lower:
+        return nodes
+
+    def bits(self, uppers: Sequence[float]) -> float:
+        """The entropy that follows from these bounds on the parts."""
+        return entropy_nodes.entropy_from(self.checked_nodes(), uppers, self.outcomes)
+
+    def bound(self) -> float:
+        return self.bits([part.bound() for part in self.parts])
+
+    def proved(self) -> float:
+        if not (proved := self.bits([part.proved() for part in self.parts])) >= self.lower:
             raise CertificateError(f"it claims {self.lower!r}, but proves only {proved!r}")
         return proved
 
@@ -142,11 +167,9 @@ class EntropyCertificate:
             return False
         if any(party.is_free for party in known) or not isinstance(objective, Terms):
             return False
-        if math.prod(known[p].outcomes for p in self.of) != parties[eve].inputs or part.commuting:
+        if self.outcomes != parties[eve].inputs or part.commuting:
             return False
-        if any(
-            p == eve for each in part.constraints for word in each.excess.words for p, _ in word
-        ):
+        if eve in part.task.constrained_parties:
             return False
         outcomes = entropy_nodes.outcome_projectors(self.of, dict(enumerate(known)))
         wanted = entropy_nodes.objective(outcomes, eve, t)

@@ -6,7 +6,8 @@ A floating-point Cholesky factor of the dual is rounded to a matrix L of integer
 L Lᵀ is positive, so every strategy has <L Lᵀ, Γ> >= 0. Adding that and the weighted constraints
 to the objective leaves a constant and a residual, and no word has a mean beyond 1 in magnitude.
 
-A party is [inputs, outcomes, norm], a letter is (party, number), and a word is a tuple of letters.
+A party is [inputs, outcomes, norm] and perhaps its outcomes by input, a letter is (party, number),
+and a word is a tuple of letters.
 """
 
 import ast
@@ -16,16 +17,18 @@ import struct
 import sys
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import product
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 LARGEST_SIZE = 1000  # rows; the work grows as their cube, and is about a minute here
 LONGEST_WORD = 64
 Word = tuple[tuple[int, int], ...]
 Terms = list[tuple[Fraction, Word]]
+Arrays = dict[str, tuple[tuple[int, ...], list[Any]]]
 
 
 class RefusedError(Exception):
@@ -59,7 +62,9 @@ class Algebra:
     """The parties' operators: ±1 observables, projectors, or contractions with their adjoints."""
 
     def __init__(self, parties: list[list[Any]], commuting: bool) -> None:
-        self.parties, self.commuting = parties, commuting
+        self.counts = [own[3] if len(own) > 3 else None for own in parties]
+        self.parties = parties = [own[:3] for own in parties]
+        self.commuting = commuting
         self.free = [norm is not None for _, _, norm in parties]
         self.each = [2 if norm is not None else outcomes - 1 for _, outcomes, norm in parties]
 
@@ -119,22 +124,24 @@ class Algebra:
 
     def probabilities(self) -> Iterator[Terms]:
         """Each p(ab...|xy...). The indices run from slow to fast as x, a, y, b, ..."""
-        choices: list[list[Terms]] = []
-        for p, (inputs, d, norm) in enumerate(self.parties):
-            own: list[Terms] = []
-            for x, a in product(range(inputs if norm is None else 0), range(d)):
-                others = [((p, x * (d - 1) + b),) for b in range(d - 1)]
-                if d == 2:
-                    own.append([(Fraction(1, 2), ()), (Fraction(1 - 2 * a, 2), others[0])])
-                else:
-                    last: Terms = [(Fraction(1), ()), *((Fraction(-1), word) for word in others)]
-                    own.append([(Fraction(1), others[a])] if a < d - 1 else last)
-            choices += [own] if own else []
-        for factors in product(*choices):
-            yield [
-                (math.prod((v for v, _ in t), start=Fraction(1)), sum((w for _, w in t), ()))
-                for t in product(*factors)
-            ]
+        choices = [
+            [self.projector(p, x, a, d) for x, a in product(range(inputs), range(d))]
+            for p, (inputs, d, norm) in enumerate(self.parties)
+            if inputs and norm is None
+        ]
+        return map(expanded, product(*choices))
+
+    def outcomes(self, p: int, x: int) -> int:
+        counts = self.counts[p]
+        return int(counts[x] if counts else self.parties[p][1])
+
+    def projector(self, p: int, x: int, a: int, count: int) -> Terms:
+        """Outcome a of an input that has ``count`` outcomes."""
+        letters = [((p, x * self.each[p] + b),) for b in range(count - 1)]
+        if self.each[p] == 1:
+            return [(Fraction(1, 2), ()), (Fraction(1 - 2 * a, 2), letters[0])]
+        last: Terms = [(Fraction(1), ()), *((Fraction(-1), word) for word in letters)]
+        return [(Fraction(1), letters[a])] if a < count - 1 else last
 
     def is_pinned(self, terms: Terms, relation: str) -> bool:
         """Whether ±h is a function of one measurement a party, never negative, with mean <= 0."""
@@ -152,6 +159,13 @@ class Algebra:
             }
             values.append(sum(v * math.prod(letter[each] for each in word) for v, word in terms))
         return (min(values) >= 0 and relation != ">=") or (max(values) <= 0 and relation != "<=")
+
+
+def expanded(factors: Iterable[Terms]) -> Terms:
+    return [
+        (math.prod((v for v, _ in t), start=Fraction(1)), sum((w for _, w in t), ()))
+        for t in product(*factors)
+    ]
 
 
 def listed(terms: dict[str, Any]) -> Terms:
@@ -198,10 +212,37 @@ def factor(matrix: list[list[float]]) -> tuple[list[list[int]], int]:
     return [[round(math.ldexp(value, power)) for value in row] for row in lower], power
 
 
-def bound(
-    part: dict[str, Any], arrays: dict[str, tuple[tuple[int, ...], list[Any]]]
-) -> Fraction | None:
-    """What the certificate proves; None if it shows that no strategy meets the constraints."""
+class Bound(NamedTuple):
+    """The objective is at most ``upper``. Were the constraints met, it could reach ``least``."""
+
+    upper: Fraction
+    least: Fraction
+    objective: Terms
+    unit: Fraction
+
+    def reported(self, upper: Fraction, rounding: Fraction) -> Fraction | None:
+        """None if it shows that no strategy meets the constraints."""
+        if upper < self.least:
+            return None
+        is_constant = not any(value for value, word in self.objective if word)
+        return rounding + (self.objective[0][0] if is_constant else upper)
+
+
+def least(part: dict[str, Any], algebra: Algebra, objective: Terms, is_table: bool) -> Fraction:
+    """A party of which no constraint speaks may answer at random, or have zero operators."""
+    bound = {p for each in part["constraints"] for _, word in listed(each) for p, _ in word}
+    total: dict[Word, Fraction] = defaultdict(Fraction)
+    for value, word in objective:
+        for p in {p for p, _ in word} - bound:
+            if algebra.free[p] or is_table:
+                is_projector = not algebra.free[p] and algebra.each[p] > 1
+                value *= Fraction(is_projector, algebra.each[p] + 1)
+                word = tuple(letter for letter in word if letter[0] != p)
+        total[word] += value
+    return total.pop(()) - sum(map(abs, total.values()))
+
+
+def bound(part: dict[str, Any], arrays: Arrays) -> Bound:
     algebra = Algebra(part["parties"], part["commuting"])
     rows = algebra.rows(part["level"])
     if len(rows) > LARGEST_SIZE:
@@ -253,15 +294,106 @@ def bound(
         for value, word in own:
             total[algebra.moment(word)] -= Fraction(weight) * value
     proved = unit * (total[()] + sum(abs(value) for word, value in total.items() if word))
-    if proved < -sum(abs(value) for value, _ in terms):
-        return None
-    rounding = Fraction(part["objective"]["rounding"])
-    require(rounding >= 0, "a rounding error is negative")
-    return constant + rounding + (proved if scale else 0)
+    objective: Terms = [(constant, ()), *terms]
+    lowest = least(part, algebra, objective, "coefficients" in arrays)
+    return Bound(constant + proved, lowest, objective, unit)
+
+
+def logarithm(value: Fraction) -> Fraction:
+    """A little more than the natural logarithm."""
+    with localcontext(prec=60):
+        found = (Decimal(value.numerator) / Decimal(value.denominator)).ln()
+    return Fraction(found) + Fraction(1, 10**50)
+
+
+def worst(
+    terms: dict[Word, Fraction], region: dict[str, Any], arrays: Arrays, algebra: Algebra
+) -> Fraction:
+    """The most that the mean of these terms is for any behaviour in the region."""
+    (shape, table), count = arrays["data"], len(arrays["data"][0]) // 2
+    require(not any(algebra.free[:count]), "its data speak of a party that does not measure")
+    cells = []
+    for at, value in zip(product(*map(range, shape)), table, strict=True):
+        event = [(p, x, at[p], algebra.outcomes(p, x)) for p, x in enumerate(at[count:])]
+        require(all(d <= shape[p] for p, _, _, d in event), "its data lack an outcome")
+        if all(a < d for _, _, a, d in event):
+            cells.append((at[count:], Fraction(value), event))
+        else:
+            require(not value, "its data have an outcome that does not exist")
+    prices = list(map(Fraction, arrays["prices"][1]))
+    rest, trials = defaultdict(Fraction, terms), defaultdict[Any, Fraction](Fraction)
+    for price, (setting, value, event) in zip(prices, cells, strict=True):
+        trials[setting] += value
+        for share, word in expanded(algebra.projector(*each) for each in event):
+            rest[word] += price * share
+    most, radius = rest.pop((), Fraction()), Fraction(region["radius"])
+    most += sum(map(abs, rest.values()))
+    pairs = list(zip(prices, cells, strict=True))
+    if region["confidence"] is None:
+        require(radius >= 0, "its tolerance is negative")
+        return most + sum(abs(q) * radius - q * p for q, (_, p, _) in pairs)
+    # For independent trials, P(D >= r) <= exp(-r) (e r / d)^d.
+    d, tau, risk = (
+        len(cells) - len(trials),
+        Fraction(region["tau"]),
+        1 - Fraction(region["confidence"]),
+    )
+    require(
+        radius > d > 0
+        and risk > 0
+        and radius - d - d * logarithm(radius / d) >= logarithm(1 / risk),
+        "its region is too small for its confidence",
+    )
+    require(tau > 0 and min(prices) >= 0, "a price is not positive")
+    require(all(n >= 0 and n.denominator == 1 for _, n, _ in cells), "a count is not whole")
+    logs = (n * (logarithm(tau * trials[at] / q) - 1) for q, (at, n, _) in pairs if n)
+    return most + tau * (radius + sum(logs))
+
+
+def over_region(
+    header: dict[str, Any], bounds: list[Bound], weights: list[list[float]], arrays: Arrays
+) -> Fraction | None:
+    """The parts' objectives in their shares, with the constraints that fix the point let go.
+
+    None is an unbounded visibility, or else says that no strategy fits the data.
+    """
+    region, parts = header["region"], header["parts"]
+    assumed, algebra = region["assumed"], Algebra(parts[0]["parties"], parts[0]["commuting"])
+    require(assumed >= 0 and min(region["shares"]) > 0, "a share is not positive")
+    upper, terms = Fraction(), defaultdict[Word, Fraction](Fraction)
+    for share, part, own, w in zip(region["shares"], parts, bounds, weights, strict=True):
+        require(all(source < assumed for source, _ in part["lemmas"]), "it holds at a point only")
+        require(part["parties"][:-1] == parts[0]["parties"][:-1], "its parts differ in parties")
+        upper += Fraction(share) * own.upper
+        for constraint, weight in zip(part["constraints"][assumed:], w[assumed:], strict=False):
+            for value, word in listed(constraint):
+                terms[word] += Fraction(share) * own.unit * Fraction(weight) * value
+    roundings = zip(
+        region["shares"], (part["objective"]["rounding"] for part in parts), strict=True
+    )
+    rounding = sum((Fraction(share) * Fraction(each) for share, each in roundings), Fraction())
+    if not region["visibility"]:
+        upper += worst(terms, region, arrays, algebra)
+        return upper + rounding if "entropy" in header else bounds[0].reported(upper, rounding)
+    require(region["shares"] == [1] and not assumed, "a visibility has one part")
+    for value, word in bounds[0].objective:
+        terms[word] -= value
+    noise = Fraction()
+    for word, value in terms.items():
+        require(len(dict(word)) == len(word), "its witness is no Bell expression")
+        for p, k in word:
+            d = algebra.outcomes(p, k // algebra.each[p])
+            value *= Fraction(algebra.each[p] > 1 and k % algebra.each[p] < d - 1, d)
+        noise += value
+    signal = noise - worst(terms, region, arrays, algebra)
+    return (upper + rounding + noise) / signal if signal > 0 else None
 
 
 def check(path: str) -> list[Fraction | None]:
-    """The bound of each of a file's parts. Only an entropy has more than one."""
+    """The bound of each of a file's parts, of which only an entropy has more than one.
+
+    With a region it is the one bound over that, or none for a visibility that is unbounded.
+    """
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
         require(
@@ -273,7 +405,7 @@ def check(path: str) -> list[Fraction | None]:
         members = {name[:-4]: read_array(archive.read(name)) for name in names}
     header = json.loads(bytes(members.pop("header")[1]))
     require(
-        header["format"] == "bellbound-certificate" and header["version"] in (1, 2),
+        header["format"] == "bellbound-certificate" and header["version"] in (1, 2, 3),
         "unknown format",
     )
     if header["version"] == 1:
@@ -289,21 +421,31 @@ def check(path: str) -> list[Fraction | None]:
             header | plain | {"parties": [[(n - 1) // (d - 1), d, None] for n, d in sizes]}
         ]
         members = {name + "0": array for name, array in members.items()} | {"weights0": ((0,), [])}
-    found = []
+    found, bounds, weights = [], [], []
     for k, part in enumerate(header["parts"]):
         kinds = ("coefficients", "dual", "rows", "columns", "weights")
-        found.append(
-            proved := bound(
-                part, {n: members.pop(f"{n}{k}") for n in kinds if f"{n}{k}" in members}
-            )
-        )
-        claim = part["upper"]
-        require(
-            proved is None or (claim is not None and proved <= claim),
-            "it proves less than it claims",
-        )
+        arrays = {n: members.pop(f"{n}{k}") for n in kinds if f"{n}{k}" in members}
+        bounds.append(own := bound(part, arrays))
+        weights.append(arrays["weights"][1])
+        require(part["objective"]["rounding"] >= 0, "a rounding error is negative")
+        found.append(own.reported(own.upper, Fraction(part["objective"]["rounding"])))
+        require(holds(found[-1], part["upper"]), "it proves less than it claims")
+    if region := header.get("region"):
+        arrays = {name: members.pop(name) for name in ("data", "prices")}
+        found = [total := over_region(header, bounds, weights, arrays)]
+        if region["visibility"]:
+            is_proved = region["claim"] is None or (total is not None and total <= region["claim"])
+        else:
+            is_proved = "entropy" in header or holds(total, region["claim"])
+        require(is_proved, "it proves less than it claims")
+        if region["visibility"] and total is None:
+            found = []
     require(not members, "it holds a member that is no part of a certificate")
     return found
+
+
+def holds(proved: Fraction | None, claim: float | None) -> bool:
+    return proved is None or (claim is not None and proved <= claim)
 
 
 if __name__ == "__main__":

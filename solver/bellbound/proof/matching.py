@@ -1,82 +1,213 @@
-"""Whether a certificate is about the problem that its reader has in mind."""
+"""Whether a certificate is about the problem that its reader has in mind.
+
+No tolerance comes from the file. Two coefficients are the same if they differ by no more than the
+reader's own rounding, and the bound is then proved anew for the reader's.
+"""
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.constraint import Mean
+from bellbound.problem.entropy_nodes import guessing_objective, outcome_projectors
 from bellbound.problem.inequality import Inequality
-from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.polynomial import Polynomial, alike, party_index
 from bellbound.problem.scenario import Word, describe
 from bellbound.problem.task import Condition, Objective, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate, EntropyCertificate
-from bellbound.reading.posing import SubjectTo, pose
-from bellbound.support.errors import CertificateError, InputError
-from bellbound.support.numerics import EPS
+from bellbound.proof.region import RegionCertificate
+from bellbound.reading.posing import SubjectTo, flattened, pose
+from bellbound.strategies.strategy import Strategy
+from bellbound.support.errors import CertificateError, InputError, whole_number
 
 _SHOWN = 8  # terms
 _SIGNS = {"=": (1.0, -1.0), "<=": (1.0,), ">=": (-1.0,)}
+_SAME = 1e-12  # of the coefficients' magnitudes; another notation or machine rounds differently
 
 
-def require_same(
-    certificate: Checkable,
-    against: Inequality | Polynomial | None,
-    subject_to: SubjectTo,
-    commuting: bool,
-) -> float:
-    """Returns what the bound must gain, where the two objectives were rounded differently.
+class Wanted(NamedTuple):
+    """What the reader says that the problem is, as in ``verify``."""
 
-    Without an objective, only the constraints are compared. A certificate may use fewer
-    constraints than are given, and may add p >= 0, since its bound then still holds.
+    against: Inequality | Polynomial | None = None
+    subject_to: SubjectTo = None
+    commuting: bool = False
+    of: Mapping[str, int] | None = None
+    confidence: float | None = None
+
+    @property
+    def has_constraints(self) -> bool:
+        """An objective without constraints says that there are none."""
+        return self.subject_to is not None or self.against is not None or self.commuting
+
+
+def restated(found: Checkable, wanted: Wanted) -> Checkable:
+    """The certificate for the reader's problem, with whatever more rounding that needs.
+
+    It may use fewer constraints than are given, and may add p >= 0, since its bound then holds.
     """
-    if isinstance(certificate, EntropyCertificate):
-        if against is not None:
-            raise _other("it bounds an entropy, so only its constraints can be compared")
-        own, first = certificate.parts[0].task, certificate.parts[0].first_input
-    elif isinstance(certificate, Certificate):
-        own, first = certificate.task, certificate.first_input
-    else:
-        assert certificate.inequality
-        own, first = Task(certificate.inequality), 1
-    if isinstance(against, str):
+    if isinstance(wanted.against, str):
         raise InputError("against takes an Inequality; build one with Inequality.parse or read")
-    wanted = pose(Polynomial({}, {}) if against is None else against, subject_to).task()
-    pairs = zip(own.parties, wanted.parties, strict=False)
-    alike = all(
-        not (a.inputs and b.inputs) or (a.outcomes, a.norm) == (b.outcomes, b.norm)
-        for a, b in pairs
-    )
-    if not alike:
-        raise _other(f"its scenario is {describe(own.parties)}, not {describe(wanted.parties)}")
-    if own.commuting and not commuting:
+    if wanted.against is not None and wanted.of is not None:
+        raise InputError("give either an objective or whose outcome is meant, not both")
+    if isinstance(found, Strategy):
+        _require_strategy(found, wanted)
+        return found
+    if isinstance(found, RegionCertificate):
+        return _over_region(found, wanted)
+    if wanted.confidence is not None:
+        raise _other("it is about one behaviour, and has no confidence level")
+    return _at_point(found, wanted, None)
+
+
+def _require_strategy(found: Strategy, wanted: Wanted) -> None:
+    if wanted._replace(against=None) != Wanted():
+        raise CertificateError(
+            "it is a strategy, of which only the inequality can be compared: it says nothing "
+            "about constraints, commuting operators, randomness or a confidence"
+        )
+    assert found.inequality
+    if wanted.against is not None:
+        theirs = pose(wanted.against, None).task()
+        _require_scenario(Task(found.inequality), theirs)
+        _same_objective(found.inequality, theirs.objective, 1)
+
+
+def _over_region(found: RegionCertificate, wanted: Wanted) -> RegionCertificate:
+    if found.is_visibility and (wanted.against is not None or wanted.of is not None):
+        raise _other("it bounds a visibility, so only its data can be compared")
+    table, confidence, radius = found.region
+    if wanted.confidence is not None and not wanted.confidence <= (confidence or 0):
+        raise _other(f"its confidence is {confidence!r}, not {wanted.confidence!r}")
+    if wanted.has_constraints:
+        given = [each for each in flattened(wanted.subject_to) if isinstance(each, Behaviour)]
+        if confidence is None:
+            given = [each.as_printed() if each.printed else each for each in given]
+            tables = [each.table for each in given if each.tolerance <= radius]
+        else:
+            tables = [each.counts for each in given if each.counts is not None]
+        if not any(np.array_equal(each, table) for each in tables):
+            raise _other("it rests on other data than were given")
+    point = _at_point(found.point, wanted, found.assumed)
+    return found if point is found.point else replace(found, point=point)
+
+
+def _at_point(
+    found: Certificate | EntropyCertificate, wanted: Wanted, assumed: int | None
+) -> Certificate | EntropyCertificate:
+    """Only the first ``assumed`` constraints are compared; None is all."""
+    is_entropy = isinstance(found, EntropyCertificate)
+    parts = found.parts if isinstance(found, EntropyCertificate) else (found,)
+    own, first = parts[0].task, parts[0].first_input
+    if is_entropy and wanted.against is not None:
+        raise _other("it bounds an entropy, so only its outcome and constraints can be compared")
+    objective = Polynomial({}, {}) if wanted.against is None else wanted.against
+    theirs = pose(objective, wanted.subject_to).task()
+    _require_scenario(own, theirs)
+    if own.commuting and not wanted.commuting and (wanted.has_constraints or wanted.of):
         raise _other("it assumes that all operators commute, and so bounds the classical value")
-    for condition in own.conditions:
-        if not any(_implies(each, condition) for each in wanted.conditions):
-            raise _other(f"it assumes {condition.written(first, _SHOWN)}, which was not given")
-    if against is None:
-        return 0.0
-    mine, theirs = own.objective, wanted.objective
+    conditions = list(own.conditions)
+    if wanted.has_constraints:
+        known = [*theirs.conditions, *_as_printed(objective, wanted.subject_to)]
+        conditions[:assumed] = [_covering(each, known, first) for each in conditions[:assumed]]
+    changes: dict[str, object] = {}
+    if any(new is not old for new, old in zip(conditions, own.conditions, strict=True)):
+        changes["constraints"] = tuple(conditions)
+    if wanted.of is not None:
+        of = _measurements(wanted.of)
+        if isinstance(found, EntropyCertificate) and of != found.of:
+            raise _other(f"it is about the outcome of {found.named}")
+        theirs = theirs if is_entropy else _guessing_task(own, of)
+    if not is_entropy and (wanted.against is not None or wanted.of is not None):
+        rounding = _same_objective(own.objective, theirs.objective, first)
+        if rounding > own.objective.rounding:
+            changes["inequality"] = replace(own.objective, rounding=rounding)
+    if not changes:
+        return found
+    parts = tuple(replace(part, dual=part.stored, **changes) for part in parts)  # type: ignore[arg-type]
+    return replace(found, parts=parts) if isinstance(found, EntropyCertificate) else parts[0]
+
+
+def _as_printed(objective: Inequality | Polynomial, subject_to: SubjectTo) -> tuple[Condition, ...]:
+    """A table from a file also stands for what its digits allow."""
+    given = flattened(subject_to)
+    rounded = [e.as_printed() for e in given if isinstance(e, Behaviour) and e.printed]
+    return pose(objective, rounded).task().conditions if rounded else ()
+
+
+def _measurements(of: Mapping[str, int]) -> dict[int, int]:
+    if not isinstance(of, Mapping) or not of:
+        raise InputError(f"name the measurements as {{'A': 0}} or {{'A': 0, 'B': 1}}, not {of!r}")
+    return {party_index(name): whole_number("an input", x, 0) for name, x in of.items()}
+
+
+def _guessing_task(own: Task, of: dict[int, int]) -> Task:
+    """The last party is the adversary, of whom no constraint may speak."""
+    *known, _ = own.parties
+    if len(known) in own.constrained_parties or any(
+        p >= len(known) or x >= known[p].inputs or known[p].is_free for p, x in of.items()
+    ):
+        raise _other("it is not about an adversary who guesses those outcomes")
+    objective = guessing_objective(outcome_projectors(of, dict(enumerate(known))), len(known))
+    task = Task.of(Mean(objective))
+    _require_scenario(own, task)
+    return task
+
+
+def _require_scenario(own: Task, theirs: Task) -> None:
+    pairs = zip(own.parties, theirs.parties, strict=False)
+    if not all(
+        not (a.inputs and b.inputs) or alike(replace(a, by_input=a.by_input or b.by_input), b)
+        for a, b in pairs
+    ):
+        raise _other(f"its scenario is {describe(own.parties)}, not {describe(theirs.parties)}")
+
+
+def _same_objective(mine: Objective, theirs: Objective, first: int) -> float:
+    """The rounding that ``mine`` needs in order to cover ``theirs``."""
     distance = _distance(mine, theirs)
-    if distance > mine.rounding + theirs.rounding:
+    if distance > _allowed(theirs):
         raise _other(
             f"it is about {mine.written(first, _SHOWN)}, not {theirs.written(first, _SHOWN)}"
         )
-    return (1 + 4 * EPS) * max(distance + theirs.rounding - mine.rounding, 0.0)
+    return _needed(distance, theirs)
+
+
+def _covering(used: Condition, given: list[Condition], first: int) -> Condition:
+    """``used`` with the rounding under which a given constraint implies it."""
+    needs = []
+    for each in given:
+        if used.relation != "=" or each.relation == "=":
+            signs = {a * b for a in _SIGNS[each.relation] for b in _SIGNS[used.relation]}
+            distance = min(_distance(used.excess, each.excess, sign) for sign in signs)
+            if distance <= _allowed(each.excess):
+                needs.append(_needed(distance, each.excess))
+    if not needs:
+        raise _other(f"it assumes {used.written(first, _SHOWN)}, which was not given")
+    if min(needs) <= used.excess.rounding:
+        return used
+    return used._replace(excess=replace(used.excess, rounding=min(needs)))
+
+
+def _allowed(theirs: Objective) -> float:
+    values = theirs.values if isinstance(theirs, Terms) else theirs.coefficients
+    return (
+        2 * theirs.rounding + float((_SAME * np.abs(values)).sum()) + _SAME * abs(theirs.constant)
+    )
+
+
+def _needed(distance: float, theirs: Objective) -> float:
+    return (1 + 1e-9) * (distance + theirs.rounding) if distance else theirs.rounding
 
 
 def _other(cause: str) -> CertificateError:
     return CertificateError(f"it proves another problem: {cause}")
-
-
-def _implies(given: Condition, used: Condition) -> bool:
-    """Whether it is the same constraint, or an equality in place of an inequality."""
-    if used.relation == "=" != given.relation:
-        return False
-    signs = {a * b for a in _SIGNS[given.relation] for b in _SIGNS[used.relation]}
-    rounding = used.excess.rounding + given.excess.rounding
-    return any(_distance(used.excess, given.excess, sign) <= rounding for sign in signs)
 
 
 def _distance(left: Objective, right: Objective, sign: float = 1.0) -> float:

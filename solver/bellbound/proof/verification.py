@@ -3,17 +3,18 @@
 import math
 import os
 import tempfile
-from fractions import Fraction
+from collections.abc import Mapping
 from pathlib import Path
 
-from bellbound.problem import entropy_nodes
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.proof import archive, matching
 from bellbound.proof import exact as exact_checker
-from bellbound.proof.archive import Checkable
+from bellbound.proof.archive import AnyCertificate, Checkable
 from bellbound.proof.certificate import Certificate, EntropyCertificate
-from bellbound.reading.posing import SubjectTo
+from bellbound.proof.matching import Wanted
+from bellbound.proof.region import RegionCertificate
+from bellbound.reading.posing import SubjectTo, flattened
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import round_up
@@ -26,44 +27,49 @@ def verify(
     *,
     subject_to: SubjectTo = None,
     commuting: bool = False,
+    of: Mapping[str, int] | None = None,
+    confidence: float | None = None,
 ) -> float:
     """Rebuild the relaxation, and return the bound that the certificate proves.
 
     That is an upper bound, or for an entropy a lower one. It is infinite if the certificate shows
-    that no strategy meets the constraints. For a strategy, it is the value that it reaches.
+    that no strategy meets the constraints. For a strategy, it is the value that it reaches. Only
+    what is named below is compared with your problem.
 
     Args:
+        certificate: A certificate, a strategy, or the path of either.
         against: Fail unless it is about this objective, under ``subject_to`` and ``commuting``.
         exact: Also run the checker that works in rational numbers, and return what that proves.
+        subject_to: Fail if it assumes any other constraint, or other data.
+        commuting: It may bound the classical value.
+        of: Fail unless it is the entropy or the guessing probability of these outcomes.
+        confidence: Fail unless it holds with at least this confidence.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
         InputError: There is no such file, or the check would not fit in memory.
     """
-    return checked(certificate, against, exact, subject_to, commuting)[1]
+    given = None if subject_to is None else flattened(subject_to)
+    return checked(certificate, Wanted(against, given, commuting, of, confidence), exact)[1]
 
 
 def checked(
-    given: Checkable | str | os.PathLike[str],
-    against: Inequality | Polynomial | None = None,
-    exact: bool = False,
-    subject_to: SubjectTo = None,
-    commuting: bool = False,
+    given: Checkable | str | os.PathLike[str], wanted: Wanted, exact: bool = False
 ) -> tuple[Checkable, float]:
     if isinstance(given, Strategy) or (exact and isinstance(given, Checkable)):
         with tempfile.TemporaryDirectory() as folder:
             given.save(path := Path(folder, "saved"))
-            return checked(path, against, exact, subject_to, commuting)
-    if isinstance(given, Certificate | EntropyCertificate):
+            return checked(path, wanted, exact)
+    if isinstance(given, AnyCertificate):
         certificate: Checkable = given
         proved = given.proved()
     else:
         certificate, proved = verify_file(given)
         proved = _exactly(certificate, given) if exact else proved
-    if against is not None or subject_to is not None or commuting:
-        allowance = matching.require_same(certificate, against, subject_to, commuting)
-        if allowance and isinstance(certificate, Certificate) and math.isfinite(proved):
-            proved = round_up(Fraction(proved) + Fraction(allowance))
+    own = matching.restated(certificate, wanted)
+    if own is not certificate and not isinstance(own, Strategy):
+        point = own.point if isinstance(own, RegionCertificate) else own
+        proved = (min if isinstance(point, EntropyCertificate) else max)(proved, own.bound())
     return certificate, proved
 
 
@@ -92,15 +98,14 @@ def _exactly(certificate: Checkable, path: str | os.PathLike[str]) -> float:
     if isinstance(certificate, Strategy):
         raise InputError("the exact checker takes a certificate, and this is a strategy")
     try:
-        uppers = [
-            -math.inf if u is None else round_up(u) for u in exact_checker.check(os.fspath(path))
-        ]
+        found = exact_checker.check(os.fspath(path))
     except exact_checker.TooLargeError as error:
         raise TooLargeError(f"too large for the exact checker: {error}") from error
     except (exact_checker.RefusedError, LookupError, ValueError, ArithmeticError) as error:
         raise CertificateError(f"the exact checker refuses it: {error}") from error
-    if isinstance(certificate, Certificate):
-        return uppers[0]
-    return entropy_nodes.entropy_from(
-        entropy_nodes.quadrature(certificate.nodes)[: len(uppers)], uppers
-    )
+    if isinstance(certificate, RegionCertificate) and not isinstance(
+        certificate.point, Certificate
+    ):
+        return certificate.no_less_than_claimed(certificate.from_total(found[0]))
+    uppers = [-math.inf if each is None else round_up(each) for each in found] or [math.inf]
+    return certificate.bits(uppers) if isinstance(certificate, EntropyCertificate) else uppers[0]

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,34 +15,13 @@ from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
 from bellbound.proof import check
 from bellbound.proof.certificate import Certificate
+from bellbound.questions.confidence import Covered, answered
+from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result, Status
-from bellbound.reading.posing import SubjectTo, pose
+from bellbound.reading.posing import Given, SubjectTo, pose
 from bellbound.relaxation.level import Level, resolve_level
-from bellbound.support.errors import InputError, TooLargeError, non_negative, whole_number
+from bellbound.support.errors import InputError, TooLargeError, whole_number
 from bellbound.support.threads import thread_limit
-
-
-class Options(NamedTuple):
-    """How a solve runs, as ``bound`` describes it. Times are those of ``perf_counter``."""
-
-    started: float
-    gap: float = 1e-6
-    deadline: float = math.inf
-    threads: int | None = None
-    progress: Callable[[Progress], object] | None = None
-    method: str = "auto"
-    rounds: int = 1
-
-    @classmethod
-    def checked(
-        cls, gap: float, time_limit: float | None, threads: int | None, progress: object = None
-    ) -> "Options":
-        started = time.perf_counter()
-        allowance = math.inf if time_limit is None else non_negative("time_limit", time_limit)
-        threads = None if threads is None else whole_number("threads", threads, 1)
-        if progress is not None and not callable(progress):
-            raise InputError("progress must be a function, such as print")
-        return cls(started, non_negative("gap", gap), started + allowance, threads, progress)
 
 
 def bound(
@@ -58,6 +37,7 @@ def bound(
     commuting: bool = False,
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
+    confidence: float | None = None,
 ) -> Result:
     """Prove an upper bound on the quantum value of an objective. Ctrl-C returns the best so far.
 
@@ -73,14 +53,41 @@ def bound(
         commuting: Let all operators commute, and so bound the classical value.
         threads: At most this many BLAS threads. None leaves the limit to the environment.
         progress: Called now and then with the bounds proved so far.
+        confidence: With counts in ``subject_to``, the bound holds for their source with this
+            probability, if the trials are independent and identical. None is their likeliest point.
     """
     options = Options.checked(gap, time_limit, threads, progress)
-    posed = pose(inequality, subject_to)
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     options = options._replace(method=method, rounds=whole_number("rounds", rounds, 1))
-    task = posed.task(positive, commuting)
-    return solve(task, resolve_level(level, task), options, posed.first_input)
+
+    def ask(given: list[Given], own: Options) -> Result:
+        posed = pose(inequality, given)
+        task = posed.task(positive, commuting)
+        return solve(task, resolve_level(level, task), own, posed.first_input)
+
+    return answered(
+        ask, lambda covered: restated(options, covered), subject_to, confidence, options
+    )
+
+
+def restated(options: Options, covered: Covered[Result]) -> Result:
+    """The result over a region. Its multipliers are those of the other constraints."""
+    point, certificate, distance, status = covered
+    upper, scale = certificate.claim, certificate.task.objective.scale
+    lower = None if distance is None or certificate.is_visibility else upper - distance
+    multipliers = point.multipliers[: certificate.assumed]
+    return replace(
+        point,
+        upper=upper,
+        relaxation_lower=lower,
+        gap=None if lower is None else relative_gap(upper, lower, scale),
+        status=status,
+        seconds=time.perf_counter() - options.started,
+        certificate=certificate,
+        estimate=None,
+        readback=Readback(multipliers, point.solution),
+    )
 
 
 def solve(

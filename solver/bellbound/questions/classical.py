@@ -6,8 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from bellbound.problem.inequality import Inequality, require_inequality
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import Party
+from bellbound.problem.task import as_inequality
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, Indices
 from bellbound.support.threads import thread_limit
@@ -37,9 +39,9 @@ class ClassicalResult:
     strategy: tuple[tuple[int, ...], ...]
 
 
-def classical(inequality: Inequality) -> ClassicalResult:
+def classical(inequality: Inequality | Polynomial) -> ClassicalResult:
     """Maximise over deterministic strategies: all of them, or by local search if too many."""
-    require_inequality(inequality)
+    inequality = as_inequality(inequality)
     return classical_within(inequality, EXACT_STEPS)
 
 
@@ -58,7 +60,11 @@ def classical_within(inequality: Inequality, steps: int) -> ClassicalResult:
         total = inequality.constant + float(np.ldexp(value, inequality.exponent))
     if not math.isfinite(total):
         raise InputError("the value is too large for double precision; rescale the coefficients")
-    return ClassicalResult(total, exact, tuple(tuple(outcomes.tolist()) for outcomes in strategy))
+    answers = (  # an outcome that an input lacks is the same as its last
+        tuple(min(a, party.outcomes_of(x) - 1) for x, a in enumerate(outcomes.tolist()))
+        for party, outcomes in zip(parties, strategy, strict=True)
+    )
+    return ClassicalResult(total, exact, tuple(answers))
 
 
 def _letters(party: Party, outcomes: Indices) -> Array:

@@ -6,7 +6,7 @@ It is the asymptotic rate for independent rounds. No finite-size analysis is mad
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -17,10 +17,13 @@ from bellbound.problem.entropy_nodes import MOST_NODES, entropy_from
 from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.problem.task import Task
 from bellbound.proof.certificate import EntropyCertificate
+from bellbound.proof.region import RegionCertificate
 from bellbound.questions.adversary import Secret, secret
-from bellbound.questions.bound import Options, solve
+from bellbound.questions.bound import solve
+from bellbound.questions.confidence import Covered, answered
+from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result, Status
-from bellbound.reading.posing import SubjectTo
+from bellbound.reading.posing import Given, SubjectTo
 from bellbound.relaxation.level import Level, level_from_two, resolve_level
 from bellbound.support.errors import InputError, whole_number
 from bellbound.support.numerics import Array
@@ -46,7 +49,7 @@ class EntropyResult:
     matrix_size: int
     nodes: int
     multipliers: Array
-    certificate: EntropyCertificate = field(repr=False)
+    certificate: EntropyCertificate | RegionCertificate = field(repr=False)
 
 
 class EntropyProgress(NamedTuple):
@@ -68,6 +71,7 @@ def entropy(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: Callable[[EntropyProgress], object] | None = None,
+    confidence: float | None = None,
 ) -> EntropyResult:
     """Bound H(outcomes | adversary) from below. Ctrl-C returns the best so far.
 
@@ -76,16 +80,37 @@ def entropy(
         nodes: Of the quadrature. More come closer, and each but the last is one problem.
         level: The adversary is party E. None is "2+ABE", with such words for each pair of parties.
         gap: In bits.
+        confidence: As in ``bound``.
     """
     options = Options.checked(gap, time_limit, threads, progress)
     if whole_number("nodes", nodes, 2) > MOST_NODES:
         raise InputError(f"nodes must be at most {MOST_NODES}, not {nodes}")
-    own, points = secret(of, subject_to), entropy_nodes.quadrature(nodes)
+
+    def ask(given: list[Given], settings: Options) -> EntropyResult:
+        return _at_point(secret(of, given), nodes, level, settings)
+
+    def restated(covered: Covered[EntropyResult]) -> EntropyResult:
+        point, certificate, distance, status = covered
+        return replace(
+            point,
+            lower=certificate.claim,
+            gap=distance,
+            status=status,
+            seconds=time.perf_counter() - options.started,
+            multipliers=point.multipliers[: certificate.assumed],
+            certificate=certificate,
+        )
+
+    return answered(ask, restated, subject_to, confidence, options)
+
+
+def _at_point(own: Secret, nodes: int, level: int | str | None, options: Options) -> EntropyResult:
+    points, progress = entropy_nodes.quadrature(nodes), options.progress
     results: list[Result] = []
 
     def so_far(*running: float) -> float:
         uppers = [*(result.upper for result in results), *running]
-        return entropy_from(points[: len(uppers)], uppers)
+        return entropy_from(points[: len(uppers)], uppers, len(own.outcomes))
 
     def report(now: Progress) -> None:
         if progress:
@@ -102,6 +127,7 @@ def entropy(
             )
             results.append(solve(task, node_level(level, task), share, own.posed.first_input))
             status = results[-1].status if results[-1].status != "optimal" else status
+            status = "infeasible" if so_far() == math.inf else status
             if status in ("infeasible", "interrupted") or time.perf_counter() > options.deadline:
                 status = "time_limit" if status == "bound" else status
                 break
@@ -112,7 +138,8 @@ def entropy(
 
     lower, distance = so_far(), None
     pairs = list(zip(points, results, strict=False))
-    if len(results) == len(points) and all(each.relaxation_lower is not None for each in results):
+    is_whole = len(results) == len(points) and lower < math.inf
+    if is_whole and all(each.relaxation_lower is not None for each in results):
         distance = sum(n.weight * (r.upper - (r.relaxation_lower or 0.0)) for n, r in pairs)
     slopes = sum(
         (n.weight * r.multipliers for n, r in pairs if r.upper < 1), 0 * results[0].multipliers
@@ -126,7 +153,7 @@ def entropy(
         matrix_size=results[0].matrix_size,
         nodes=nodes,
         multipliers=np.asarray(0.0 - slopes if lower < math.inf else slopes * math.nan),
-        certificate=EntropyCertificate(own.of, nodes, tuple(r.certificate for r in results), lower),
+        certificate=EntropyCertificate(own.of, nodes, tuple(r.proof for r in results), lower),
     )
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 
-from bellbound.problem.polynomial import Polynomial, projectors
-from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.problem.entropy_nodes import guessing_objective
 from bellbound.problem.task import Task
 from bellbound.questions.adversary import Secret, secret
-from bellbound.questions.bound import Options, solve
+from bellbound.questions.bound import restated, solve
+from bellbound.questions.confidence import answered
+from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result
-from bellbound.reading.posing import SubjectTo
+from bellbound.reading.posing import Given, SubjectTo
 from bellbound.relaxation.level import level_from_two
 
 
@@ -22,6 +23,7 @@ def guessing_probability(
     positive: bool = False,
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
+    confidence: float | None = None,
 ) -> Result:
     """Bound the chance of guessing the outcomes ``of`` from above. The rest is as in ``bound``.
 
@@ -30,13 +32,16 @@ def guessing_probability(
         level: The adversary is party E. None is level 2, or the lowest that holds every term.
     """
     options = Options.checked(gap, time_limit, threads, progress)
-    own = secret(of, subject_to)
-    task = guessing_task(own, positive)
-    return solve(task, level_from_two(level, task), options, own.posed.first_input)
+
+    def ask(given: list[Given], settings: Options) -> Result:
+        own = secret(of, given)
+        task = guessing_task(own, positive)
+        return solve(task, level_from_two(level, task), settings, own.posed.first_input)
+
+    return answered(
+        ask, lambda covered: restated(options, covered), subject_to, confidence, options
+    )
 
 
 def guessing_task(own: Secret, positive: bool = False) -> Task:
-    """The adversary has one measurement, with an outcome for each guess."""
-    (guesses,) = projectors(PARTY_LETTERS[own.eve], 1, len(own.outcomes))
-    success = sum(map(Polynomial.__mul__, own.outcomes, guesses), Polynomial({}, {}))
-    return own.posed._replace(objective=success).task(positive)
+    return own.posed._replace(objective=guessing_objective(own.outcomes, own.eve)).task(positive)

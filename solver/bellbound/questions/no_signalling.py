@@ -9,16 +9,23 @@ from typing import Literal
 
 import numpy as np
 
-from bellbound.problem.inequality import Inequality, require_inequality
-from bellbound.problem.task import Task
+from bellbound.methods.search import Search
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.task import Task, as_inequality
 from bellbound.proof import check
-from bellbound.questions.bound import Options
+from bellbound.questions.bound import solve
+from bellbound.questions.options import Options
+from bellbound.questions.result import Result
+from bellbound.relaxation.level import lowest_level
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
 from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import EPS, TINY, Array, round_up, sum_up
 
+MOST_PROBABILITIES = 30_000  # for a linear program that runs beside another question
+LEAST_SECONDS = 0.5  # that it gets there, whatever the time limit
 _MOST_EXACT_TERMS = 30_000  # rational arithmetic on more would take longer than the solve
 _INTERIOR_FROM = 3000  # probabilities; beyond it the simplex method is the slower
 _DENOMINATOR = 5040
@@ -43,13 +50,15 @@ def probabilities(inequality: Inequality) -> int:
     return math.prod(max(party.inputs * party.outcomes, 1) for party in inequality.parties)
 
 
-def no_signalling(inequality: Inequality, *, time_limit: float | None = None) -> NoSignallingResult:
+def no_signalling(
+    inequality: Inequality | Polynomial, *, time_limit: float | None = None
+) -> NoSignallingResult:
     """Prove an upper bound on the value of every no-signalling behaviour."""
     from scipy.optimize import linprog
     from scipy.sparse import kron
 
     options = Options.checked(0.0, time_limit, None)
-    require_inequality(inequality)
+    inequality = as_inequality(inequality)
     count = probabilities(inequality)
     what = f"a linear program on {readable_count(count)} probabilities"
     require_memory((1000 + 200 * 2 ** len(inequality.parties)) * count, what)
@@ -77,6 +86,17 @@ def no_signalling(inequality: Inequality, *, time_limit: float | None = None) ->
     if events.nnz <= _MOST_EXACT_TERMS:
         upper = min(upper, _proved_exactly(inequality, events, weights))
     return NoSignallingResult(upper, status, time.perf_counter() - options.started, weights)
+
+
+def as_result(inequality: Inequality, found: NoSignallingResult) -> Result:
+    """The same bound with a certificate: the lowest level with p >= 0, and these weights."""
+
+    def steer(search: Search) -> None:
+        search.adopt(search.problem, search.problem.algebraic()._replace(weights=-found.weights))
+        search.enough = math.inf
+
+    task, options = Task(inequality, positive=True), Options(time.perf_counter())
+    return solve(task, lowest_level(task), options, inequality.origin.first_input, steer)
 
 
 def _proved(events: Matrix, costs: Array, weights: Array) -> float:

@@ -10,13 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bellbound.methods.search import Search, relative_gap
-from bellbound.problem.inequality import Inequality, require_inequality
-from bellbound.problem.task import Task
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.task import Task, as_inequality
 from bellbound.proof.certificate import Certificate
 from bellbound.questions import ladder
-from bellbound.questions.bound import Options, solve
+from bellbound.questions.bound import solve
 from bellbound.questions.classical import classical_within
-from bellbound.questions.no_signalling import no_signalling, probabilities
+from bellbound.questions.no_signalling import (
+    LEAST_SECONDS,
+    MOST_PROBABILITIES,
+    as_result,
+    no_signalling,
+    probabilities,
+)
+from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result, Status
 from bellbound.relaxation.level import Level, lowest_level
 from bellbound.relaxation.solution import Factor
@@ -26,7 +34,7 @@ from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.threads import thread_limit
 
 _CLASSICAL_STEPS = 2**22
-_MOST_PROBABILITIES = 30_000  # for the linear program
+_SLOW_FROM = 100  # rows of the lowest level, from which the linear program goes first
 _SEESAW_SHARE = 0.15  # of the time, while the bound may still come down to the strategy
 _STUCK_SHARE = 0.45  # once it is clear that this level's will not
 _SHORTEST_TURN = 0.3  # seconds
@@ -72,7 +80,7 @@ class ValueProgress(NamedTuple):
 
 
 def quantum_value(
-    inequality: Inequality,
+    inequality: Inequality | Polynomial,
     gap: float = 1e-6,
     time_limit: float | None = 60,
     *,
@@ -81,7 +89,7 @@ def quantum_value(
 ) -> QuantumValue:
     """Climb through levels and dimensions until both sides meet. Ctrl-C keeps the best so far."""
     options = Options.checked(gap, time_limit, threads, progress)
-    require_inequality(inequality)
+    inequality = as_inequality(inequality)
     closing = _Closing(inequality, options._replace(progress=None), progress)
     status: Status = "interrupted"
     with suppress(KeyboardInterrupt):
@@ -109,6 +117,7 @@ class _Closing:
         self._inequality, self._options, self._report = inequality, options, report
         self._hunt, self._next_report, self._hunted = Hunt(inequality), 0.0, 0.0
         self._best: Result | None = None
+        self._has_tried_program = False
         self._tsirelson = has_no_marginals(inequality)
 
     @property
@@ -147,7 +156,8 @@ class _Closing:
             return
         answers = classical_within(self._inequality, _CLASSICAL_STEPS).strategy
         self._hunt.offer(SeesawResult.deterministic(self._inequality, answers))
-        self._bound_by_no_signalling()
+        if first.level.size(first.task.parties) >= _SLOW_FROM:
+            self._bound_by_no_signalling(max(min(self._left / 4, 10.0), 0.0))
         if not self._is_closed:
             self._solve(first.task, first.level, 0.3)
         self._start_from_correlators()
@@ -162,6 +172,8 @@ class _Closing:
             except InputError:  # the level cannot hold p >= 0, or has too long words
                 continue
         self._hunt_for(self._left if self._left < math.inf else _LAST_HUNT)
+        if not self._is_closed:
+            self._bound_by_no_signalling(LEAST_SECONDS)
 
     def _owed(self, share: float) -> float:
         """The seconds that would bring the see-saw up to this share of the time so far."""
@@ -186,7 +198,6 @@ class _Closing:
         level: Level,
         share: float,
         tightness: float = 0.3,
-        start: Callable[[Search], None] | None = None,
     ) -> Result:
         """Solve for a share of the time that is left, and stop on meeting the strategy."""
 
@@ -194,8 +205,6 @@ class _Closing:
             if self._hunt.best:
                 search.enough = self._hunt.normalised(self._lower + self._allowed(self._lower))
             search.meanwhile = lambda: self._take_turn(search)
-            if start:
-                start(search)
 
         def report(now: Progress) -> None:
             self._tell(f"level {level}", now.upper)
@@ -212,22 +221,16 @@ class _Closing:
             raise KeyboardInterrupt
         return result
 
-    def _bound_by_no_signalling(self) -> None:
-        """Worth its time where the lowest level with p >= 0 is slow. Its weights are a proof."""
-        task = Task(self._inequality, positive=True)
-        level = lowest_level(task)
-        if level.size(task.parties) < 100 or probabilities(self._inequality) > _MOST_PROBABILITIES:
+    def _bound_by_no_signalling(self, seconds: float) -> None:
+        """Solve the linear program once. Its weights are a proof at the lowest level."""
+        if self._has_tried_program or probabilities(self._inequality) > MOST_PROBABILITIES:
             return
-        found = no_signalling(self._inequality, time_limit=max(min(self._left / 4, 10.0), 0.0))
-
-        def start(search: Search) -> None:
-            search.adopt(
-                search.problem, search.problem.algebraic()._replace(weights=-found.weights)
-            )
-            search.enough = math.inf
-
-        with suppress(InputError):
-            self._solve(task, level, 1.0, start=start)
+        found = no_signalling(self._inequality, time_limit=seconds)
+        self._has_tried_program = found.status != "time_limit"
+        if found.upper < self._upper:
+            with suppress(InputError):
+                result = as_result(self._inequality, found)
+                self._best = result if result.upper < self._upper else self._best
 
     def _start_from_correlators(self) -> None:
         """On a large table, the optimum without the marginals is a start that no lot can match."""
@@ -300,9 +303,9 @@ class _Closing:
             status="optimal" if gap <= self._options.gap else status,
             seconds=time.perf_counter() - self._options.started,
             level=self._best.level,
-            positive=self._best.certificate.positive,
+            positive=self._best.proof.positive,
             dim=strategy.dim,
             tsirelson=self._tsirelson,
             strategy=strategy,
-            certificate=self._best.certificate,
+            certificate=self._best.proof,
         )

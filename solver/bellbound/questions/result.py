@@ -11,6 +11,7 @@ from bellbound.problem.polynomial import Polynomial, merged
 from bellbound.problem.scenario import describe
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
+from bellbound.proof.region import RegionCertificate
 from bellbound.relaxation.solution import Solution
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
@@ -51,7 +52,7 @@ class Result:
     level: str
     matrix_size: int
     method: str
-    certificate: Certificate = field(repr=False)
+    certificate: Certificate | RegionCertificate = field(repr=False)
     estimate: float | None = None
     readback: InitVar[Readback] = Readback()  # noqa: RUF009  (a tuple, and never changed)
 
@@ -71,6 +72,12 @@ class Result:
     @property
     def solution(self) -> Solution | None:
         return self._readback.solution
+
+    @property
+    def proof(self) -> Certificate:
+        """The certificate at one point, on which that of a region rests."""
+        found = self.certificate
+        return found.first_part if isinstance(found, RegionCertificate) else found
 
     def mean(self, polynomial: Polynomial | Inequality) -> float:
         """The mean of a polynomial, or its real part, in the relaxation's solution."""

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.problem.inequality import Inequality, require_inequality
-from bellbound.questions.bound import Options
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.task import as_inequality
+from bellbound.questions.options import Options
 from bellbound.strategies import operators
 from bellbound.strategies.climbing import Climb
 from bellbound.strategies.hunt import starts_that_fit
@@ -28,7 +30,7 @@ class SeesawProgress(NamedTuple):
 
 
 def seesaw(
-    inequality: Inequality,
+    inequality: Inequality | Polynomial,
     dim: int = 2,
     seed: int = 0,
     *,
@@ -41,7 +43,7 @@ def seesaw(
     At the time limit, or on Ctrl-C, it returns the best so far.
     """
     options = Options.checked(0.0, time_limit, None, progress)
-    require_inequality(inequality)
+    inequality = as_inequality(inequality)
     dim, left = whole_number("dim", dim, 1), whole_number("restarts", restarts, 1)
     random = np.random.default_rng(whole_number("seed", seed, 0))
     size = readable_count(dim ** len(inequality.parties))

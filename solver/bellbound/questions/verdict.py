@@ -3,18 +3,27 @@
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from bellbound.methods import auto
-from bellbound.methods.search import Search
+from bellbound.methods.search import Search, relative_gap
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
-from bellbound.questions.bound import Options, solve
+from bellbound.questions.bound import solve
 from bellbound.questions.classical import ClassicalResult, classical_within
-from bellbound.questions.no_signalling import no_signalling, probabilities
+from bellbound.questions.no_signalling import (
+    LEAST_SECONDS,
+    MOST_PROBABILITIES,
+    NoSignallingResult,
+    as_result,
+    no_signalling,
+    probabilities,
+)
+from bellbound.questions.options import Options
 from bellbound.questions.quantum_value import QuantumValue
 from bellbound.questions.result import Result
 from bellbound.relaxation.level import Level, lowest_level
@@ -28,8 +37,10 @@ from bellbound.support.threads import thread_limit
 # An inequality is small if its table, and a state of qubits, are this small.
 _MOST_ENTRIES, _MOST_PARTIES = 2500, 6
 _QUICK_STEPS, _STEPS_A_SECOND = 2**26, 2**28  # of the classical enumeration
+_PROGRAM_SECONDS = (
+    5.0  # the linear program may take this long, since it can be far the better bound
+)
 _QUICK_SECONDS, _QUICK_BATCHES = 0.5, 4
-_MOST_PROBABILITIES = 30_000  # for the linear program
 
 
 class Verdict(NamedTuple):
@@ -70,7 +81,8 @@ def quick(inequality: Inequality, result: Result, gap: float) -> Verdict | None:
                 break
     assert hunt.best
     violated = hunt.best.value - hunt.best.doubt > local.value and inequality.stated_bound is None
-    outer = None if implied and violated else _no_signalling(inequality, _QUICK_SECONDS)
+    found = None if implied and violated else _no_signalling(inequality, _QUICK_SECONDS)
+    outer = found.upper if found else None
     upper = min(result.upper, math.inf if outer is None else outer)
     advice = f"Undecided at level {result.level}: {{}}. `bellbound value` tries harder."
     word, sentence = _judged(
@@ -79,24 +91,45 @@ def quick(inequality: Inequality, result: Result, gap: float) -> Verdict | None:
     return Verdict(word, sentence, local, outer, hunt.best.value, hunt.best.dim)
 
 
-def full(inequality: Inequality, value: QuantumValue, gap: float, seconds: float) -> Verdict:
-    """The verdict beside an interval. Each further bound may take a share of ``seconds``."""
+def full(
+    inequality: Inequality, value: QuantumValue, gap: float, seconds: float
+) -> tuple[QuantumValue, Verdict]:
+    """The interval, cut at the no-signalling bound, and its verdict.
+
+    Each further bound may take a share of ``seconds``.
+    """
     steps = int(min(max(seconds / 4 * _STEPS_A_SECOND, _QUICK_STEPS), 2**32))
-    local, outer = classical_within(inequality, steps), _no_signalling(inequality, seconds / 4)
+    local, found = (
+        classical_within(inequality, steps),
+        _no_signalling(inequality, max(seconds / 4, _PROGRAM_SECONDS) if seconds else 0.0),
+    )
+    outer = found.upper if found else None
+    if found and found.upper < value.upper:
+        value = _cut_at(found, inequality, value, gap)
     ceiling = None
     if not local.exact and inequality.stated_bound is None and value.lower > local.value:
         ceiling = _commuting_bound(inequality, value.lower, seconds)
-    upper = min(value.upper, math.inf if outer is None else outer)
     advice = "Undecided: {}. A longer --time-limit may decide."
-    word, sentence = _judged(inequality, local, value.lower, upper, gap, advice, ceiling)
-    return Verdict(word, sentence, local, outer, value.lower, value.dim, ceiling)
+    word, sentence = _judged(inequality, local, value.lower, value.upper, gap, advice, ceiling)
+    return value, Verdict(word, sentence, local, outer, value.lower, value.dim, ceiling)
 
 
-def _no_signalling(inequality: Inequality, seconds: float) -> float | None:
-    if probabilities(inequality) > _MOST_PROBABILITIES:
+def _cut_at(
+    found: NoSignallingResult, inequality: Inequality, value: QuantumValue, gap: float
+) -> QuantumValue:
+    with suppress(InputError):
+        if (result := as_result(inequality, found)).upper < value.upper:
+            value = replace(value, certificate=result.proof, level=result.level, positive=True)
+    distance = relative_gap(found.upper, value.lower, inequality.scale)
+    status = "optimal" if distance <= gap else value.status
+    return replace(value, upper=found.upper, gap=distance, status=status)
+
+
+def _no_signalling(inequality: Inequality, seconds: float) -> NoSignallingResult | None:
+    if probabilities(inequality) > MOST_PROBABILITIES:
         return None
-    found = no_signalling(inequality, time_limit=max(seconds, _QUICK_SECONDS))
-    return found.upper if found.status == "optimal" else None
+    found = no_signalling(inequality, time_limit=max(seconds, LEAST_SECONDS))
+    return found if found.status == "optimal" else None
 
 
 def _commuting_bound(inequality: Inequality, reached: float, seconds: float) -> float | None:

@@ -1,22 +1,34 @@
 """How much of a behaviour can be mixed into white noise while it stays quantum."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import product
+from typing import cast
+
+import numpy as np
 
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.constraint import Mean, mean
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
-from bellbound.questions.bound import Options, solve
+from bellbound.questions.bound import restated, solve
+from bellbound.questions.confidence import (
+    over_sample,
+    visibility_within_tolerance,
+    warn_of_rounding,
+)
+from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result
 from bellbound.relaxation.level import level_from_two
 from bellbound.support.errors import InputError
+from bellbound.support.numerics import sum_up
 
 _LEAST_SIGNAL = 1e-9
+_NOISE = 1e-6  # of the largest coefficient
 
 
 @dataclass(frozen=True)
@@ -24,8 +36,8 @@ class VisibilityResult(Result):
     """A ``Result`` whose ``upper`` bounds the visibility.
 
     Attributes:
-        inequality: It is 0 on white noise, 1 on the behaviour, and at most ``upper`` on every
-            quantum strategy. So a bound below 1 shows that the behaviour is not quantum.
+        inequality: It is 0 on white noise, 1 on the behaviour, and at most its ``stated_bound``
+            on every quantum strategy. So a bound below 1 shows that the behaviour is not quantum.
     """
 
     inequality: Inequality = field(kw_only=True)
@@ -41,11 +53,13 @@ def visibility(
     commuting: bool = False,
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
+    confidence: float | None = None,
 ) -> VisibilityResult:
     """Bound from above the v for which v p + (1 - v) uniform is quantum.
 
     None is level 2. With ``commuting``, it is the v for which that mixture is classical. The
-    rest is as in ``bound``.
+    rest is as in ``bound``. With a confidence or a tolerance, ``upper`` is infinite if the data
+    cannot be told from white noise.
     """
     options = Options.checked(gap, time_limit, threads, progress)
     if not isinstance(behaviour, Behaviour):
@@ -53,6 +67,33 @@ def visibility(
             f"expected a Behaviour, not {type(behaviour).__name__}; "
             "build one with Behaviour.from_probabilities or Behaviour.from_counts"
         )
+
+    def ask(point: Behaviour, own: Options) -> VisibilityResult:
+        return _at_point(point, level, positive, commuting, own)
+
+    if confidence is not None:
+        covered = over_sample(ask, behaviour, confidence, options, is_visibility=True)
+        return cast(VisibilityResult, restated(options, covered))
+    result = ask(behaviour, options)
+    if behaviour.tolerance:
+        return within_tolerance(result, behaviour)
+    if behaviour.printed and result.upper < 1:
+        rounded = within_tolerance(result, behaviour.as_printed())
+        if rounded.upper >= 1:
+            warn_of_rounding(behaviour)
+            return rounded
+    return result
+
+
+def within_tolerance(result: VisibilityResult, behaviour: Behaviour) -> VisibilityResult:
+    """What the result at a table proves about every behaviour within its tolerance."""
+    options = Options(time.perf_counter() - result.seconds)
+    return cast(VisibilityResult, restated(options, visibility_within_tolerance(result, behaviour)))
+
+
+def _at_point(
+    behaviour: Behaviour, level: int | str | None, positive: bool, commuting: bool, options: Options
+) -> VisibilityResult:
     # Each event's excess over white noise is v times its signal. The strongest stands for v.
     events = sorted(_events(behaviour), key=lambda event: -abs(event[1]))
     if abs(events[0][1]) < _LEAST_SIGNAL:
@@ -67,15 +108,22 @@ def visibility(
     assert isinstance(witness, Inequality)
     own = {name: getattr(result, name) for name in vars(result) if name != "readback"}
     readback: Readback = vars(result)["readback"]
-    shown = replace(witness, stated_bound=result.upper)
-    return VisibilityResult(**own, readback=readback, inequality=shown)
+    return VisibilityResult(**own, readback=readback, inequality=_tidied(witness, result.upper))
+
+
+def _tidied(witness: Inequality, upper: float) -> Inequality:
+    """Drop the terms that are only the solve's noise, and raise the bound by all they could add."""
+    table = witness.coefficients
+    noise = np.abs(table) < _NOISE * witness.scale
+    bound = sum_up(np.append(np.abs(table[noise]), [upper, witness.rounding]))
+    return replace(witness, coefficients=np.where(noise, 0.0, table), stated_bound=bound)
 
 
 def _events(behaviour: Behaviour) -> Iterator[tuple[Polynomial, Fraction]]:
     """Each Collins-Gisin event less its chance in white noise, and the mean of that."""
     parties = dict(enumerate(behaviour.parties))
     choices = (
-        [None, *product(range(party.inputs), range(party.outcomes - 1))]
+        [None, *(divmod(letter, party.letters_per_input) for letter in party.used_letters)]
         for party in parties.values()
     )
     for choice in product(*choices):
@@ -84,5 +132,5 @@ def _events(behaviour: Behaviour) -> Iterator[tuple[Polynomial, Fraction]]:
             outcomes = tuple(own[1] if own else slice(None) for own in choice)
             inputs = tuple(own[0] if own else 0 for own in choice)
             chance = sum(map(Fraction, behaviour.probabilities[outcomes + inputs].ravel().tolist()))
-            noise = Fraction(1, math.prod(parties[p].outcomes for p, _, _ in event))
+            noise = Fraction(1, math.prod(parties[p].outcomes_of(x) for p, x, _ in event))
             yield Polynomial({event: 1, (): -noise}, parties), chance - noise

@@ -47,7 +47,9 @@ def pose(objective: Inequality | Polynomial, subject_to: SubjectTo) -> Posed:
             f"expected an Inequality or a polynomial, not {type(objective).__name__}; "
             "build one with Inequality.parse, Inequality.from_correlators, read or observables"
         )
-    given = _flattened(subject_to)
+    given: list[Constraint | str] = []
+    for item in flattened(subject_to):
+        given += item.constraints() if isinstance(item, Behaviour) else [item]
     texts = {item: _parsed(item, objective) for item in given if isinstance(item, str)}
     objects = [item for item in given if isinstance(item, Constraint)]
     indexed = isinstance(objective, Polynomial) and bool(objective.parties)
@@ -84,22 +86,25 @@ def pose(objective: Inequality | Polynomial, subject_to: SubjectTo) -> Posed:
     return Posed(objective, [read(it) if isinstance(it, str) else it for it in given], first)
 
 
+def first_input_of(subject_to: SubjectTo) -> int:
+    """The number that these constraints give to the first input."""
+    return pose(Polynomial({}, {}), subject_to).first_input
+
+
 def _flag(name: str, value: object) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def _flattened(subject_to: SubjectTo) -> list[Constraint | str]:
+def flattened(subject_to: SubjectTo) -> list[Given]:
     if subject_to is None:
         return []
     several = isinstance(subject_to, Iterable) and not isinstance(subject_to, str)
     items: Sequence[object] = list(subject_to) if several else [subject_to]  # type: ignore[arg-type]
-    found: list[Constraint | str] = []
+    found: list[Given] = []
     for item in items:
-        if isinstance(item, Behaviour):
-            found += item.constraints()
-        elif isinstance(item, Constraint | str):
+        if isinstance(item, Given):
             found.append(item)
         else:
             hint = "constraints are on mean values, so " if isinstance(item, bool) else ""

@@ -1,5 +1,6 @@
 """Tell what a user's INPUT is: a file, standard input, a catalog name, a table or an expression."""
 
+import io
 import os
 import re
 import sys
@@ -10,7 +11,8 @@ from bellbound import catalog
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import Outcomes
-from bellbound.reading.files import behaviours, checked_hints, content, entries, literal, naming
+from bellbound.reading import data
+from bellbound.reading.files import checked_hints, content, entries, literal, naming, typeset
 from bellbound.reading.files.entries import Entry, Hints
 from bellbound.support.errors import InputError, quoted
 
@@ -27,7 +29,7 @@ def load(
     order: str | None = None,
 ) -> Inequality:
     hints = checked_hints(notation, outcomes, inputs, order)
-    if _is_name(source):
+    if is_name(source):
         return _from_catalog(source, hints)
     with naming(name) if (name := _file_name(source)) else nullcontext():
         return entries.single(_content(source, hints), hints)
@@ -38,7 +40,7 @@ def load_all(source: str, hints: Hints) -> list[Entry]:
     name = _file_name(source) or source
     try:
         with naming(name) if _file_name(source) else nullcontext():
-            if _is_name(source):
+            if is_name(source):
                 return [Entry("", _from_catalog(source, hints), name)]
             found = entries.entries(_content(source, hints), hints)
     except InputError as error:
@@ -46,13 +48,29 @@ def load_all(source: str, hints: Hints) -> list[Entry]:
     return [e._replace(name=e.name or ", ".join(filter(None, (name, e.place)))) for e in found]
 
 
-def load_behaviour(source: str, notation: str | None, outcomes: Outcomes) -> Behaviour:
+def load_behaviour(source: str, layout: data.Layout) -> Behaviour:
+    if source == "-":
+        with naming(_STANDARD_INPUT):
+            return data.of_stream(io.BytesIO(_piped()), "", layout)
+    if _file_name(source, always=True):
+        return data.read_behaviour(source, layout)
+    return data.of_stream(io.BytesIO(source.encode()), "", layout)
+
+
+def parse(text: str, notation: str | None, outcomes: Outcomes) -> Inequality:
+    """A formula, or a matrix in LaTeX."""
     hints = checked_hints(notation, outcomes)
-    with naming(name) if (name := _file_name(source, always=True)) else nullcontext():
-        return behaviours.from_content(_content(source, hints, always=True), hints)
+    is_matrix = isinstance(text, str) and typeset.is_matrix(text)
+    return entries.single(content.of_text(text) if is_matrix else {"expression": text}, hints)
 
 
-def _is_name(source: str) -> bool:
+def _piped() -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped to it")
+    return sys.stdin.buffer.read()
+
+
+def is_name(source: str) -> bool:
     """A file of that name comes first. A folder does not hide a catalog name."""
     return catalog.is_name(source) and (os.path.isdir(source) or not os.path.exists(source))
 
@@ -60,7 +78,7 @@ def _is_name(source: str) -> bool:
 def _file_name(source: str, always: bool = False) -> str:
     if source == "-":
         return _STANDARD_INPUT
-    is_file = not _is_name(source) and (os.path.exists(source) or _LIKE_A_PATH.search(source))
+    is_file = not is_name(source) and (os.path.exists(source) or _LIKE_A_PATH.search(source))
     return source if is_file or (always and not literal.is_literal(source)) else ""
 
 
@@ -70,14 +88,12 @@ def _from_catalog(source: str, hints: Hints) -> Inequality:
     return catalog.from_name(source)
 
 
-def _content(source: str, hints: Hints, always: bool = False) -> content.Content:
+def _content(source: str, hints: Hints) -> content.Content:
     if source == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise InputError("nothing is piped to it")
-        return content.of_bytes(sys.stdin.buffer.read(), "", hints.describe_rows)
-    if _file_name(source, always):
+        return content.of_bytes(_piped(), "", hints.describe_rows)
+    if _file_name(source):
         return content.of_file(Path(source), hints.describe_rows)
-    if literal.is_literal(source) or hints.describe_rows:
+    if literal.is_literal(source) or typeset.is_matrix(source) or hints.describe_rows:
         return content.of_text(source, "", hints.describe_rows)
     if not _HAS_OBSERVABLE.search(source):
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from bellbound.problem.scenario import Word, adjoint, reduced
 from bellbound.problem.task import Task
 from bellbound.relaxation import lemmas
-from bellbound.relaxation.basis import basis_of
+from bellbound.relaxation.basis import Basis, basis_of
 from bellbound.relaxation.labelled import MomentMatrix
 from bellbound.relaxation.lemmas import Lemma
 from bellbound.relaxation.level import COUNTED_LENGTH, Level, too_low
@@ -71,7 +71,7 @@ def moment_matrix(task: Task, level: Level) -> MomentMatrix:
     """The relaxation with one label for each entry, and with the lemmas that apply."""
     require_room(task, level, BUILD_MATRICES)
     basis = basis_of(task.parties, level)
-    matrix = MomentMatrix(task, basis, np.arange(basis.size))
+    matrix = MomentMatrix(task, basis, _existing_rows(task, basis))
     if matrix.ledger.strays:
         raise too_low(level, task)
     if not task.is_constrained:
@@ -80,6 +80,16 @@ def moment_matrix(task: Task, level: Level) -> MomentMatrix:
         matrix = MomentMatrix(task, basis, _useful_rows(matrix))
     found = [*_norms(matrix), *_zeros(matrix)]
     return MomentMatrix(task, basis, matrix.rows, found) if found else matrix
+
+
+def _existing_rows(task: Task, basis: Basis) -> Indices:
+    """Leave out the words with a letter that an input with fewer outcomes does not use."""
+    exists = np.ones(basis.size, dtype=bool)
+    for p, party in enumerate(task.parties):
+        if party.by_input and not task.positive:
+            own = np.isin(basis.spelled[p][0], [-1, *party.used_letters])
+            exists &= own[basis.rows[p]].all(axis=1)
+    return np.flatnonzero(exists)
 
 
 def _useful_rows(matrix: MomentMatrix) -> Indices:

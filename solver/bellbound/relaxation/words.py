@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from bellbound.problem.scenario import Party
+from bellbound.support.errors import TooLargeError
 from bellbound.support.numerics import Indices
 
 ZERO = -1  # the number of a product of orthogonal projectors
@@ -67,6 +68,11 @@ def numbers(party: Party, letters: Indices) -> Indices:
 def product_table(party: Party, letters: Indices, lengths: Indices) -> Indices:
     """Entry (u, v) is the number of the reduced word u†v, or ``ZERO``, for these spelled words."""
     longest = letters.shape[1] - 1
+    if first_numbers(party, 2 * longest)[-1] >= 2**63:
+        raise TooLargeError(
+            f"too large: words of {longest} of one party's operators cannot be numbered in 64 "
+            "bits; choose a lower level"
+        )
     letters = letters.astype(np.int32)
     daggered = np.where(letters >= 0, letters ^ party.is_free, -1)
     if party.commuting:

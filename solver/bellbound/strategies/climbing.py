@@ -162,7 +162,8 @@ class Climb:
         for own, party in zip(self._projectors, self._parties, strict=True):
             labels = np.tensordot(np.arange(party.outcomes), own[start], (0, 1))
             values, bases = np.linalg.eigh(np.where(np.abs(labels) > 1e-100, labels, 0))
-            outcomes = values.round().clip(0, party.outcomes - 1)
+            lasts = np.array([party.outcomes_of(x) - 1 for x in range(party.inputs)])
+            outcomes = values.round().clip(0, lasts[:, np.newaxis])
             measurements.append(_projectors(bases, outcomes, party.outcomes))
         letters = [
             operators.letters(p, m[None]) for p, m in zip(self._parties, measurements, strict=True)

@@ -1,5 +1,6 @@
 """Read a strategy's file, check that it is a strategy, and find its value anew."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,15 @@ def restored(header: dict[str, Any], members: dict[str, NDArray[Any]]) -> Strate
     outcomes = notations.checked_outcomes(header["outcomes"], table.ndim)
     inequality = Inequality(table, outcomes, float(header["rounding"]))
     strategy = (_of_vectors if "vectors0" in members else _of_matrices)(inequality, members)
-    if not strategy.value + strategy.doubt >= float(header["value"]):
+    if not strategy.value + _rounding_of(strategy) >= float(header["value"]):
         raise InputError(f"it claims {header['value']!r}, but reaches only {strategy.value!r}")
     return strategy
+
+
+def _rounding_of(strategy: Strategy) -> float:
+    """Without the allowance that the file states for its coefficients, which proves nothing."""
+    assert strategy.inequality
+    return replace(strategy, inequality=replace(strategy.inequality, rounding=0.0)).doubt
 
 
 def _of_vectors(inequality: Inequality, members: dict[str, NDArray[Any]]) -> Strategy:

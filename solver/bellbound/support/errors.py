@@ -12,6 +12,10 @@ class TooLargeError(InputError):
     """The work would not fit in memory."""
 
 
+class SignallingError(InputError):
+    """No no-signalling behaviour fits the counts."""
+
+
 class CertificateError(InputError):
     """A certificate is damaged, or proves less than it claims."""
 
@@ -33,3 +37,8 @@ def non_negative(name: str, value: object) -> float:
 def quoted(text: str, width: int = 40) -> str:
     """Quote a user's text for a message: short, and with control characters escaped."""
     return repr(text if len(text) <= width else text[:width] + "...")
+
+
+def printable(text: object) -> str:
+    """Text for a terminal: a control character becomes a space, though line ends stay."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))

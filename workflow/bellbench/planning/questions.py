@@ -9,7 +9,7 @@ import numpy as np
 from bellbound import Behaviour, Inequality, bound, mean, observables
 from bellbound.problem.entropy_nodes import entropy_from, quadrature
 from bellbound.problem.task import Task
-from bellbound.proof.certificate import Certificate
+from bellbound.proof.certificate import Certificate, EntropyCertificate
 from bellbound.questions import adversary
 from bellbound.questions.entropy import entropy, node_task
 from bellbound.questions.guessing import guessing_probability, guessing_task
@@ -57,6 +57,7 @@ def _entropy(
 
     def ask(gap: float) -> tuple[list[Certificate], str]:
         result = entropy(of, given(), _NODES, gap=gap)
+        assert isinstance(result.certificate, EntropyCertificate)
         return list(result.certificate.parts), result.status
 
     def programs() -> Iterator[Standard]:
@@ -65,7 +66,7 @@ def _entropy(
             yield _usual(task) if as_usual else _exported(task, "2+ABE")
 
     def bits(values: Sequence[float]) -> float:
-        return entropy_from(quadrature(_NODES)[: len(values)], values)
+        return entropy_from(quadrature(_NODES)[: len(values)], values, 2 ** len(of))
 
     return Question("2+ABE", size, ask, programs, bits)
 
@@ -101,7 +102,7 @@ def _guessing(values: list[float]) -> Question:
     def ask(gap: float) -> tuple[list[Certificate], str]:
         results = [guessing_probability({"A": 0}, _chsh_is(value), gap=gap) for value in values]
         statuses = {each.status for each in results} - {"optimal"}
-        return [each.certificate for each in results], min(statuses, default="optimal")
+        return [each.proof for each in results], min(statuses, default="optimal")
 
     def programs() -> Iterator[Standard]:
         for value in values:
@@ -113,7 +114,7 @@ def _guessing(values: list[float]) -> Question:
 def _hardy() -> Question:
     def ask(gap: float) -> tuple[list[Certificate], str]:
         result = bound(Inequality.parse("p(11|00)"), 2, gap=gap, subject_to=_HARDY)
-        return [result.certificate], result.status
+        return [result.proof], result.status
 
     def programs() -> Iterator[Standard]:
         yield _exported(pose(Inequality.parse("p(11|00)"), _HARDY).task(), "2")

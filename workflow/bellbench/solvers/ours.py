@@ -27,5 +27,5 @@ def solve(inequality: Inequality, run: Run) -> Answer:
         compile_seconds=0.0,
         solve_seconds=result.seconds - result.build_seconds,
         relaxation_lower=result.relaxation_lower,
-        certificates=[result.certificate],
+        certificates=[result.proof],
     )

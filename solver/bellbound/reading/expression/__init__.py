@@ -82,7 +82,8 @@ def parser_beside(text: str, inequality: Inequality) -> Parser:
 def tabulated(expression: Sum, first: int, parties: Parties) -> Inequality:
     shape = tuple(party.letters + 1 for party in listed(parties))
     require_memory(16 * math.prod(shape), f"a table of shape {shape}")
-    if any(kind >= 0 for term in expression.terms for _, _, kind in term):
+    has_events = any(kind >= 0 for term in expression.terms for _, _, kind in term)
+    if has_events or any(party.by_input for party in parties.values()):
         polynomial, error = numbering.as_polynomial(expression, first, parties)
         objective = Task.of(Mean(polynomial, error)).table
         if objective is None:

@@ -40,6 +40,20 @@ def event(text: str) -> Product:
     return tuple(sorted(zip(parties, map(int, inputs), map(int, outcomes), strict=True)))
 
 
+def conditional(text: str) -> str | None:
+    """``P(a = b|x y)`` as ``P(Ax = By)``; None if the outcomes are listed, not related."""
+    inside = re.sub(r"\\(?:mid|vert)", "|", _MARKUP.sub("", text).partition("(")[2][:-1])
+    before, _, after = inside.partition("|")
+    if not re.search(r"[=≠<>]|\\[nlg]e", before):
+        return None
+    inputs = _entries(re.sub(r"[xyzw]\s*=", "", after))
+    if not all(map(str.isdigit, inputs)) or not 0 < len(inputs) <= 4:
+        raise InputError("write the inputs as numbers, as in P(a = b|0,1)")
+    names = dict(zip("abcd", inputs, strict=False))
+    related = re.sub(r"\\[a-z]+|[a-dA-D]", lambda m: m[0] + names.get(m[0].lower(), ""), before)
+    return f"P({related})"
+
+
 def _entries(text: str) -> list[str]:
     """Entries are single characters, unless commas or spaces part them."""
     parts = re.findall(r"[^,;\s]+", text)
@@ -76,6 +90,7 @@ def relation(text: str, outcomes_of: Callable[[int], int | None], signed: bool) 
     inside = re.sub(r"\s", "", _MARKUP.sub("", text).partition("(")[2][:-1])
     for pattern, plain in _SPELLINGS.items():
         inside = re.sub(pattern, plain, inside)
+    inside, binary = re.subn(r"\\oplus|⊕", "+", inside)
     tests = [re.split("(!=|<=|>=|[=<>])", part) for part in inside.upper().split(",")]
     if not all(len(t) == 3 and _SIDE.fullmatch(t[0]) and _SIDE.fullmatch(t[2]) for t in tests):
         raise InputError("write an event as P(A1 = B2), P(A1 = B2 + 1) or P(A1 = 0, B2 = 1)")
@@ -83,7 +98,7 @@ def relation(text: str, outcomes_of: Callable[[int], int | None], signed: bool) 
     parties = [PARTY_LETTERS.index(name[0]) for name in names]
     if not names or len(set(parties)) < len(parties):
         raise InputError("an event needs one measurement of each party that it names")
-    stated = [outcomes_of(party) for party in parties]
+    stated = [outcomes_of(party) or (2 if binary else None) for party in parties]
     numbers = [int(n) for n in re.findall("(?<![A-Z0-9])[0-9]+", inside.upper())]
     is_sum = any(re.search("[0-9][-+]", side) for test in tests for side in test)
     if None in stated and (is_sum or max(numbers, default=0) > 1):

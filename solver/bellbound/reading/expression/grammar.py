@@ -1,28 +1,30 @@
 """A recursive-descent parser, from tokens to a polynomial.
 
-inequality = [name "="] [number relation] (sum | "|" sum "|") [relation number]
+inequality = [name "="] ([number relation] (sum | "|" sum "|") [relation number] | sum relation sum)
 constraint = sum ("=" | "<=" | ">=") sum
 sum        = product {sign product}
 product    = {sign} factor {["*" | "/"] factor}
-factor     = number | observable | event | bracket sum bracket | root factor
-           | fraction factor factor
+factor     = atom ["^" {sign} atom]
+atom       = number | pi | observable | event | bracket sum bracket | root atom
+           | fraction atom atom | function ["^" atom] factor
 """
 
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import NoReturn
 
 from bellbound.problem.constraint import Relation
 from bellbound.problem.symbols import OBSERVABLE, Symbol
-from bellbound.reading.expression import events, tokens
+from bellbound.reading.expression import events, latex, tokens
 from bellbound.reading.expression.sides import Side, sides
 from bellbound.reading.expression.sums import Sum
 from bellbound.support.errors import InputError
 
 _CLOSES = {"(": ")", "[": "]", "{": "}", "<": ">", "\\langle": ">"}
 _TERMS = frozenset({"operator", "primed", "event", "relation", "correlator"})
-_STARTS_FACTOR = _TERMS | {"number", "open", "root", "fraction", "average"}
+_STARTS_FACTOR = _TERMS | {"number", "open", "root", "fraction", "average", "function", "pi"}
 _LETTERED = re.compile(r"(?<![A-Za-z\\])([A-Za-z])_?[{(\[]?\s?([0-9]+)")
 _BREAK = re.compile(r"\n|\\\\")
 _DEEPEST = 50
@@ -49,7 +51,7 @@ class Parser:
         projectors: bool = False,
         outcomes_of: Callable[[int], int | None] = lambda _: None,
     ) -> None:
-        self._text, self._outcomes_of = text.translate(tokens.PLAIN), outcomes_of
+        self._text, self._outcomes_of = latex.plain(text.translate(tokens.PLAIN)), outcomes_of
         self._kind = 0 if projectors else OBSERVABLE
         self._depth = 0
         self._allowance = _MOST_EXPANDED + len(text)
@@ -105,9 +107,12 @@ class Parser:
 
         places = [k for k, (part, _) in enumerate(parts) if not part.is_number] or [0]
         if len(places) > 1:
-            self._fail(
-                "only a number may stand beside it; move the terms to one side", relations[0]
-            )
+            if len(parts) > 2 or any(is_absolute for _, is_absolute in parts):
+                self._fail("only a number may stand here; move the terms to one side", relations[0])
+            (left, _), (right, _) = parts
+            bound = Sum({(): right.terms.pop((), 0.0)})  # its rounding stays with the terms
+            left.add(right, -1.0)
+            parts, places = [(left, False), (bound, False)], [0]
         (place,) = places
         if place > 1 or len(parts) > place + 2 or len({kind for kind, _, _ in relations}) > 1:
             self._fail("an expression has at most one bound on each side", relations[-1])
@@ -176,6 +181,8 @@ class Parser:
         while True:
             sign = self._sign()
             total.add(self._product(), sign)
+            while self._token[0] == "xor":
+                total = self._at(self._take(), partial(total.xor, self._product()))
             if self._token[0] != "sign":
                 return total
 
@@ -196,7 +203,7 @@ class Parser:
                 self._fail(_ADVICE["break"])
             elif kind == "number":
                 self._fail("a +, - or * is missing before it")
-            elif kind == "root" and divided:
+            elif kind in ("root", "pi", "function") and divided:
                 self._fail("is it above or below the fraction line? Add brackets")
             elif kind in _STARTS_FACTOR:
                 factor = self._factor()
@@ -211,6 +218,33 @@ class Parser:
         return self._at(token, lambda: left.times(right))
 
     def _factor(self) -> Sum:
+        base = self._atom()
+        if self._token[0] == "degrees":
+            return self._multiply(base, Sum.of_pi(1 / 180), self._take())
+        if self._token[0] != "power":
+            return base
+        token = self._token
+        return self._at(token, partial(base.power, self._exponent()))
+
+    def _exponent(self) -> Sum:
+        if (mark := self._take()[1]) in "²³":
+            return Sum.number(str(2 + "²³".index(mark)))
+        exponent, sign = Sum({}), self._sign()
+        exponent.add(self._atom(), sign)
+        return exponent
+
+    def _function(self, token: tokens.Token) -> Sum:
+        exponent = self._exponent() if self._token[0] == "power" else None
+        if exponent and exponent.terms.get((), 0) < 0:
+            self._fail("is it an inverse or a reciprocal? Write the number", token)
+        is_closed = self._token[0] in ("open", "fraction")
+        argument = self._atom() if is_closed else self._factor()
+        if not is_closed and self._token[0] in ("over", "pi"):
+            self._fail("where does its argument end? Add brackets", token)
+        value = self._at(token, partial(argument.function, token[1].lstrip("\\")))
+        return self._at(token, partial(value.power, exponent)) if exponent else value
+
+    def _atom(self) -> Sum:
         token = self._token
         kind, text, _ = token
         if kind not in _STARTS_FACTOR:
@@ -218,6 +252,8 @@ class Parser:
         self._take()
         if kind in _TERMS:
             return self._at(token, lambda: self._term(kind, text))
+        if kind == "pi":
+            return Sum.of_pi()
         if kind == "number":
             if "E" in text and text.partition("E")[2].isdigit():
                 self._exponent_e = token
@@ -231,15 +267,17 @@ class Parser:
 
     def _nested(self, token: tokens.Token) -> Sum:
         kind, text, _ = token
+        if kind == "function":
+            return self._function(token)
         if kind == "root":
             if self._token[1] == "[":
                 self._fail("only square roots are read")
-            return self._at(token, self._factor().root)
+            return self._at(token, self._atom().root)
         if kind == "fraction":
             if self._token[1] != "{":
                 self._fail("write a fraction with braces, as \\frac{1}{2}")
-            above = self._factor()
-            return self._multiply(above, self._at(token, self._factor().reciprocal), token)
+            above = self._atom()
+            return self._multiply(above, self._at(token, self._atom().reciprocal), token)
         if kind == "average":
             inner = self._factor()
         else:
@@ -258,6 +296,8 @@ class Parser:
             if self._kind != OBSERVABLE:
                 raise InputError("a correlator is not in projector notation")
             found = [events.correlator(text, self._settings)]
+        elif kind == "event" and (condition := events.conditional(text)):
+            found = events.relation(condition, self._outcomes_of, self._signed)
         elif kind == "event":
             found = [events.event(text)]
         elif kind == "relation":

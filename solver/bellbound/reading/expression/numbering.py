@@ -6,6 +6,7 @@ from fractions import Fraction
 from numbers import Integral
 
 from bellbound.problem import notations
+from bellbound.problem.notations import Outcomes
 from bellbound.problem.polynomial import Parties, Polynomial
 from bellbound.problem.scenario import PARTY_LETTERS, Party
 from bellbound.problem.symbols import OBSERVABLE, Exact, Product, Symbol
@@ -25,14 +26,14 @@ def notation(named: Iterable[Symbol]) -> str:
     return "probability" if any(kind >= 0 for _, _, kind in named) else "correlator"
 
 
-def outcomes_of(outcomes: int | Iterable[int] | None) -> Callable[[int], int | None]:
+def outcomes_of(outcomes: Outcomes) -> Callable[[int], int | None]:
     if outcomes is None:
         return lambda _: None
     listed = list(outcomes) if isinstance(outcomes, Iterable) else [outcomes] * len(PARTY_LETTERS)
     return dict(enumerate(notations.checked_outcomes(listed, len(listed)))).get
 
 
-def stated(named: set[Symbol], outcomes: int | Iterable[int] | None) -> Parties:
+def stated(named: set[Symbol], outcomes: Outcomes) -> Parties:
     """The parties whose outcomes the user has stated, as yet with no inputs."""
     if outcomes is None:
         return {}
@@ -40,7 +41,9 @@ def stated(named: set[Symbol], outcomes: int | Iterable[int] | None) -> Parties:
     if not isinstance(outcomes, Integral | str) and isinstance(outcomes, Iterable):
         outcomes = list(outcomes)
         count = max(count, len(outcomes))
-    return {p: Party(0, d) for p, d in enumerate(notations.checked_outcomes(outcomes, count))}
+    lists = notations.by_input(outcomes, count) or [()] * count
+    pairs = enumerate(zip(notations.checked_outcomes(outcomes, count), lists, strict=True))
+    return {p: Party(len(own), d, by_input=own) for p, (d, own) in pairs}
 
 
 def scenario(named: set[Symbol], first: int, known: Parties) -> Parties:
@@ -52,6 +55,9 @@ def scenario(named: set[Symbol], first: int, known: Parties) -> Parties:
         outcomes = known[index].outcomes if index in known else max(2, max(kinds) + 1)
         if not outcomes:
             raise InputError(f"party {name} has operators, which text cannot name; use mean()")
+        if index in known and known[index].by_input:
+            parties[index] = _with_outcomes_by_input(named, index, first, known[index])
+            continue
         if max(kinds) >= outcomes:
             raise InputError(
                 f"party {name} has {outcomes} outcomes, counted from 0, so none is {max(kinds)}"
@@ -64,8 +70,31 @@ def scenario(named: set[Symbol], first: int, known: Parties) -> Parties:
                 "if they count from 1, renumber them, and if not, state the outcomes",
                 stacklevel=2,
             )
+        elif index not in known and outcomes > 2 and _has_uneven_inputs(named, index, outcomes):
+            warnings.warn(
+                f"each input of party {name} is read as having {outcomes} outcomes, though some "
+                "name fewer; if they have fewer, state them by input, as in --outcomes 2,2/2/3",
+                stacklevel=2,
+            )
         parties[index] = Party(max(x for p, x, _ in named if p == index) + 1 - first, outcomes)
     return parties
+
+
+def _has_uneven_inputs(named: set[Symbol], index: int, outcomes: int) -> bool:
+    own = [(x, kind) for p, x, kind in named if p == index]
+    return bool({x for x, _ in own} - {x for x, kind in own if kind == outcomes - 1})
+
+
+def _with_outcomes_by_input(named: set[Symbol], index: int, first: int, party: Party) -> Party:
+    for _, x, kind in (symbol for symbol in named if symbol[0] == index):
+        name = f"input {x} of party {PARTY_LETTERS[index]}"
+        if x - first >= party.inputs:
+            raise InputError(f"the outcomes of {name} are not stated")
+        count = party.outcomes_of(x - first)
+        if kind >= count or (kind == OBSERVABLE and count > 2):
+            lacks = "no ±1 observable" if kind == OBSERVABLE else f"none is {kind}"
+            raise InputError(f"{name} has {count} outcomes, counted from 0, so {lacks}")
+    return party
 
 
 def require_no_gap(parties: Iterable[int]) -> None:

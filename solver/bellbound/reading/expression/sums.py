@@ -9,6 +9,7 @@ from bellbound.problem.symbols import Product
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, SMALLEST
 
+_HIGHEST_POWER = 1000
 Term = Product  # at most one symbol a party, with the inputs as the text numbers them
 
 
@@ -28,6 +29,10 @@ class Sum:
         value = float(text)
         exact = value < 2**53 and (text.isdigit() or (len(text) < 9 and Decimal(text) == value))
         return cls({(): value}, 0.0 if exact else EPS * value + SMALLEST)
+
+    @classmethod
+    def of_pi(cls, factor: float = 1.0) -> "Sum":
+        return cls({(): factor * math.pi}, 2 * EPS * factor * math.pi)
 
     @property
     def is_number(self) -> bool:
@@ -75,6 +80,40 @@ class Sum:
         root = math.sqrt(value)
         inherited = self.error / root if root else math.sqrt(self.error)
         return Sum({(): root}, inherited + EPS * root)
+
+    def power(self, exponent: "Sum") -> "Sum":
+        """A number to a whole power, or to one half."""
+        self._value("take a power of")
+        count = exponent._value("raise to")
+        if count == 0.5 and exponent.error < EPS:
+            return self.root()
+        if exponent.error >= 0.25 or abs(count - round(count)) > exponent.error:
+            raise InputError("a power is a whole number or 1/2")
+        if abs(self.terms[()]) == 1 and not self.error:
+            return Sum({(): self.terms[()] ** (round(count) % 2)})
+        if abs(count) > _HIGHEST_POWER:
+            raise InputError(f"a power is at most {_HIGHEST_POWER}")
+        result = Sum({(): 1.0})
+        for _ in range(abs(round(count))):
+            result = result.times(self)
+        return result.reciprocal() if count < 0 else result
+
+    def function(self, name: str) -> "Sum":
+        """The library's functions are taken to be good to two units in the last place."""
+        if name == "tan":
+            return self.function("sin").times(self.function("cos").reciprocal())
+        value = self._value(f"take {name} of")
+        if abs(value) > 700 or self.error > 1e-3:
+            raise InputError(f"the argument of {name} is too large")
+        found = {"cos": math.cos, "sin": math.sin, "exp": math.exp}[name](value)
+        slope = 2 * found if name == "exp" else 1.0
+        return Sum({(): found}, slope * self.error + 2 * EPS * abs(found) + SMALLEST)
+
+    def xor(self, other: "Sum") -> "Sum":
+        total = self._value("add modulo 2") + other._value("add modulo 2")
+        if total % 1:
+            raise InputError("only whole numbers add modulo 2")
+        return Sum({(): total % 2})
 
     def total_error(self) -> float:
         """Doubling covers the rounding of the error bound itself."""

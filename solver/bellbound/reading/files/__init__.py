@@ -1,4 +1,4 @@
-"""Read inequalities and behaviours from files."""
+"""Read inequalities from files."""
 
 import os
 from collections.abc import Iterator
@@ -6,10 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bellbound.problem import notations
-from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import Outcomes
-from bellbound.reading.files import behaviours, content, entries
+from bellbound.reading.files import content, entries
 from bellbound.reading.files.entries import Hints
 from bellbound.support.errors import InputError
 
@@ -22,7 +21,7 @@ def read(
     inputs: Outcomes = None,
     order: str | None = None,
 ) -> Inequality:
-    """Read a table from .csv, .tsv, .json, .npy or .mat, or any other text file's inequality.
+    """Read a table from .csv, .tsv, .json, .npy, .mat or .xlsx, or a text file's inequality.
 
     Args:
         notation: "correlator", "collins-gisin", "probability", "joint" or "projector". None is
@@ -53,15 +52,6 @@ def read_all(
                 raise type(each)(f"{place}: {each}" if place else str(each))
             found.append(each)
         return found
-
-
-def read_behaviour(
-    path: str | os.PathLike[str], notation: str | None = None, outcomes: Outcomes = None
-) -> Behaviour:
-    with naming(path):
-        return behaviours.from_content(
-            content.of_file(Path(path)), checked_hints(notation, outcomes)
-        )
 
 
 def checked_hints(

@@ -6,13 +6,23 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from bellbound.reading.files import delimited, flat, json_table, literal, matlab, text
+from bellbound.reading.files import (
+    delimited,
+    flat,
+    json_table,
+    literal,
+    matlab,
+    text,
+    typeset,
+    workbook,
+)
 from bellbound.support import storage
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 
 # One of "array" (binary), "table", "sheet", "expression", "rows", "faacets" and "entries", and what
-# else the file says: "notation", "outcomes", "name", and "long" if a number has too many digits.
+# else the file says: "notation", "outcomes", "name", "bound", and "long" if a number has too many
+# digits.
 Content = dict[str, Any]
 
 _BYTES_A_BYTE = 14  # of text, at the peak of reading it
@@ -36,6 +46,8 @@ def of_bytes(content: bytes, suffix: str, as_rows: bool = False) -> Content:
         raise InputError("the file is empty")
     if suffix == ".npy" or content.startswith(b"\x93NUMPY"):
         return {"array": storage.load_array(io.BytesIO(content), len(content))}
+    if workbook.is_workbook(content):
+        return of_text(workbook.as_text(content), ".tsv", as_rows)
     return of_text(text.decode(content), suffix, as_rows)
 
 
@@ -45,6 +57,8 @@ def of_text(decoded: str, suffix: str = "", as_rows: bool = False) -> Content:
     found: Content = {"long": bool(may_be_long) and any(map(_is_long, _LONG.finditer(decoded)))}
     if stated := _STATED.search(decoded):
         found["notation"] = stated[1]
+    if typeset.is_matrix(decoded):
+        return found | typeset.load(decoded)
     if suffix == ".json" or re.match(
         r'\s*(?:\[\s*)?(?:\{\s*)?"[^"\n]*"\s*[:\]]|\s*\[\s*"', decoded
     ):

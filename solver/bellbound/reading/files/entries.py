@@ -1,7 +1,5 @@
 """The inequalities in what a file holds. One that cannot be read is an entry with its cause."""
 
-import re
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,17 +9,11 @@ from bellbound.problem import notations
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import Outcomes
 from bellbound.reading import unlikely
-from bellbound.reading.expression import parse, parse_sides, tokens
-from bellbound.reading.files import flat, json_table, tables
+from bellbound.reading.expression import parse, parse_sides
+from bellbound.reading.files import flat, json_table, lines, tables
 from bellbound.reading.files.content import Content
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS
-
-_RELATION = re.compile(r"<=|>=|[≤≥⩽⩾]|\\[lg]eq?(?![a-z])")
-_GOES_ON = re.compile(r"(?:[-+*/=(\[{,&|]|\\\\|\\(?:cdot|times|otimes|[lg]eq?))\s*$")
-_CARRIES_ON = re.compile(
-    r"\s*(?:[+*/&)\]}=≤≥]|[<>]=|\\(?:right|cdot|times|[lg]eq?\b|end|\])|\$+\s*$)"
-)
 
 
 class Hints(NamedTuple):
@@ -48,8 +40,8 @@ class Entry(NamedTuple):
 def single(content: Content, hints: Hints) -> Inequality:
     """The one inequality. A text's lines are then all parts of one expression."""
     if "expression" in content:
-        hints = agreed(content, hints)
-        return _named(parse(content["expression"], hints.notation, hints.outcomes), content)
+        hints, text = agreed(content, hints), lines.as_one(content["expression"])
+        return _named(parse(text, hints.notation, hints.outcomes), content)
     first, *more = entries(content, hints, many=False)
     if more:
         raise InputError(
@@ -91,7 +83,7 @@ def _entries(content: Content, hints: Hints, many: bool) -> Iterator[Entry]:
                 f"entry {k}", partial(_of_item, item, hints, long), name and str(name)
             )
     elif "expression" in content:
-        for line, text in _expressions(content["expression"]):
+        for line, text in lines.expressions(content["expression"]):
             read = partial(parse_sides, text, hints.notation, hints.outcomes)
             yield from _tried(f"line {line}", read, content.get("name"))
     elif "faacets" in content:
@@ -101,7 +93,7 @@ def _entries(content: Content, hints: Hints, many: bool) -> Iterator[Entry]:
         for row in _rows(content, layout):
             yield from _tried(f"line {row.line}", lambda row=row: [_of_row(layout, row, long)])  # type: ignore[misc]
     elif "sheet" in content:
-        yield Entry("", tables.from_sheet(content["sheet"], hints.notation, hints.outcomes, long))
+        yield Entry("", _of_sheet(content, hints))
     else:
         found = _of_table(content, hints)
         if many and "table" in content and found.coefficients.ndim == 3 and hints.notation is None:
@@ -132,6 +124,19 @@ def _of_item(item: object, hints: Hints, long: bool) -> list[Inequality]:
     if "expression" in content:
         return parse_sides(content["expression"], hints.notation, hints.outcomes)
     return [_of_table(content, hints)]
+
+
+def _of_sheet(content: Content, hints: Hints) -> Inequality:
+    found = tables.from_sheet(content["sheet"], hints.notation, hints.outcomes, content["long"])
+    if content.get("ruled") and hints.notation is None and found.origin.notation == "correlator":
+        advice = "If it is a Collins-Gisin table, give --notation collins-gisin"
+        unlikely.warn("the ruled table is read as correlators", advice)
+    if "bound" not in content:
+        return found
+    bound, negated = content["bound"]
+    if negated:
+        found, bound = replace(found, coefficients=0.0 - found.coefficients), 0.0 - bound
+    return _bounded(found, bound, negated, content["long"])
 
 
 def _of_table(content: Content, hints: Hints) -> Inequality:
@@ -190,32 +195,3 @@ def _of_faacets(text: str, hints: Hints, long: bool) -> Inequality:
         sign * layout.filled(row)[0], layout.notation, layout.outcomes, long
     )
     return _bounded(found, bound and sign * bound, negated, long)
-
-
-def _expressions(text: object) -> list[tuple[int, str]]:
-    """One expression a line, unless the line carries on the one before it."""
-    if not isinstance(text, str):
-        raise InputError(f"an expression is a string, not {type(text).__name__}")
-    groups: list[tuple[int, str]] = []
-    only_minus = True  # every break that could part two expressions comes before a minus
-    for number, line in enumerate(text.split("\n"), 1):
-        plain = line.translate(tokens.PLAIN).partition("#")[0]
-        if not plain.strip():
-            continue
-        last = groups[-1][1].translate(tokens.PLAIN) if groups else ""
-        opens = bool(re.fullmatch(r"\s*(?:\$+|\\\[|\\begin\{[a-z*]+\})\s*", last))
-        if groups and (
-            opens or _CARRIES_ON.match(plain) or (_GOES_ON.search(last) and "|" not in last[-3:])
-        ):
-            groups[-1] = groups[-1][0], f"{groups[-1][1]}\n{line.partition('#')[0]}"
-        else:
-            only_minus &= not groups or (plain.lstrip()[0] == "-" and not _RELATION.search(last))
-            groups.append((number, line.partition("#")[0]))
-    if len(groups) > 1 and only_minus:
-        warnings.warn(
-            "a line that starts with a minus is read as part of the line before it; "
-            "for one inequality a line, give each its bound or a name",
-            stacklevel=2,
-        )
-        return [(groups[0][0], text)]
-    return groups

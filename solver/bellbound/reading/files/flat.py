@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Layout(NamedTuple):
     """How a row's numbers fill a table: entry k goes to the flat index ``places[k]``."""
 
     notation: str
-    outcomes: tuple[int, ...]
+    outcomes: list[int | Sequence[int]]
     shape: tuple[int, ...]
     places: np.ndarray[tuple[int], np.dtype[np.intp]]
 
@@ -70,10 +70,13 @@ def layout(notation: str | None, inputs: Outcomes, outcomes: Outcomes, order: st
         raise InputError(f"flat rows of coefficients need {' and '.join(missing)}; {orders}")
     counts = notations.checked_inputs(inputs, outcomes)
     parties, name = len(counts), str(order).lower()
-    own = notations.checked_outcomes(2 if outcomes is None else outcomes, parties)
+    most = notations.checked_outcomes(2 if outcomes is None else outcomes, parties)
+    scenario = notations.parties_of(counts, most, notations.by_input(outcomes, parties))
+    own: list[int | Sequence[int]] = [party.by_input or party.outcomes for party in scenario]
+    require_memory(64 * sum(counts) * max(most), "its inputs")
     notation = "collins-gisin" if notation == "projector" else str(notation)
-    shape = {"probability": own + counts, "joint": counts}.get(
-        notation, tuple(1 + x * (d - 1) for x, d in zip(counts, own, strict=True))
+    shape = {"probability": most + counts, "joint": counts}.get(
+        notation, tuple(1 + len(party.used_letters) for party in scenario)
     )
     require_memory(64 * math.prod(shape), f"a table of shape {shape}")
     index = np.arange(math.prod(shape)).reshape(shape)
@@ -81,7 +84,9 @@ def layout(notation: str | None, inputs: Outcomes, outcomes: Outcomes, order: st
         axes = _OUTCOME_AXES[:parties] + _INPUT_AXES[:parties]
         if sorted(name) != sorted(axes) or len(axes) < 2 * parties:
             raise InputError(f"the order of probabilities is the letters {axes}, the fastest last")
-        return Layout(notation, own, shape, index.transpose(*map(axes.index, name)).ravel())
+        turned = list(map(axes.index, name))
+        exists = notations.existing(scenario).transpose(turned)
+        return Layout(notation, own, shape, index.transpose(turned)[exists])
     if name == "marginals" and notation != "joint":
         groups = (c for size in range(1, parties + 1) for c in combinations(range(parties), size))
         parts = [
@@ -187,9 +192,9 @@ def faacets(text: str) -> tuple[Layout, Row]:
     parties = [
         g.split() for g in re.findall(r"[(\[]((?:\s*[0-9]{1,9})+)\s*[)\]]", line[1] if line else "")
     ]
-    if len(parties) < 2 or any(len(set(own)) > 1 for own in parties):
-        raise InputError("its scenario needs two parties, each with one number of outcomes")
-    inputs, outcomes = [len(own) for own in parties], [int(own[0]) for own in parties]
+    if len(parties) < 2:
+        raise InputError("its scenario needs two parties or more")
+    inputs, outcomes = [len(own) for own in parties], [list(map(int, own)) for own in parties]
     kinds = {
         "non-signaling correlators": "correlator",
         "non-signaling collins-gisin": "collins-gisin",

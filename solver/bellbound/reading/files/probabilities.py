@@ -1,20 +1,41 @@
 """Fold a flat table of probabilities, or a list of terms, into one axis for each index."""
 
 import math
+import re
 
 import numpy as np
 
+from bellbound.problem import notations
+from bellbound.problem.notations import Outcomes
 from bellbound.reading.files.delimited import Sheet
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array, Indices
 
 _OUTCOME_NAMES, _INPUT_NAMES = "abcd", "xyzw"
+_INPUT_SPELLINGS = (
+    tuple("xyzw"),
+    tuple("ijkl"),
+    ("alice", "bob", "charlie"),
+    tuple("abc"),
+    tuple("mn"),
+)
+_PARTY_WORDS = re.compile(r"[\s_]|'s|setting|input|measurement")
 
 
-def from_blocks(matrix: Array, outcomes: tuple[int, ...]) -> Array:
-    """Entry (x d_A + a, y d_B + b) multiplies p(ab|xy)."""
-    (rows, columns), (d_a, d_b) = matrix.shape, outcomes
+def from_blocks(matrix: Array, outcomes: Outcomes) -> Array:
+    """Rows run through the outcomes of each of Alice's inputs, and columns through Bob's."""
+    for axis, own in enumerate(notations.by_input(outcomes, 2)):
+        if own:
+            places = [x * max(own) + a for x, count in enumerate(own) for a in range(count)]
+            if matrix.shape[axis] != len(places):
+                raise InputError(
+                    f"its {matrix.shape[axis]} entries do not split into {own} outcomes"
+                )
+            wide = np.zeros((len(own) * max(own), matrix.shape[1 - axis]), dtype=matrix.dtype)
+            wide[places] = np.moveaxis(matrix, axis, 0)
+            matrix = np.moveaxis(wide, 0, axis)
+    (rows, columns), (d_a, d_b) = matrix.shape, notations.checked_outcomes(outcomes, 2)
     if rows % d_a or columns % d_b:
         raise InputError(
             f"a {rows} x {columns} table does not split into blocks of {d_a} x {d_b} outcomes; "
@@ -40,12 +61,25 @@ def input_columns(sheet: Sheet) -> list[int]:
     labels = [label.lower() for label in sheet.column_labels]
     if sorted(labels) == ["x", "y"]:
         raise InputError("a list of terms needs the columns x,y and one of coefficients")
-    names = _INPUT_NAMES[: len(labels) - 1]
-    if len(labels) < 3 or sheet.row_labels or len(names) < len(labels) - 1:
+    if len(labels) < 3 or sheet.row_labels:
         return []
-    if not set(names) < set(labels) or set(labels) - set(names) <= {"i", "1", "z", "const"}:
-        return []
-    return [labels.index(name) for name in names]
+    labels = [_PARTY_WORDS.sub("", label) or label for label in labels]
+    for spelling in _INPUT_SPELLINGS:
+        names = spelling[: len(labels) - 1]
+        rest = set(labels) - set(names)
+        is_axis = rest <= {"i", "1", "z", "const", *spelling}  # such as the columns I, X, Y
+        is_last = spelling[0] == "a" and rest == {"c"}
+        if len(names) == len(labels) - 1 and set(names) < set(labels) and not (is_axis or is_last):
+            return [labels.index(name) for name in names]
+    return []
+
+
+def looks_like_terms(sheet: Sheet) -> bool:
+    """Whether its first two of three columns run through distinct pairs of small whole numbers."""
+    pairs = sheet.values[:, :2]
+    if sheet.values.shape[1] != 3 or len(pairs) < 4 or (pairs % 1).any() or pairs.min() < 0:
+        return False
+    return len(np.unique(pairs, axis=0)) == len(pairs) and pairs.max() <= len(pairs)
 
 
 def from_terms(sheet: Sheet, outcomes: tuple[int, ...] | None) -> Array:

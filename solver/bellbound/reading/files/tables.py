@@ -20,7 +20,9 @@ def from_sheet(sheet: Sheet, notation: str | None, outcomes: Outcomes, long: boo
         if notation not in (None, "probability"):
             raise InputError(f"its columns list probabilities, which is not {notation} notation")
         counts = notations.checked_outcomes(outcomes, len(columns) // 2) if outcomes else None
-        found = from_decimals(probabilities.from_terms(sheet, counts), "probability", None, long)
+        found = from_decimals(
+            probabilities.from_terms(sheet, counts), "probability", outcomes, long
+        )
         return _numbered(found, min(int(sheet.values[:, columns[len(columns) // 2 :]].min()), 1))
     if probabilities.input_columns(sheet):
         table, notation, first = probabilities.from_correlator_terms(sheet, notation)
@@ -30,6 +32,9 @@ def from_sheet(sheet: Sheet, notation: str | None, outcomes: Outcomes, long: boo
     if notation is None and own in (None, "correlator"):
         if reading.doubt:
             unlikely.warn(reading.doubt, "If it is an input's, give --notation joint")
+        elif probabilities.looks_like_terms(sheet):
+            doubt = "its three columns are read as a table of correlators"
+            unlikely.warn(doubt, "If it lists terms, head the columns x,y,coefficient")
         elif sheet.blocks > 1 and table.ndim == 2:
             doubt = f"its {sheet.blocks} blocks between blank lines are read as one two-party table"
             unlikely.warn(doubt, "If they are a third party's slices, give --outcomes 2,2,2")
@@ -102,9 +107,8 @@ def from_table(table: ArrayLike, notation: str | None, outcomes: Outcomes) -> In
         return replace(found, coefficients=padded, origin=found.origin._replace(notation="joint"))
     values = notations.checked_table(table)
     if values.ndim == 2:
-        table = probabilities.from_blocks(np.asarray(table), notations.checked_outcomes(counts, 2))
-        return Inequality.from_probabilities(table)
-    return having(outcomes, Inequality.from_probabilities(table))
+        table = probabilities.from_blocks(np.asarray(table), counts)
+    return Inequality.from_probabilities(table, outcomes)
 
 
 def having(outcomes: Outcomes, inequality: Inequality) -> Inequality:

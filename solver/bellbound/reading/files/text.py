@@ -12,14 +12,19 @@ _MARKS = (
 )
 
 
+def encodings(content: bytes) -> list[str]:
+    """Those to try in turn, going by the start of a file."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("it is an archive or an old spreadsheet; save it as CSV, .xlsx or .npy")
+    marked = [name for mark, name in _MARKS if content.startswith(mark)][:1]
+    if not marked and content.count(0) > len(content) // 4:  # UTF-16 with no mark
+        marked = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
+    return marked or ["utf-8", "cp1252"]
+
+
 def decode(content: bytes) -> str:
     """The text, with Unix line ends. An empty or binary file is refused."""
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("it is a spreadsheet or an archive; save the table as CSV or .npy")
-    encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    if not encodings and content.count(0) > len(content) // 4:  # UTF-16 with no mark
-        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in encodings(content):
         try:
             text = content.decode(encoding)
         except UnicodeError:

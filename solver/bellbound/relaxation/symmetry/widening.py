@@ -25,7 +25,9 @@ class Widening(NamedTuple):
 
 def wide_parties(parties: tuple[Party, ...]) -> tuple[Party, ...]:
     """One more outcome makes a letter of the last. Nothing says that the new one never occurs."""
-    return tuple(replace(p, outcomes=p.outcomes + 1) if p.outcomes > 2 else p for p in parties)
+    return tuple(
+        replace(p, outcomes=p.outcomes + 1, by_input=()) if p.outcomes > 2 else p for p in parties
+    )
 
 
 def wide_letter(party: Party, letter: int) -> int:

@@ -1,0 +1,116 @@
+"""The commands that judge an experiment's data: ``test`` and ``visibility``."""
+
+import math
+from argparse import Namespace
+
+from bellbound.cli import data, output
+from bellbound.cli.output import Direction, show
+from bellbound.problem import showing
+from bellbound.problem.behaviour import SIGNALS_BELOW, Behaviour
+from bellbound.questions.bell_test import CHSH_RELABELLINGS, bell_test, chsh_of
+from bellbound.questions.visibility import VisibilityResult, visibility, within_tolerance
+from bellbound.reading import source
+from bellbound.reading.files import literal
+from bellbound.support.errors import InputError, SignallingError
+from bellbound.support.printing import nearest, rounded_up
+
+
+def run_test(options: Namespace) -> None:
+    counts = data.load(options, options.file)
+    assert counts
+    if options.inequality is None:
+        inequality, looked = chsh_of(counts)
+    else:
+        lists = [party.by_input or party.outcomes for party in counts.parties]
+        outcomes = (
+            lists if max(counts.outcomes) > 2 and not source.is_name(options.inequality) else None
+        )
+        inequality = source.load(options.inequality, options.inequality_notation, outcomes)
+        looked = False
+    if options.settings is not None and not literal.is_literal(options.settings):
+        raise InputError("--settings takes a table such as '[0.4 0.1; 0.4 0.1]'")
+    found = bell_test(inequality, counts, options.settings and literal.load(options.settings))
+    p = min(found.p_value * (CHSH_RELABELLINGS if looked else 1), 1.0)
+    text = showing.stated(inequality, inequality.origin.first_input, output.SHOWN_TERMS)
+    if options.json:
+        own = {"p_value": p, "inequality": text, "relabelled": looked}
+        own |= {"negated": inequality.origin.negated, "inputs": counts.inputs}
+        test = counts.signalling_test
+        own |= {"outcomes": counts.outcomes, "signalling_test": test and test._asdict()}
+        output.print_json(found._asdict() | own | data.record(counts, None))
+        return
+    direction = Direction(inequality.origin.negated)
+    data.show_behaviour(counts)
+    show("inequality", text + (" (another relabelling of CHSH)" if looked else ""))
+    show(
+        "value",
+        f"{direction.value(found.value, 6)} ± {nearest(found.standard_error, 2)} (standard error)",
+    )
+    show("classical", direction.value(found.classical))
+    how = "Bentkus's bound" if found.wins is None else f"{found.wins} wins in {found.trials} trials"
+    how += f"; times {CHSH_RELABELLINGS} for having looked" if looked else ""
+    show("p-value", f"at most {rounded_up(p, 5)} against local models with memory ({how})")
+    print(f"It assumes settings that are random and {found.settings}, and no trial dropped.")
+    if (counts.signalling or 0) < SIGNALS_BELOW:
+        print("The data signal, which can mimic a violation.")
+
+
+def run_visibility(options: Namespace) -> None:
+    behaviour = data.load(options, options.file)
+    assert behaviour
+    output.require_writable(options.certificate, options.file)
+    level = data.confidence(options, behaviour, None if options.json else data.USUAL_CONFIDENCE)
+    if options.json:
+        result = _solved(options, behaviour, level)
+        own = {"inequality": result.inequality.written()} | data.record(behaviour, level)
+        scenario = output.scenario_of(result.certificate.task)
+        output.print_json(output.record_of(result, options.certificate) | own | scenario)
+    else:
+        result = _shown(options, behaviour, level)
+    if options.certificate is not None:
+        result.certificate.save(options.certificate)
+
+
+def _solved(options: Namespace, behaviour: Behaviour, level: float | None) -> VisibilityResult:
+    names = ("gap", "time_limit", "positive", "commuting", "threads")
+    with output.progress_line(Direction().so_far) as line:
+        settings = {name: getattr(options, name) for name in names}
+        return visibility(behaviour, options.level, progress=line, confidence=level, **settings)
+
+
+def _shown(options: Namespace, behaviour: Behaviour, level: float | None) -> VisibilityResult:
+    """The figure at the point, and then the one on which the verdict rests."""
+    data.show_behaviour(behaviour)
+    show("maximise", "the visibility v, in v p + (1 - v) white noise")
+    exact = Behaviour(behaviour.probabilities, by_input=behaviour.by_input)
+    result = _solved(options, behaviour if behaviour.tolerance else exact, None)
+    how = data.ground(behaviour, None)
+    output.show_solve(result, "upper bound", Direction(), how)
+    witness = result.inequality
+    show("shown by", f"{witness.written()} <= {rounded_up(witness.stated_bound or 0.0)}")
+    if level is not None or behaviour.printed:
+        try:
+            if level is None:
+                result = within_tolerance(result, behaviour := behaviour.as_printed())
+            elif result.status != "interrupted":
+                result = _solved(options, behaviour, level)
+            else:
+                return result
+        except SignallingError:
+            if options.confidence is not None:
+                raise
+            print(data.NO_VERDICT)
+            return result
+        how = data.ground(behaviour, level)
+        bound = rounded_up(result.upper) if result.upper < math.inf else "none"
+        show("upper bound", f"{bound} ({how})")
+    kind = "classical" if options.commuting else "quantum"
+    subject = "behaviour" if level is None else "source"
+    print(
+        f"The {subject} is not {kind} ({how})."
+        if result.upper < 1
+        else f"Level {result.level} does not rule out that the {subject} is {kind}."
+    )
+    if level is not None:
+        print(data.ASSUMED)
+    return result

@@ -1,0 +1,220 @@
+"""Turn a question about one behaviour into one about every behaviour that the data allow.
+
+Each solve bounds the answer by an affine function of the behaviour, which is tight at its own
+point. The next point is where the bounds so far are worst together, as in Kelley's cutting-plane
+method (J. SIAM 8, 703). The best single function gives the proof.
+"""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from bellbound.problem.behaviour import Behaviour
+from bellbound.proof import region as proofs
+from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.region import Region, RegionCertificate
+from bellbound.questions.options import Options
+from bellbound.questions.result import Status
+from bellbound.reading.posing import Given, SubjectTo, flattened
+from bellbound.statistics import regions
+from bellbound.statistics.regions import ConfidenceRegion, Prices
+from bellbound.support.errors import InputError, SignallingError, non_negative
+from bellbound.support.numerics import Array
+
+_MOST_SOLVES = 8
+_CLOSE = 1e-5  # of what the sample's size has cost the bound; more solves would gain no more
+
+
+class Answer(Protocol):
+    @property
+    def status(self) -> Status: ...
+
+    @property
+    def certificate(self) -> Certificate | EntropyCertificate | RegionCertificate: ...
+
+
+Found = TypeVar("Found", bound=Answer)
+Answered = TypeVar("Answered", bound=Answer, covariant=True)
+
+
+class Covered(NamedTuple, Generic[Answered]):
+    """The answer at the point that gave the proof, and how far that proof may be from the best."""
+
+    at_point: Answered
+    certificate: RegionCertificate
+    gap: float | None
+    status: Status
+
+
+def checked_confidence(confidence: object) -> float:
+    if not 0 < (level := non_negative("confidence", confidence)) < 1:
+        raise InputError(f"confidence is a probability such as 0.99, not {confidence!r}")
+    return level
+
+
+def whole_counts(data: object, purpose: str) -> Array:
+    if not isinstance(data, Behaviour) or data.counts is None:
+        raise InputError(f"{purpose} needs counts; probabilities do not tell the number of trials")
+    if (data.counts % 1).any() or data.counts.sum() >= 2**53:
+        raise InputError(f"{purpose} needs whole counts, not rates or counts less a background")
+    return data.counts
+
+
+def split(subject_to: SubjectTo) -> tuple[list[Given], Behaviour]:
+    """The other constraints, and the one set of counts."""
+    given = flattened(subject_to)
+    samples = [each for each in given if isinstance(each, Behaviour) and each.counts is not None]
+    if len(samples) > 1:
+        raise InputError("a confidence refers to one set of counts; add them up first")
+    whole_counts(samples[0] if samples else None, "a confidence")
+    return [each for each in given if each is not samples[0]], samples[0]
+
+
+def answered(
+    ask: Callable[[list[Given], Options], Found],
+    restate: Callable[[Covered[Found]], Found],
+    subject_to: SubjectTo,
+    confidence: float | None,
+    options: Options,
+) -> Found:
+    """Ask with a confidence, or at the point, where rounding is no reason to refuse a table."""
+    if confidence is not None:
+        others, data = split(subject_to)
+        assumed = sum(len(e.constraints()) if isinstance(e, Behaviour) else 1 for e in others)
+        return restate(
+            over_sample(lambda at, own: ask([*others, at], own), data, confidence, options, assumed)
+        )
+    given = flattened(subject_to)
+    found = ask(given, options)
+    behaviours = [each for each in given if isinstance(each, Behaviour)]
+    if found.status == "infeasible" and (rounded := [each for each in behaviours if each.printed]):
+        warn_of_rounding(rounded[0])
+        return ask(
+            [e.as_printed() if isinstance(e, Behaviour) and e.printed else e for e in given],
+            options,
+        )
+    if found.status == "infeasible" and any(each.counts is not None for each in behaviours):
+        warnings.warn(
+            "only the most likely point of the counts is infeasible, which happens by chance near "
+            "the edge; give a confidence for a statement about the source",
+            stacklevel=3,
+        )
+    return found
+
+
+def warn_of_rounding(data: Behaviour) -> None:
+    warnings.warn(
+        "the table is impossible if its digits are exact, so each entry is taken to be good to "
+        f"{data.as_printed().tolerance:.2g}, as inferred from the digits shown; state a tolerance "
+        "to change that",
+        stacklevel=4,
+    )
+
+
+def over_sample(
+    ask: Callable[[Behaviour, Options], Found],
+    data: Behaviour,
+    confidence: float,
+    options: Options,
+    assumed: int = 0,
+    is_visibility: bool = False,
+) -> Covered[Found]:
+    """``ask`` must put the constraints of the behaviour last, after ``assumed`` others."""
+    level, counts, events = (
+        checked_confidence(confidence),
+        whole_counts(data, "a confidence"),
+        data.events,
+    )
+    region = ConfidenceRegion(events.sample(counts), data.probabilities[events.exists], level)
+    if region.is_empty:
+        raise SignallingError(
+            f"the data signal: at a confidence of {level:g} no no-signalling behaviour fits them, "
+            "so nothing follows about the source"
+        )
+    constants: list[float] = []
+    slopes: list[Array] = []
+    best: tuple[float, Found, Prices] | None = None
+    point, reached, first = region.inside, -math.inf, None
+    status: Status = "bound"
+    for count in range(_MOST_SOLVES):
+        now = time.perf_counter()
+        share = now + (options.deadline - now) / min(_MOST_SOLVES - count, 3)
+        try:
+            found = ask(data.at(point), options._replace(deadline=share))
+            constant, own = _cut(found, data, assumed, is_visibility)
+            far, prices = region.worst(np.array([constant]), own[np.newaxis])
+        except KeyboardInterrupt:
+            if best is None:
+                raise
+            status = "interrupted"
+            break
+        constants.append(constant)
+        slopes.append(own)
+        if best is None or constant + own @ far < best[0]:
+            best = float(constant + own @ far), found, prices
+        if found.status != "infeasible":
+            reached = max(reached, float(constant + own @ point))
+            first = reached if first is None else first
+        if found.status == "interrupted" or time.perf_counter() >= options.deadline:
+            status = "interrupted" if found.status == "interrupted" else "time_limit"
+            break
+        if first is not None and best[0] - reached <= max(_CLOSE * (best[0] - first), options.gap):
+            status = "optimal" if found.status == "optimal" else status
+            break
+        point = region.worst(np.array(constants), np.array(slopes))[0] if count else far
+    assert best
+    certificate = _proved(best[1], Region(counts, level, region.r), best[2], assumed, is_visibility)
+    if math.isinf(certificate.claim):
+        return Covered(best[1], certificate, None, "bound" if is_visibility else "infeasible")
+    return Covered(
+        best[1], certificate, None if first is None else max(best[0] - reached, 0.0), status
+    )
+
+
+def visibility_within_tolerance(found: Found, data: Behaviour) -> Covered[Found]:
+    """The witness of the table itself, at its worst within the tolerance."""
+    centre, slopes = data.table[data.events.exists], _cut(found, data, 0, True)[1]
+    prices = regions.box_prices(data.events.sample(data.table), centre, data.tolerance, slopes)
+    certificate = _proved(found, Region(data.table, None, data.tolerance), prices, 0, True)
+    return Covered(found, certificate, None, "bound" if found.status == "optimal" else found.status)
+
+
+def _point_of(found: Answer) -> Certificate | EntropyCertificate:
+    assert not isinstance(found.certificate, RegionCertificate)
+    return found.certificate
+
+
+def _cut(found: Answer, data: Behaviour, assumed: int, is_visibility: bool) -> tuple[float, Array]:
+    """An affine bound on the answer: on minus an entropy, and on minus one over a visibility."""
+    point = _point_of(found)
+    if is_visibility:
+        assert isinstance(point, Certificate)
+        constant, terms = proofs.witness_bound(point)
+        slopes = data.events.coefficients(terms)
+        noise = float(slopes @ data.events.noise)
+        unit = max(float(constant) + noise, 1e-300)
+        return -noise / unit, slopes / unit
+    constant, terms = proofs.affine_bound(point, assumed)
+    if isinstance(point, EntropyCertificate):
+        constant -= sum(Fraction(share) for share, _ in proofs.parts_of(point))
+    return float(constant), data.events.coefficients(terms)
+
+
+def _proved(
+    found: Answer, region: Region, prices: Prices, assumed: int, is_visibility: bool
+) -> RegionCertificate:
+    point = _point_of(found)
+    if is_visibility:  # the prices are those of the cut, which is the witness over its bound
+        assert isinstance(point, Certificate)
+        draft = RegionCertificate(point, region, prices, 0, math.nan, True)
+        constant, terms = proofs.witness_bound(point)
+        unit = float(constant) + float(draft.events.coefficients(terms) @ draft.events.noise)
+        prices = Prices(unit * prices.cells, unit * prices.tau)
+    draft = RegionCertificate(point, region, prices, assumed, math.nan, is_visibility)
+    return replace(draft, claim=draft.bound())

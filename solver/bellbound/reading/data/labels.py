@@ -1,0 +1,107 @@
+"""Number the outcomes and settings of a file, whatever they are called."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from bellbound.support.errors import InputError, quoted
+
+_FIRST = frozenset({"+", "+1", "h", "d", "p", "t", "u", "up", "plus", "↑", "false", "horizontal"})
+_SECOND = frozenset({"-", "-1", "v", "a", "m", "down", "minus", "↓", "true", "vertical"})
+_LOST = frozenset({"0", "none", "null", "lost", "no click", "noclick", "∅"})
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?")
+_INDEXED = re.compile(r"([^\W\d]+)_?([0-9]{1,9}|['′]*)")
+_PAIR = re.compile(r"[^\W\d_](?:_?[0-9]+|['′]*)|[-+]?[0-9.]+°?")
+_MOST_LABELS = 1000
+
+
+def normal(label: str) -> str:
+    """One spelling for a label: 1.0 is 1, though +1 keeps its sign."""
+    text = label.strip().lower().removesuffix("°").removesuffix("deg").strip()
+    if not _NUMBER.fullmatch(text):
+        return text
+    value = float(text.replace(",", ".")) + 0.0
+    return "+1" if value == 1 and text[0] == "+" else f"{value:.10g}"
+
+
+def outcome_numbers(labels: Sequence[Sequence[str]]) -> list[dict[str, int]]:
+    """For each party. Numbers count from 1 unless one of them is 0, and +1 or H comes first."""
+    if all(label.isdigit() for own in labels for label in own):
+        first = min(1, *(int(label) for own in labels for label in own))
+        if max(int(label) for own in labels for label in own) >= _MOST_LABELS:
+            raise InputError(f"an outcome is above {_MOST_LABELS}; are the columns headed rightly?")
+        return [{label: int(label) - first for label in own} for own in labels]
+    signed = any("-1" in own for own in labels)
+    return [_signs(own, signed) for own in labels]
+
+
+def _signs(labels: Sequence[str], signed: bool) -> dict[str, int]:
+    if all(label.isdigit() for label in labels) and not (signed and labels == ["1"]):
+        return outcome_numbers([labels])[0]
+    first, second = _FIRST | {"1"}, set(_SECOND)
+    if "u" in labels:
+        first, second = first - {"d"}, second | {"d"}
+    if "t" in labels:
+        second.add("r")
+    else:
+        first, second = first | {"r"}, second | {"l"}
+    found = {}
+    for label in labels:
+        if label not in first | second | _LOST:
+            raise InputError(
+                f"{quoted(label)} is no outcome; they are whole numbers, ±1, + and -, or H and V"
+            )
+        found[label] = 0 if label in first else 1 if label in second else 2
+    return found
+
+
+def setting_numbers(labels: Sequence[str], as_listed: bool) -> dict[str, int]:
+    """Indices and primes keep their own order, and angles and names that of the file.
+
+    In a list of trials the file's order is random, so unless ``as_listed`` they are sorted.
+    """
+    if len(labels) > _MOST_LABELS:
+        raise InputError(
+            f"a party has over {_MOST_LABELS} settings; are the columns headed rightly?"
+        )
+    if "" in labels:
+        raise InputError("a row has no setting")
+    ordered = list(labels)
+    matches = [match for label in labels if (match := _INDEXED.fullmatch(label))]
+    if len(matches) == len(labels) and len({match[1] for match in matches}) == 1:
+        places = {m[0]: int(m[2]) if m[2].isdigit() else len(m[2]) for m in matches}
+        ordered.sort(key=places.__getitem__)
+    elif all(map(_NUMBER.fullmatch, labels)):
+        values = sorted(map(float, labels))
+        if not as_listed or values == [values[0] + k for k in range(len(values))]:
+            ordered.sort(key=float)
+    elif not as_listed:
+        ordered.sort()
+    return {label: x for x, label in enumerate(ordered)}
+
+
+def split_settings(label: str, parties: int) -> list[str]:
+    """Each party's part of a label such as ab', A1B2, 01 or (0, 22.5)."""
+    text = re.sub(r"^[exy]+\s*[=(]|[()<>\[\]]|\b[abxy]\s*=", "", label.strip().lower())
+    parts = re.findall(r"[^\s,;/|]+", text)
+    if len(parts) == 1:
+        parts = list(text.zfill(parties)) if text.isdigit() else _PAIR.findall(text)
+    if len(parts) != parties:
+        raise InputError(f"{quoted(label)} does not name {parties} settings, as ab' or 01 would")
+    return list(map(normal, parts))
+
+
+def polariser_events(labels: Sequence[str]) -> dict[str, tuple[str, int]] | None:
+    """Each angle's setting and outcome, if every angle has one at a right angle to it."""
+    if not all(map(_NUMBER.fullmatch, labels)):
+        return None
+    for right_angle in (90.0, math.pi / 2):
+        turns = {label: float(label) / right_angle for label in labels}
+        found = {}
+        for label, turn in turns.items():
+            mates = [m for m, own in turns.items() if abs(math.remainder(own - turn, 1)) < 5e-3]
+            least = min(mates, key=turns.__getitem__)
+            found[label] = least, round(turn - turns[least]) % 2
+        if all((setting, 1) in found.values() for setting, _ in found.values()):
+            return found
+    return None

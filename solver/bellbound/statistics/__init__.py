@@ -1,0 +1,1 @@
+"""Likelihoods, confidence regions and p-values for counts. Nothing here knows of operators."""

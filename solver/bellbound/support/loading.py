@@ -1,0 +1,28 @@
+"""Let Ctrl-C end the command quietly while it is still loading NumPy and SciPy."""
+
+import os
+import signal
+import sys
+import threading
+
+
+def _stop(*_: object) -> None:
+    os.write(2, b"bellbound: stopped: interrupted\n")
+    os._exit(130)
+
+
+def begin() -> None:
+    """Does nothing in a program that only imports the library."""
+    script = os.path.basename(sys.argv[0]).removesuffix(".exe") if sys.argv else ""
+    is_command = script == "bellbound" or (script == "-m" and "bellbound" in sys.orig_argv)
+    is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if is_command and is_default and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, _stop)
+
+
+def end() -> None:
+    if signal.getsignal(signal.SIGINT) is _stop:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+begin()
