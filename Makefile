@@ -3,9 +3,9 @@ CORES ?= 18
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet
 
-WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py)
+WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py)
 
-.PHONY: all install test test-workflow test-rest lint targets full-grid
+.PHONY: all install test test-workflow test-rest lint suite targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -20,6 +20,10 @@ install: .venv/installed
 	    $(PIP) --only-binary :all: --constraint constraints.txt $$baseline \
 	    || $(PIP) --only-binary :all: $$baseline \
 	    || echo "$$baseline cannot be installed here, so its rows will say so."; \
+	done
+	for peer in pymanopt qics; do \
+	    $(PIP) --constraint constraints.txt $$peer \
+	    || echo "$$peer cannot be installed here, so its rows will say so."; \
 	done
 	touch $@
 
@@ -38,6 +42,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
+
+suite: install
+	$(BIN)/snakemake --cores $(CORES) suite
 
 targets: install
 	$(BIN)/snakemake --cores $(CORES) targets

@@ -24,6 +24,7 @@ ROOM = Room(workflow)
 include: "workflow/rules/common.smk"
 include: "workflow/rules/measure.smk"
 include: "workflow/rules/summarise.smk"
+include: "workflow/rules/suite.smk"
 
 
 # The batches are asked for by name, so that a fresh clone measures them although the tables
@@ -33,6 +34,12 @@ rule all:
     input:
         batch_files(PLAN.replication),
         rules.report.output,
+
+
+rule suite:
+    input:
+        rules.suite_summary.input.jobs,
+        rules.suite_report.output,
 
 
 rule targets:

@@ -28,6 +28,14 @@ tables:
   levels: [1, 3]  # of Table I and Table II
   repeats: 3
 
+# `make suite`: everyday problems against every peer, at the tolerance above.
+suite:
+  seed: 3  # seed 1 is the one that the solver is tuned on
+  peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt]
+  time_limit: 10  # seconds; a later answer is a failure
+  families: []  # none means all
+  most: 0  # problems of each family; 0 means all
+
 # Your own inequalities, for results/instances.*: files, catalog names or expressions.
 #   - chained:20
 #   - {input: mine.csv, notation: collins-gisin, outcomes: [3, 2], level: 1+AB}

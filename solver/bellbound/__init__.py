@@ -3,18 +3,18 @@
 from bellbound.support import loading  # noqa: F401  (must come before NumPy)
 
 # isort: split
-from bellbound import catalog
+from bellbound import benchmarking, catalog, sdp
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.constraint import mean
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import observables, operators, projectors
-from bellbound.proof.certificate import Certificate
+from bellbound.proof.certificate import Certificate, EntropyCertificate
 from bellbound.proof.verification import verify
 from bellbound.questions.bell_test import p_value
 from bellbound.questions.bound import bound
 from bellbound.questions.classical import ClassicalResult, classical
 from bellbound.questions.entropy import entropy
-from bellbound.questions.export import export
+from bellbound.questions.export import Relaxation, export
 from bellbound.questions.guessing import guessing_probability
 from bellbound.questions.no_signalling import no_signalling
 from bellbound.questions.quantum_value import quantum_value
@@ -23,7 +23,7 @@ from bellbound.questions.see_saw import seesaw
 from bellbound.questions.visibility import visibility
 from bellbound.reading.files import read, read_all
 from bellbound.strategies.strategy import SeesawResult
-from bellbound.support.errors import CertificateError, InputError
+from bellbound.support.errors import CertificateError, InputError, TooLargeError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,11 +31,15 @@ __all__ = [
     "Certificate",
     "CertificateError",
     "ClassicalResult",
+    "EntropyCertificate",
     "Inequality",
     "InputError",
     "Progress",
+    "Relaxation",
     "Result",
     "SeesawResult",
+    "TooLargeError",
+    "benchmarking",
     "bound",
     "catalog",
     "classical",
@@ -51,6 +55,7 @@ __all__ = [
     "quantum_value",
     "read",
     "read_all",
+    "sdp",
     "seesaw",
     "verify",
     "visibility",

@@ -1,13 +1,11 @@
 """Cores of one's own, and what happens to a run that has to share them."""
 
-import os
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import pytest
 
-from bellbench.measuring import attempt, cores
+from bellbench.measuring import attempt, clock, cores, meter
 from bellbench.planning.studies import I3322, Problem, repeated
 from bellbench.summary import markup, runs
 
@@ -51,38 +49,46 @@ def test_efficiency_cores_are_left_out(tmp_path, files):
     ],
 )
 def test_a_containers_quota_counts(tmp_path, files, granted):
-    assert cores.quota(write(tmp_path, files)) == granted
+    assert cores.quota(write(tmp_path, files), tmp_path / "none") == granted
 
 
-@contextmanager
-def under_load(threads):
-    """Pin this process to some cores, with two busy loops on each."""
-    before = os.sched_getaffinity(0)
-    own = sorted(before)[:threads]
-    loops = [subprocess.Popen(["sh", "-c", "while :; do :; done"]) for _ in 2 * own]
-    try:
-        for loop, core in zip(loops, 2 * own, strict=True):
-            os.sched_setaffinity(loop.pid, [core])
-        os.sched_setaffinity(0, own)
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
-        for loop in loops:
-            loop.kill()
-            loop.wait()
+def test_the_quota_of_a_nested_cgroup_counts(tmp_path):
+    write(tmp_path, {"own": "0::/job/step", "job/cpu.max": "150000 100000"})
+    assert cores.quota(tmp_path, tmp_path / "own") == 1.5
 
 
 @linux_only
+@pytest.mark.skipif(cores.count() < 2, reason="needs two cores")
+def test_jobs_that_run_together_get_cores_of_their_own(tmp_path):
+    """Each holds its core until its input closes."""
+    script = "import sys, pathlib; from bellbench.measuring import cores"
+    script += (
+        "; cores.claim(1, pathlib.Path(sys.argv[1])); print(*cores.allowed(), flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    jobs = [subprocess.Popen([sys.executable, "-c", script, tmp_path], **pipes) for _ in range(2)]
+    first, second = (int(job.stdout.readline()) for job in jobs)
+    for job in jobs:
+        job.communicate("\n")
+    assert len(cores.physical([first, second])) == 2
+
+
+@pytest.fixture
+def under_load(monkeypatch):
+    """The clocks say that a run got none of its core."""
+    monkeypatch.setattr(clock, "_cpu_seconds", lambda: 0.0)
+    real = meter.measure
+    monkeypatch.setattr(meter, "measure", lambda *a: real(*a)._replace(cpu_seconds=0.0))
+
+
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_run_under_load_is_marked_and_enters_no_ratio(config, measure, tmp_path, threads):
-    if threads > len(cores.allowed()):
-        pytest.skip("needs two cores")
+def test_a_run_under_load_is_marked_and_enters_no_ratio(
+    config, measure, tmp_path, threads, under_load
+):
     run = Problem.of(config | {"threads": threads}, "test", I3322, 2).run("exile", rounds=60)
-    with under_load(threads):
-        (row,) = measure([run], disturbance_limit=0.2)
+    (row,) = measure([run], disturbance_limit=0.2)
     assert row["disturbed"]
     assert row["attempts"] > 1
-    assert threads > 1 or row["cpu_seconds"] < 0.6 * row["solve_seconds"]
     markup.write_text(tmp_path / "runs.csv", markup.as_csv(runs.from_records([row])))
     frame = runs.load(tmp_path / "runs.csv")
     assert frame["compared_seconds"].isna().all()
@@ -90,11 +96,9 @@ def test_a_run_under_load_is_marked_and_enters_no_ratio(config, measure, tmp_pat
     assert "Times of 1 disturbed runs are left out" in runs.cpu_note(frame)
 
 
-@linux_only
-def test_a_time_out_under_load_proves_nothing(config, measure):
+def test_a_time_out_under_load_proves_nothing(config, measure, under_load):
     run = Problem.of(config | {"time_limit": 0.3}, "test", I3322, 1).run("exile", rounds=10**6)
-    with under_load(1):
-        rows = measure(repeated([run], 2), disturbance_limit=0.2)
+    rows = measure(repeated([run], 2), disturbance_limit=0.2)
     assert [(row["status"], row["disturbed"]) for row in rows] == [("time limit", True)] * 2
 
 

@@ -18,7 +18,6 @@ import psutil
 import pytest
 import yaml
 
-from bellbench.measuring import cores
 from bellbench.solvers import SOLVERS
 from bellbench.summary import runs
 
@@ -61,17 +60,19 @@ def overlapping(folder):
     ]
 
 
-@pytest.mark.skipif(sys.platform != "linux" or cores.count() < 2, reason="needs two cores to pin")
-def test_jobs_run_side_by_side_on_cores_of_their_own(tiny):
-    pairs = overlapping(tiny[0])
-    assert len(pairs) > 5
-    # A reused record names the core of the job that first measured it.
-    fresh = [pair for pair in pairs if not any(job["reused"] for job in pair)]
-    assert fresh
-    for pair in fresh:
-        first, second = ({row.get("cores") for row in job["runs"]} - {None} for job in pair)
-        assert all(each.isdigit() for each in first | second)
-        assert not first & second
+@pytest.mark.skipif(sys.platform != "linux", reason="needs pinning")
+def test_each_run_is_pinned_to_one_core(tiny):
+    frame = runs.load(tiny[0] / "results/runs.csv")
+    assert frame.loc[frame["ok"], "cores"].str.isdigit().all()
+
+
+def test_a_large_grid_needs_no_long_command_line(tmp_path, workflow):
+    """Linux caps one argument at 128 KiB, and a job's whole command is one."""
+    grid = f"rxx22={{inputs: {list(range(2, 18))}, seeds: 100, baseline_seeds: 0}}"
+    process = workflow(tmp_path, "collect", "--dry-run", "--printshellcmds", "--config", grid)
+    commands = [line for line in process.communicate()[0].splitlines() if "-m bellbench" in line]
+    assert 0 < max(map(len, commands)) < 10_000
+    assert max(path.stat().st_size for path in tmp_path.glob(".snakemake/specs/*")) > 2**17
 
 
 def test_exclusive_jobs_never_overlap_and_a_failure_spares_other_jobs(tmp_path, workflow):
@@ -146,8 +147,20 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+STALL_AFTER_THREE_RECORDS = """
+import signal, sys
+stored = []
+def hook(event, arguments):
+    if event == "os.rename" and "records" in str(arguments[1]) and "-exile-" in str(sys.argv):
+        stored.append(arguments)
+        while len(stored) > 3:
+            signal.pause()
+sys.addaudithook(hook)
+"""
+
+
 @pytest.mark.parametrize("kill", [os.kill, os.killpg])
-def test_a_killed_workflow_goes_on_where_it_was(tmp_path, workflow, kill):
+def test_a_killed_workflow_goes_on_where_it_was(tmp_path, workflow, kill, monkeypatch):
     config = {
         "baselines": [],
         "disturbance_limit": 1,
@@ -159,16 +172,19 @@ def test_a_killed_workflow_goes_on_where_it_was(tmp_path, workflow, kill):
     store = tmp_path / "results/raw/records"
 
     def exile_records():
-        contents = {path: path.read_text() for path in store.glob("*.json")}
+        contents = {path: path.read_text() for path in store.glob("[!.]*.json")}
         return {path: text for path, text in contents.items() if '"exile"' in text}
 
-    first = workflow(tmp_path, "collect", start_new_session=True, stdout=subprocess.DEVNULL)
-    wait_for(lambda: len(exile_records()) >= 3)
+    (tmp_path / "sitecustomize.py").write_text(STALL_AFTER_THREE_RECORDS)
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+        first = workflow(tmp_path, "collect", start_new_session=True, stdout=subprocess.DEVNULL)
+    wait_for(lambda: len(exile_records()) == 3)
     kill(first.pid, signal.SIGKILL)
     first.wait()
     wait_for(lambda: not working_in(tmp_path))
     finished = exile_records()
-    assert len(finished) < 12
+    assert len(finished) == 3
     # As if the kill had come between a job's last write and Snakemake's noticing it.
     written = next(tmp_path.glob("results/raw/instances/*")).relative_to(tmp_path)
     marker = base64.urlsafe_b64encode(bytes(written)).decode()

@@ -10,17 +10,20 @@ from pathlib import Path
 from bellbench.measuring import cores, process
 from bellbench.planning.spec import Batch, Instance
 
-_THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS")]
+_THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "NUMBA", "MKL", "BLIS")]
 _THREAD_VARIABLES += ["VECLIB_MAXIMUM_THREADS"]  # Snakemake sets it to the job's threads
 _CORE_LOCKS = Path(".snakemake/cores")
 
 
-def _measure(text: str, instance_folder: str, store: str, output: str, *pilots: str) -> None:
-    batch = Batch.from_json(text)
+def _claim(threads: int) -> None:
     for name in _THREAD_VARIABLES:  # read once, when a library loads
-        os.environ[name] = str(batch.runs[0].threads)
-    if not batch.runs[0].exclusive:
-        cores.claim(batch.runs[0].threads, _CORE_LOCKS)
+        os.environ[name] = str(threads)
+    cores.claim(threads, _CORE_LOCKS)
+
+
+def _measure(spec: str, instance_folder: str, store: str, output: str, *pilots: str) -> None:
+    batch = Batch.from_json(Path(spec).read_text())
+    _claim(batch.runs[0].threads)
     from bellbench.measuring import records
     from bellbench.measuring.batch import measure_batch
 
@@ -28,17 +31,19 @@ def _measure(text: str, instance_folder: str, store: str, output: str, *pilots: 
     records.write(Path(output), measure_batch(batch, Path(instance_folder), Path(store), known))
 
 
-def _instances(text: str, folder: str) -> None:
+def _instances(spec: str, folder: str) -> None:
     from bellbench.measuring import instances
 
-    instances.write([Instance(**fields) for fields in json.loads(text)], Path(folder))
+    instances.write(
+        [Instance(**fields) for fields in json.loads(Path(spec).read_text())], Path(folder)
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parent", type=int, help="end when this process does")
-    parser.add_argument("--config", help="as JSON, for the steps that need the plan")
-    parser.add_argument("step", help="instances, measure, or a module of bellbench.summary")
+    parser.add_argument("--config", help="a JSON file, for the steps that need the plan")
+    parser.add_argument("step", help="instances, measure, suite.MODULE, or a module of summary")
     parser.add_argument("arguments", nargs="*")
     options = parser.parse_args()
     if options.parent:
@@ -48,9 +53,13 @@ def main() -> None:
             _measure(*options.arguments)
         elif options.step == "instances":
             _instances(*options.arguments)
+        elif options.step.startswith("suite."):
+            config = json.loads(Path(options.config).read_text())
+            _claim(config["threads"])
+            import_module(f"bellbench.{options.step}").run(config, *options.arguments)
         else:
             write = import_module(f"bellbench.summary.{options.step}").write
-            config = [json.loads(options.config)] if options.config else []
+            config = [json.loads(Path(options.config).read_text())] if options.config else []
             write(*config, *map(Path, options.arguments))
     except ValueError as error:
         from bellbound import InputError

@@ -13,7 +13,7 @@ import pandas as pd
 from bellbench.measuring.meter import OK
 from bellbench.solvers import BASELINES
 from bellbench.summary import runs
-from bellbound.support.errors import InputError, non_negative
+from bellbound import InputError
 
 _KEY = ["instance_sha", "level", "method", "form", "options", "threads", "repeat"]
 TOLERANCE = 1e-6
@@ -98,7 +98,9 @@ def main(arguments: Sequence[str]) -> int:
     )
     options = parser.parse_args(arguments)
     try:
-        found = compare(options.old, options.new, non_negative("tolerance", options.tolerance))
+        if not options.tolerance >= 0:
+            raise InputError(f"tolerance must be a number of at least 0, not {options.tolerance}")
+        found = compare(options.old, options.new, options.tolerance)
     except InputError as error:
         print(f"bellbench: error: {error}", file=sys.stderr)
         return 2

@@ -76,7 +76,7 @@ def _merged(files: list[Path]) -> Path:
     from bellbench.planning import settings
     from bellbench.planning.spec import digest
     from bellbound import InputError
-    from bellbound.support.storage import replacing
+    from bellbound.benchmarking import replacing
 
     text = json.dumps(reduce(settings.overlaid, map(settings.read, files)), default=str)
     path = Path(".snakemake", f"config-{digest(text)}.json").absolute()

@@ -4,6 +4,7 @@ import sys
 
 import bellbench
 from bellbench.planning import costs
+from bellbench.planning.plan import spec_file
 
 RESULTS = Path(PLAN.config["output"], "results")
 FIGURES = Path(PLAN.config["output"], "figures")
@@ -13,13 +14,18 @@ SUMMARY_CODE = sorted(Path(bellbench.__path__[0], "summary").glob("[!_]*.*"))
 
 # With exec, the step is Snakemake's own child and can end with it.
 STEP = f"exec {shlex.quote(sys.executable)} -m bellbench --parent $PPID"
-CONFIG_JSON = json.dumps(PLAN.config)
 
 
 wildcard_constraints:
     batch=r"[\w-]+",
     group=r"[\w-]+",
     digest="[0-9a-f]+",
+    family=r"\w+",
+    solver=r"\w+",
+
+
+def config_file(wildcards):
+    return spec_file(json.dumps(PLAN.config))
 
 
 def batch_files(stems):

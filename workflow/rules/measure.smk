@@ -12,7 +12,7 @@ rule instances:
         real_cores=1,
     params:
         step=STEP,
-        instances=lambda wildcards: PLAN.instances_json(wildcards.group),
+        instances=lambda wildcards: spec_file(PLAN.instances_json(wildcards.group)),
     shell:
         "{params.step} instances {params.instances:q} {output:q} >{log:q} 2>&1"
 
@@ -31,9 +31,10 @@ rule measure:
         real_cores=lambda w: ROOM.real_cores(batch_of(w)),
         mem_mb=lambda w, attempt: ROOM.megabytes(batch_of(w), attempt),
         runtime=lambda w, attempt: costs.job_minutes(batch_of(w), attempt),
+        slurm_extra=lambda w: ROOM.slurm_options(batch_of(w).runs[0].exclusive),
     params:
         step=STEP,
-        batch=lambda w: batch_of(w).to_json(),
+        batch=lambda w: spec_file(batch_of(w).to_json()),
         store=lambda wildcards, output: Path(output[0]).parents[1] / "records",
     shell:
         "{params.step} measure {params.batch:q} {input.instances:q} {params.store:q} {output:q}"

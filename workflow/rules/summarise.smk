@@ -34,7 +34,7 @@ rule collect:
         LOGS / "collect.log",
     params:
         step=STEP,
-        config=lambda _: CONFIG_JSON,
+        config=config_file,
         refusals=PLAN.refusals_digest("replication"),
     shell:
         "{params.step} --config {params.config:q} collect {output:q} >{log:q} 2>&1"
@@ -112,7 +112,7 @@ rule judge_targets:
         LOGS / "targets.log",
     params:
         step=STEP,
-        config=lambda _: CONFIG_JSON,
+        config=config_file,
         refusals=PLAN.refusals_digest("targets"),
     shell:
         "{params.step} --config {params.config:q} targets {output:q} >{log:q} 2>&1"

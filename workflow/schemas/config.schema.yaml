@@ -12,6 +12,9 @@ default:
   exclusive: false
   disturbance_limit: 0.2
   repeat_within: 1.25
+  suite:
+    {seed: 3, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
+     most: 0}
   experiments:
     {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
      entropy_values: []}
@@ -27,6 +30,21 @@ properties:
   tolerance: {type: number, exclusiveMinimum: 0, maximum: 0.01}
   baselines: {type: array, uniqueItems: true, items: {enum: [mosek, scs, sdpa, dsdp, csdp]}}
   repeat_within: {type: number, minimum: 1}
+  suite:
+    type: object
+    additionalProperties: false
+    properties:
+      seed: {$ref: "#/$defs/count"}
+      peers:
+        type: array
+        uniqueItems: true
+        items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt]}
+      time_limit: {$ref: "#/$defs/amount"}
+      families:
+        type: array
+        items:
+          enum: [avis_ito, sliwa, games, rxx22_level_1, rxx22_higher, i3322_cglmp, guessing, entropy]
+      most: {$ref: "#/$defs/count"}
   rxx22:
     type: object
     additionalProperties: false

@@ -154,6 +154,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_input(option)
     option("--level", help=_LEVEL_HELP)
     _add_constraints(option)
+    option("--reduced", action="store_true", help="split it into blocks by its symmetry")
     option("-o", "--output", required=True, metavar="FILE.dat-s", help="in SDPA's sparse format")
     return parser
 

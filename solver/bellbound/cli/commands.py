@@ -14,12 +14,11 @@ from bellbound.problem.task import Task
 from bellbound.questions import verdict
 from bellbound.questions.bound import bound
 from bellbound.questions.classical import classical
-from bellbound.questions.export import export
+from bellbound.questions.export import Relaxation
 from bellbound.questions.result import Result
 from bellbound.questions.see_saw import seesaw
 from bellbound.reading import source
 from bellbound.reading.posing import pose
-from bellbound.relaxation import sdpa_export
 
 
 def load(options: Namespace, text: str) -> Inequality:
@@ -128,13 +127,18 @@ def run_export(options: Namespace) -> None:
     posed = pose(load(options, options.input), options.subject_to)
     output.require_writable(options.output, options.input)
     flags = {"positive": options.positive, "commuting": options.commuting}
-    offset, sign = export(
-        posed.objective, options.output, options.level, subject_to=posed.constraints, **flags
+    relaxation = Relaxation.of(
+        posed.objective,
+        options.level,
+        subject_to=posed.constraints,
+        reduced=options.reduced,
+        **flags,
     )
+    relaxation.write(options.output)
     task = posed.task(**flags)
     output.show_task(task, posed.first_input)
     show("written", options.output)
-    print(f"The file is a minimisation, and {sdpa_export.formula(offset, sign)}")
+    print(f"The file is a minimisation, and {relaxation.formula}")
     if task.table and task.table.origin.negated:
         print("That bounds minus the expression, so the lower bound is minus that.")
 

@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bellbound.problem import notations
+from bellbound.problem import devices, notations
 from bellbound.problem.constraint import Constraint
 from bellbound.problem.events import Events
 from bellbound.problem.inequality import Inequality
@@ -33,7 +34,8 @@ _MOST_PROJECTIONS = 100_000
 class Behaviour:
     """No-signalling probabilities p(ab...|xy...), and the data that they come from.
 
-    Build one with ``from_probabilities``, ``from_counts`` or ``read``.
+    Build one with ``from_probabilities``, ``from_counts``, ``read``, ``from_quantum`` or
+    ``from_qubits``.
 
     Attributes:
         probabilities: ``[a, b, ..., x, y, ...]``. For counts it is the most likely no-signalling
@@ -115,6 +117,40 @@ class Behaviour:
         lists = notations.by_input(outcomes, totals.ndim)
         moved = float(np.abs(point - values / totals).max())
         return cls(point, moved, counts=values, signalling_test=test, by_input=lists)
+
+    @classmethod
+    def from_quantum(cls, state: ArrayLike, measurements: Sequence[Any]) -> "Behaviour":
+        """A device by Born's rule: p(ab...|xy...) = tr(ρ M_a|x ⊗ M_b|y ⊗ ...).
+
+        Args:
+            state: A ket or a density matrix, in the order of ``numpy.kron``.
+            measurements: ``measurements[party][input]`` is a POVM, as a list of effects, or a ±1
+                observable, whose +1 is outcome 0.
+        """
+        table, outcomes = devices.quantum_table(state, measurements)
+        return cls.from_probabilities(table, outcomes=outcomes)
+
+    @classmethod
+    def from_qubits(
+        cls,
+        angle: float,
+        alice: ArrayLike,
+        bob: ArrayLike,
+        visibility: float = 1.0,
+        efficiency: float | Sequence[float] = 1.0,
+        lost: int | Sequence[int | Sequence[int]] = 0,
+    ) -> "Behaviour":
+        """Two qubits in the state cos(angle)|00⟩ + sin(angle)|11⟩, with noise and losses.
+
+        Args:
+            alice, bob: Each input's Bloch angle from z towards x, in radians.
+            visibility: The state's share in a mixture with white noise.
+            efficiency: The chance that a photon is detected; or Alice's and Bob's.
+            lost: The outcome of a lost photon, where 2 is an outcome of its own. It may differ by
+                party and by input, as in ``[0, [0, 0, 2]]``.
+        """
+        table, outcomes = devices.qubit_table(angle, alice, bob, visibility, efficiency, lost)
+        return cls.from_probabilities(table, outcomes=outcomes)
 
     @classmethod
     def read(

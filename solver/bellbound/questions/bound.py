@@ -19,6 +19,7 @@ from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result, Status
 from bellbound.reading.posing import Given, SubjectTo, pose
+from bellbound.relaxation.form import Form
 from bellbound.relaxation.level import Level, resolve_level
 from bellbound.support.errors import InputError, TooLargeError, whole_number
 from bellbound.support.threads import thread_limit
@@ -98,19 +99,33 @@ def solve(
     steer: Callable[[Search], None] | None = None,
 ) -> Result:
     """``steer`` may tell the search what is already known, before it starts."""
-    progress = options.progress
-    report = (lambda search: progress(_state(search, options))) if progress else None
     try:
-        problem, method = METHODS[options.method].prepare(task, level)
-        built = time.perf_counter()
-        search = Search(task, problem, options.gap, options.deadline, report)  # type: ignore[arg-type]
-        if steer:
-            steer(search)
-        with thread_limit(problem.size, options.threads):
-            status = _run(search, lambda: method(search, options.rounds))
+        form, method = METHODS[options.method].prepare(task, level)
+
+        def run(search: Search) -> None:
+            if steer:
+                steer(search)
+            method(search, options.rounds)
+
+        return solve_with(task, level, form, run, options, first_input)
     except MemoryError as error:
         raise TooLargeError(f"level {level} ran out of memory; try a lower one") from error
 
+
+def solve_with(
+    task: Task,
+    level: Level,
+    problem: Form,
+    method: Callable[[Search], None],
+    options: Options,
+    first_input: int = 1,
+) -> Result:
+    """Let a method offer points on a relaxation that is built, and prove the best."""
+    progress, built = options.progress, time.perf_counter()
+    report = (lambda search: progress(_state(search, options))) if progress else None
+    search = Search(task, problem, options.gap, options.deadline, report)  # type: ignore[arg-type]
+    with thread_limit(problem.size, options.threads):
+        status = _run(search, lambda: method(search))
     final = _state(search, options)
     if final.upper == math.inf:
         raise InputError("the bound is too large for double precision; rescale the coefficients")

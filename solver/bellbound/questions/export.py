@@ -1,12 +1,178 @@
-"""``export``: hand a relaxation to another solver."""
+"""Hand a relaxation to another solver, and turn that solver's answer into a proved bound."""
 
 import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bellbound.methods import spectrum
+from bellbound.methods.offers import Offers
+from bellbound.methods.search import Search
+from bellbound.problem import entropy_nodes, notations
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.task import Task
+from bellbound.proof.certificate import Certificate
+from bellbound.questions.adversary import secret
+from bellbound.questions.bound import solve_with
+from bellbound.questions.entropy import node_level, node_task
+from bellbound.questions.guessing import guessing_task
+from bellbound.questions.options import Options
 from bellbound.reading.posing import SubjectTo, pose
-from bellbound.relaxation import sdpa_export
-from bellbound.relaxation.level import resolve_level
+from bellbound.relaxation import build, symmetry
+from bellbound.relaxation.form import Point
+from bellbound.relaxation.labelled import MomentMatrix
+from bellbound.relaxation.level import Level, level_from_two, lowest_level, resolve_level, too_low
+from bellbound.relaxation.program import Program
+from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.sdp import sdpa_format
+from bellbound.sdp.problem import Posed, Problem
+from bellbound.support.errors import InputError
+
+_MATRICES = 16  # n-by-n arrays alive while the entries are listed
+
+
+class Relaxation:
+    """One level of the NPA hierarchy as a plain semidefinite program, for any solver.
+
+    Build one with ``of``, ``of_guessing`` or ``of_entropy``; the program is made on first use. The
+    bound is ``offset + sign`` times the optimum of ``problem``.
+
+    Attributes:
+        level: As text, such as "1+AB".
+        rows: Of the level's moment matrix, before any reduction.
+    """
+
+    def __init__(self, task: Task, level: Level, reduced: bool, first_input: int = 1) -> None:
+        if not level.extra and level.depth < lowest_level(task).depth:
+            raise too_low(level, task)
+        self._task, self._level, self._reduced, self._first = task, level, reduced, first_input
+        self.level, self.rows = str(level), level.size(task.parties)
+
+    @classmethod
+    def of(
+        cls,
+        inequality: Inequality | Polynomial,
+        level: int | str | None = None,
+        *,
+        subject_to: SubjectTo = None,
+        positive: bool = False,
+        commuting: bool = False,
+        reduced: bool = False,
+    ) -> "Relaxation":
+        """The problem of ``bound``, with its equalities solved.
+
+        Args:
+            reduced: Also merge the moments that a symmetry relates, and split the matrix in blocks.
+        """
+        posed = pose(inequality, subject_to)
+        task = posed.task(positive, commuting)
+        return cls(task, resolve_level(level, task), reduced, posed.first_input)
+
+    @classmethod
+    def of_guessing(
+        cls,
+        of: Mapping[str, int],
+        subject_to: SubjectTo,
+        level: int | str | None = None,
+        *,
+        reduced: bool = False,
+    ) -> "Relaxation":
+        """The problem of ``guessing_probability``."""
+        task = guessing_task(secret(of, subject_to))
+        return cls(task, level_from_two(level, task), reduced)
+
+    @classmethod
+    def of_entropy(
+        cls,
+        of: Mapping[str, int],
+        subject_to: SubjectTo,
+        nodes: int = 8,
+        level: int | str | None = None,
+        *,
+        reduced: bool = False,
+    ) -> list[tuple[float, "Relaxation"]]:
+        """The nodes of ``entropy`` with their weights: it is at least Σ weight (1 - bound)."""
+        own, points = secret(of, subject_to), entropy_nodes.quadrature(nodes)
+        tasks = [(node.weight, node_task(own, node.point)) for node in points]
+        return [(weight, cls(task, node_level(level, task), reduced)) for weight, task in tasks]
+
+    @cached_property
+    def _form(self) -> MomentMatrix | UnitDiagonal:
+        build.require_room(self._task, self._level, _MATRICES)
+        return build.build(self._task, self._level)
+
+    @cached_property
+    def _program(self) -> Program | UnitDiagonal:
+        if isinstance(self._form, UnitDiagonal):
+            return self._form
+        return Program(self._form, symmetry.find(self._form) if self._reduced else None)
+
+    @cached_property
+    def _posed(self) -> Posed:
+        return self._program.standard()
+
+    @property
+    def problem(self) -> Problem:
+        return self._posed.problem
+
+    @property
+    def offset(self) -> float:
+        return self._posed.offset
+
+    @property
+    def sign(self) -> int:
+        """-1 where the unknowns are moments. It is 1 at level 1 with two outcomes: the dual."""
+        return self._posed.sign
+
+    @property
+    def formula(self) -> str:
+        return f"bound = {self.offset!r} {'+' if self.sign > 0 else '-'} optimum"
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write ``problem`` in SDPA's sparse format."""
+        comments = f"NPA level {self.level}, written by bellbound", self.formula
+        sdpa_format.write(self.problem, path, comments)
+
+    def certify(self, x: ArrayLike, dual: Sequence[ArrayLike]) -> Certificate:
+        """Repair another solver's answer, however rough, into a proof. Its ``upper`` is a bound.
+
+        Args:
+            x: The solver's unknowns of ``problem``.
+            dual: The blocks of its dual matrix Y; a diagonal block may be given as a vector.
+        """
+        program, exponent, sizes = self._program, self._task.objective.exponent, self.problem.sizes
+        offer: Callable[[Search], None]
+        if isinstance(program, UnitDiagonal):
+            y = np.ldexp(notations.checked_table(x), -exponent)
+            if y.shape != (program.size,):
+                raise InputError(f"x needs {program.size} entries, not the shape {y.shape}")
+            matrix = program.submatrix(y)[1]
+            shift, error = -spectrum.least_eigenvalue(matrix), spectrum.eigenvalue_error(matrix)
+
+            def offer(search: Search) -> None:
+                search.offer(Point(y), shift, error)
+
+        else:
+            blocks = [notations.checked_table(block) for block in dual]
+            if len(blocks) != len(sizes) or any(
+                own.shape not in ((abs(n),) * 2, (-n,))
+                for own, n in zip(blocks, sizes, strict=True)
+            ):
+                raise InputError(f"the dual needs blocks of the sizes {sizes}")
+            packed = [
+                own[np.triu_indices(n)] if n > 0 else own.diagonal() if own.ndim > 1 else own
+                for own, n in zip(blocks, sizes, strict=True)
+            ]
+
+            def offer(search: Search) -> None:
+                Offers(search, program).upper(np.ldexp(np.concatenate(packed), -exponent))
+
+        options = Options(time.perf_counter())
+        return solve_with(self._task, self._level, self._form, offer, options, self._first).proof
 
 
 def export(
@@ -17,10 +183,13 @@ def export(
     subject_to: SubjectTo = None,
     positive: bool = False,
     commuting: bool = False,
+    reduced: bool = False,
 ) -> tuple[float, int]:
-    """Write a ``.dat-s`` file, and return ``(offset, sign)``: bound = offset + sign x optimum."""
-    task = pose(inequality, subject_to).task(positive, commuting)
-    chosen = resolve_level(level, task)
-    program = sdpa_export.standard(task, chosen)
-    sdpa_export.write(program, chosen, path)
-    return program.offset, program.sign
+    """Write a ``.dat-s`` file, and return ``(offset, sign)``: bound = offset + sign x optimum.
+
+    The arguments are those of ``Relaxation.of``.
+    """
+    flags = {"positive": positive, "commuting": commuting, "reduced": reduced}
+    relaxation = Relaxation.of(inequality, level, subject_to=subject_to, **flags)
+    relaxation.write(path)
+    return relaxation.offset, relaxation.sign

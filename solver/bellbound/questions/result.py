@@ -8,11 +8,13 @@ import numpy as np
 
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial, merged
-from bellbound.problem.scenario import describe
+from bellbound.problem.scenario import adjoint, describe, reduced
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.region import RegionCertificate
-from bellbound.relaxation.solution import Solution
+from bellbound.relaxation.basis import basis_of
+from bellbound.relaxation.level import resolve_level
+from bellbound.relaxation.solution import Factor, Solution
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
@@ -78,6 +80,23 @@ class Result:
         """The certificate at one point, on which that of a region rests."""
         found = self.certificate
         return found.first_part if isinstance(found, RegionCertificate) else found
+
+    def moment_matrix(self) -> Array:
+        """The solution's matrix of the means of u†v, for the level's words u and v.
+
+        An entry that the solution leaves open is NaN.
+        """
+        if (solution := self.solution) is None:
+            raise InputError(f"this result has no moments: its status is {self.status}")
+        if isinstance(solution, Factor):
+            return solution.vectors @ solution.vectors.T
+        task = self.proof.task
+        words = basis_of(task.parties, resolve_level(self.level, task)).words
+        products = (
+            reduced(adjoint(u, task.parties) + v, task.parties) for u in words for v in words
+        )
+        means = [0.0 if word is None else solution.moment(word) for word in products]
+        return np.array(means, dtype=float).reshape(len(words), -1)
 
     def mean(self, polynomial: Polynomial | Inequality) -> float:
         """The mean of a polynomial, or its real part, in the relaxation's solution."""

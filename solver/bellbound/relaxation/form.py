@@ -51,22 +51,6 @@ class Entries(NamedTuple):
 Stored = Array | Submatrix | Entries
 
 
-class Standard(NamedTuple):
-    """Minimise ``costs @ x`` while Σ x_k F_k - F_0 ⪰ 0; the bound is offset + sign x optimum.
-
-    Attributes:
-        sizes: Of the blocks; a negative one is that of a diagonal block.
-        places: Rows of (k, block, i, j) with i <= j, all from 0, where F_k has ``values``.
-    """
-
-    offset: float
-    sign: int
-    costs: Array
-    sizes: list[int]
-    places: Indices
-    values: Array
-
-
 class Form(Protocol):
     @property
     def size(self) -> int:

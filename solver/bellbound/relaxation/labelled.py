@@ -14,10 +14,9 @@ import numpy as np
 from bellbound.problem.task import Task
 from bellbound.proof import cholesky
 from bellbound.relaxation.basis import VANISHES, Basis
-from bellbound.relaxation.form import Entries, Point, Standard, Stored, Submatrix
+from bellbound.relaxation.form import Entries, Point, Stored, Submatrix
 from bellbound.relaxation.ledger import Ledger
 from bellbound.relaxation.lemmas import Lemma
-from bellbound.relaxation.program import Program
 from bellbound.support.numerics import EPS, TINY, Array, Indices, add_to_diagonal, sum_up, sums_by
 
 
@@ -134,10 +133,6 @@ class MomentMatrix(Labelled):
 
     def submatrix(self, dual: Array) -> tuple[Indices, Array]:
         return self.rows, dual
-
-    def standard(self) -> Standard:
-        """Minimise minus the objective over the moments that the equalities leave free."""
-        return Program(self).standard()
 
     def nearest_moments(self, matrix: Array) -> Array:
         """The moments whose matrix is nearest to ``matrix``."""

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from bellbound.relaxation import centre
 from bellbound.relaxation.cone import cone_of
 from bellbound.relaxation.equalities import Equalities, independent
-from bellbound.relaxation.form import Point, Standard
+from bellbound.relaxation.form import Point
+from bellbound.sdp.problem import Posed, Problem
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
 from bellbound.support.matrices import Matrix
@@ -177,7 +178,7 @@ class Program:
             weights[self._equal] = reach * self._equalities.contradiction()
         return Point(dual, weights)
 
-    def standard(self) -> Standard:
+    def standard(self) -> Posed:
         """The program in the user's units, for another solver."""
         objective = self.matrix.task.objective
         if self.misfit > _NOISE:
@@ -192,13 +193,14 @@ class Program:
         where = np.column_stack([np.concatenate(each) for each in zip(*places, strict=True)])
         spread, fixed = matrices.as_sparse(self.spread).tocoo(), np.flatnonzero(self.offset)
         unknowns = np.concatenate([np.zeros_like(fixed), spread.col + 1])
-        return Standard(
-            objective.constant + math.ldexp(self.constant, objective.exponent),
-            -1,
+        problem = Problem(
             0.0 - np.ldexp(self.costs, objective.exponent),
             sizes,
             np.column_stack([unknowns, where[np.concatenate([fixed, spread.row])]]),
             np.concatenate([-self.offset[fixed], spread.data]),
+        )
+        return Posed(
+            problem, objective.constant + math.ldexp(self.constant, objective.exponent), -1
         )
 
     @cached_property

@@ -13,9 +13,10 @@ from scipy.linalg import blas
 
 from bellbound.problem.task import Task
 from bellbound.proof import cholesky
-from bellbound.relaxation.form import NO_WEIGHTS, Point, Standard
+from bellbound.relaxation.form import NO_WEIGHTS, Point
 from bellbound.relaxation.lemmas import Lemma
 from bellbound.relaxation.level import Level, lowest_level, too_low
+from bellbound.sdp.problem import Posed, Problem
 from bellbound.support.numerics import EPS, Array, Indices, sum_up
 
 
@@ -113,7 +114,7 @@ class UnitDiagonal:
     def submatrix(self, dual: Array) -> tuple[Indices, Array]:
         return np.arange(self.size), np.diag(dual) - self.dense()
 
-    def standard(self) -> Standard:
+    def standard(self) -> Posed:
         """Minimise sum(y) while diag(y) - C ⪰ 0: n variables, where the moments would be n²/2."""
         upper = np.triu(self.dense())
         rows, columns = np.nonzero(upper)
@@ -121,7 +122,7 @@ class UnitDiagonal:
         fixed = np.column_stack([0 * rows, 0 * rows, rows, columns])
         places = np.concatenate([fixed, np.column_stack([each + 1, 0 * each, each, each])])
         values = np.concatenate([np.ldexp(upper[rows, columns], self.exponent), ones])
-        return Standard(self.constant, 1, ones, [self.size], places, values)
+        return Posed(Problem(ones, [self.size], places, values), self.constant, 1)
 
     def is_positive(self, dual: Array) -> bool:
         with np.errstate(all="ignore"):

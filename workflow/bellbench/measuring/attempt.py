@@ -15,9 +15,7 @@ from bellbench.measuring.records import Record
 from bellbench.planning import questions
 from bellbench.planning.spec import Instance, Run
 from bellbench.solvers import SOLVERS, Solve
-from bellbound import Certificate, catalog
-from bellbound.proof.verification import verify_file
-from bellbound.support.errors import TooLargeError
+from bellbound import CertificateError, TooLargeError, catalog, verify
 
 INVALID = "invalid"
 _SETTLING_SECONDS = 0.3  # BLAS threads spin for a while after a fork has made them anew
@@ -60,6 +58,8 @@ def _task(run: Run, solve: Solve, path: Path, pages: list[int], proofs: Path) ->
     except TooLargeError as error:
         raise MemoryError(str(error)) from error
     for index, each in enumerate(answer.pop("certificates")):
+        if each.level != run.level:
+            raise meter.RunFailedError(INVALID, "the certificate is for another problem")
         each.save(proofs / f"{index}.cert")
     return answer | {"imports_rss_mb": imports}
 
@@ -78,17 +78,11 @@ def _warm_up(run: Run, solve: Solve) -> None:
 
 def _verify(folder: Path, run: Run, instance_path: Path, value: float) -> None:
     """Check each certificate from its file. A question's value is the sum of theirs."""
-    bounds = []
-    for path in folder.glob("*.cert"):
-        certificate, proved = verify_file(path)
-        assert isinstance(certificate, Certificate)
-        bounds.append(proved)
-        table, stored = certificate.task.table, instances.stored_digest(instance_path)
-        is_own = questions.find(run.instance.source) or (
-            table and instances.content_digest(table) == stored
-        )
-        if not is_own or certificate.level != run.level:
-            raise meter.RunFailedError(INVALID, "the certificate is for another problem")
+    asked = None if questions.find(run.instance.source) else instances.read(instance_path)
+    try:
+        bounds = [verify(path, asked) for path in folder.glob("*.cert")]
+    except CertificateError as error:
+        raise meter.RunFailedError(INVALID, str(error)[:300]) from error
     if not bounds or not math.fsum(bounds) <= value:
         raise meter.RunFailedError(
             INVALID, f"it reports {value}, but proves only {math.fsum(bounds)}"

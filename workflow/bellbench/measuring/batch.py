@@ -27,7 +27,7 @@ from bellbench.measuring.records import Record
 from bellbench.planning.foresight import Evidence, Refusal
 from bellbench.planning.spec import Batch, Run, digest
 from bellbench.solvers import SOLVERS
-from bellbound.support.errors import InputError
+from bellbound import InputError
 
 _ATTEMPTS = 3
 _RETRY_SECONDS = 15  # no further attempt starts after a run has taken this much in all

@@ -27,7 +27,7 @@ class Stopwatch:
         wall, cpu = time.perf_counter() - self._wall, _cpu_seconds() - self._cpu
         lost = wall - cpu - _JITTER_SECONDS
         if self._threads > 1:
-            spare = max(len(cores.allowed()) - self._threads, 0) * wall
+            spare = max(len(cores.physical(cores.allowed())) - self._threads, 0) * wall
             others = _busy_seconds() - self._busy - cpu
             lost = max(lost, (others - spare - _TICKS_SECONDS) / self._threads)
         return {"cpu_seconds": cpu, "lost_share": min(max(lost / wall, 0.0), 1.0)}

@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
@@ -32,7 +32,8 @@ def physical(processors: list[int], devices: Path = _DEVICES) -> list[int]:
     firsts: dict[str, int] = {}
     for each in processors:
         if capacities[each] >= 0.9 * max(capacities.values()):
-            siblings = _text(folders[each] / "topology/thread_siblings_list")
+            names = ("core_cpus_list", "thread_siblings_list")  # the second is the older name
+            siblings = max(_text(folders[each] / "topology" / name) for name in names)
             firsts.setdefault(siblings or str(each), each)
     return list(firsts.values())
 
@@ -44,13 +45,20 @@ def count() -> int:
     return max(int(min(len(physical(allowed())), quota())), 1)
 
 
-def quota(cgroups: Path = _CGROUPS) -> float:
-    """The cores' worth of time that a container is granted."""
-    first_version = (_text(cgroups / f"cpu/cpu.cfs_{name}_us") for name in ("quota", "period"))
-    words = (_text(cgroups / "cpu.max") or " ".join(first_version)).split()
-    if len(words) == 2 and words[0].isdigit():
-        return int(words[0]) / int(words[1])
-    return float("inf")
+def quota(cgroups: Path = _CGROUPS, membership: Path = Path("/proc/self/cgroup")) -> float:
+    """The cores' worth of time that this process's cgroup, or one above it, is granted."""
+    least = float("inf")
+    for line in ["0::/", "0:cpu:/", *_text(membership).splitlines()]:
+        _, controllers, own = line.split(":", 2)
+        group = PurePosixPath(own.lstrip("/"))
+        for folder in (group, *group.parents):
+            words = [] if controllers else _text(cgroups / folder / "cpu.max").split()
+            if "cpu" in controllers.split(","):
+                names = (f"cpu.cfs_{name}_us" for name in ("quota", "period"))
+                words = [_text(cgroups / "cpu" / folder / name) for name in names]
+            if len(words) == 2 and words[0].isdigit():
+                least = min(least, int(words[0]) / int(words[1]))
+    return least
 
 
 def claim(wanted: int, locks: Path) -> None:
@@ -67,7 +75,7 @@ def claim(wanted: int, locks: Path) -> None:
     locks.mkdir(parents=True, exist_ok=True)
     held = []
     for each in candidates:
-        lock = os.open(locks / f"{platform.node()}-{each}", os.O_CREAT | os.O_RDWR, 0o666)
+        lock = os.open(locks / f"{platform.node()}-{_core_of(each)}", os.O_CREAT | os.O_RDWR, 0o666)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:
@@ -77,6 +85,12 @@ def claim(wanted: int, locks: Path) -> None:
         if len(held) == wanted:
             os.sched_setaffinity(0, held)
             return
+
+
+def _core_of(processor: int) -> int:
+    """Jobs that may use different hyper-threads of one core must still ask for the same lock."""
+    siblings = _text(_DEVICES / f"system/cpu/cpu{processor}/topology/thread_siblings_list")
+    return min(_members(siblings), default=processor)
 
 
 def _text(path: Path) -> str:

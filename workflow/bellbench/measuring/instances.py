@@ -7,9 +7,8 @@ import numpy as np
 
 from bellbench.planning import awkward, questions
 from bellbench.planning.spec import Instance
-from bellbound.problem.inequality import Inequality
-from bellbound.reading import source
-from bellbound.support.storage import replacing
+from bellbound import Inequality
+from bellbound.benchmarking import load, replacing
 
 
 def generate(instance: Instance) -> Inequality:
@@ -17,12 +16,10 @@ def generate(instance: Instance) -> Inequality:
         return Inequality.from_correlators(awkward.TABLES[instance.source]())
     family, _, rest = instance.source.partition(":")
     if family == "relabelled":
-        return awkward.relabelled(source.load(rest))
-    if family == "joint":
-        return awkward.without_marginals(source.load(f"rxx22:{rest}"))
+        return awkward.relabelled(load(rest))
     if questions.find(instance.source):  # the name stands in for a table, to give it a digest
         return Inequality.from_correlators([[0, *instance.source.encode()]])
-    return source.load(instance.source, instance.notation, instance.outcomes)
+    return load(instance.source, instance.notation, instance.outcomes)
 
 
 def write(instances: list[Instance], folder: Path) -> None:

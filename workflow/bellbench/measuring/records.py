@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from bellbound.support.errors import InputError
-from bellbound.support.storage import replacing
+from bellbound import InputError
+from bellbound.benchmarking import replacing
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]

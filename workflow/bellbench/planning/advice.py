@@ -4,12 +4,15 @@ import csv
 import sys
 from pathlib import Path
 
-from bellbench.solvers import NO_LICENCE, NOT_INSTALLED, SOLVERS
+from bellbench.solvers import LICENCE_BUSY, LICENCE_LOST, NO_LICENCE, NOT_INSTALLED, SOLVERS
 
 _LICENCE = """\
 MOSEK has no licence here, so its rows say "no licence". Academic and trial licences are free at
 https://www.mosek.com/license/request/. Save the file as ~/mosek/mosek.lic, or name it in
 MOSEKLM_LICENSE_FILE, and run again: only MOSEK's runs are then measured."""
+_UNAVAILABLE = """\
+MOSEK's licence was busy or out of reach for {} runs. Run again with --forcerun measure: only those
+runs are then measured."""
 _DISTURBED = """\
 Other work on this machine disturbed {} of the {} runs, so their times enter no ratio.
 Once it is quiet, run again with --forcerun measure: only those runs are then measured."""
@@ -24,6 +27,8 @@ def give(runs_file: str) -> None:
     lines = [f"{SOLVERS[name].label} is not installed: it {why}." for name, why in lacks.items()]
     if any(row["status"] == NO_LICENCE for row in rows):
         lines.append(_LICENCE)
+    if waiting := sum(row["status"] in (LICENCE_BUSY, LICENCE_LOST) for row in rows):
+        lines.append(_UNAVAILABLE.format(waiting))
     if disturbed := sum(row.get("disturbed") == "True" for row in rows):
         lines.append(_DISTURBED.format(disturbed, len(rows)))
     for line in lines:

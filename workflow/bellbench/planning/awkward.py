@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bellbench.arrays import Array
+from bellbound import Inequality
 from bellbound.catalog import rxx22
-from bellbound.problem.inequality import Inequality
-from bellbound.support.numerics import Array
 
 
 def _thin() -> Array:
@@ -33,13 +33,9 @@ TABLES: dict[str, Callable[[], Array]] = {
 }
 
 
-def without_marginals(inequality: Inequality) -> Inequality:
-    return Inequality.from_correlators(np.pad(inequality.coefficients[1:, 1:], (1, 0)))
-
-
-def relabelled(inequality: Inequality) -> Inequality:
+def relabelled(inequality: Inequality, seed: int = 1) -> Inequality:
     """The same inequality, with the inputs and each input's outcomes in a seeded random order."""
-    random, table = np.random.default_rng(1), inequality.coefficients
+    random, table = np.random.default_rng(seed), inequality.coefficients
     for party in inequality.parties:
         # Entry (l, a, x) is the coefficient of p(a|x) in the identity or in letter l.
         letters = np.zeros((1 + party.letters, party.outcomes, party.inputs))

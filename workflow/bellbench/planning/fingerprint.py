@@ -16,6 +16,7 @@ _HARNESS = ("attempt", "clock")  # what they import counts only where a solver u
 # These only gather names, so what they import counts where it is used.
 _NOT_FOLLOWED = (
     "bellbound",
+    "bellbound.benchmarking",
     "bellbound.methods",
     "bellbench.planning.questions",
     "bellbench.solvers",
@@ -28,6 +29,13 @@ def of_method(method: str) -> str:
     roots = {f"bellbench.solvers.{solver.module}", "bellbench.measuring.meter", *solver.also}
     harness = [_file(f"bellbench.measuring.{name}").read_text("utf-8") for name in _HARNESS]
     return digest([_sources(roots), harness, machine.versions(solver.packages)])
+
+
+@cache
+def of_library() -> str:
+    """All of the library's source, which every run of the suite uses."""
+    files = sorted(_FOLDERS["bellbound"].rglob("*.[pc]*"))
+    return digest([path.read_text("utf-8") for path in files if path.suffix in (".py", ".c")])
 
 
 @cache

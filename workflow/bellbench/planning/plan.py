@@ -4,16 +4,28 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
+from pathlib import Path
 from typing import NamedTuple
 
 from bellbench.planning import costs, fingerprint, foresight, licence, settings, studies, targets
 from bellbench.planning.foresight import Refusal
 from bellbench.planning.settings import Config
 from bellbench.planning.spec import Batch, Instance, Run, digest
+from bellbound.benchmarking import replacing
 
 # A job costs about a second here and tens of seconds on a cluster, so short runs share one.
 _BATCH_SECONDS, _BATCH_RUNS = 900, 200
 _LARGE_MB = 1000  # runs beyond this get jobs apart from the smaller ones
+
+
+def spec_file(text: str) -> str:
+    """The path of a file that holds a step's input, which a command line may be too short for."""
+    path = Path(".snakemake", "specs", f"{digest(text)}.json")
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as stream:
+            stream.write(text.encode())
+    return str(path)
 
 
 class Work(NamedTuple):

@@ -8,7 +8,7 @@ from bellbench.measuring import cores
 from bellbench.measuring.meter import MEGABYTE
 from bellbench.planning import costs
 from bellbench.planning.spec import Batch
-from bellbound.support.limits import memory_limit
+from bellbound.benchmarking import memory_limit
 
 
 class Room:
@@ -42,9 +42,17 @@ class Room:
 
     def threads(self, batch: Batch) -> int:
         """An exclusive job takes every core, so that nothing runs beside it."""
-        if self._is_local and batch.runs[0].exclusive:
-            return int(self._workflow.cores or 1)
-        return batch.runs[0].threads
+        return self.threads_for(batch.runs[0].threads, batch.runs[0].exclusive)
+
+    def threads_for(self, threads: int, exclusive: bool) -> int:
+        return int(self._workflow.cores or 1) if self._is_local and exclusive else threads
+
+    def cores_for(self, threads: int, exclusive: bool) -> int:
+        return self._capped("real_cores", self.threads_for(threads, exclusive))
+
+    def slurm_options(self, exclusive: bool) -> str:
+        """Slurm's CPU is one hyper-thread unless whole cores are asked for."""
+        return "--hint=nomultithread" + " --exclusive" * exclusive
 
     def real_cores(self, batch: Batch) -> int:
         return self._capped("real_cores", self.threads(batch))

@@ -10,8 +10,8 @@ from typing import Any
 import jsonschema
 import yaml
 
-from bellbound.reading.files import text
-from bellbound.support.errors import InputError
+from bellbound import InputError
+from bellbound.benchmarking import decode
 
 Config = dict[str, Any]
 
@@ -49,7 +49,7 @@ def read(path: Path) -> Config:
     """A YAML or JSON file, in any encoding that an editor saves."""
     try:
         content = path.read_bytes()
-        found = yaml.load(text.decode(content), _Loader) if content.strip() else None
+        found = yaml.load(decode(content), _Loader) if content.strip() else None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
     except yaml.MarkedYAMLError as error:

@@ -85,7 +85,7 @@ class Batch:
     repeat_within: float = math.inf
 
     def to_json(self) -> str:
-        """Fields that all runs share are written once, to keep command lines short."""
+        """Fields that all runs share are written once."""
         rows = [asdict(run) | asdict(run.instance) | {"instance": None} for run in self.runs]
         shared = {k: v for k, v in rows[0].items() if all(row[k] == v for row in rows)}
         own = [{k: v for k, v in row.items() if k not in shared} for row in rows]

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+import numpy as np
+
+import bellbound as bb
 from bellbench.measuring import instances
 from bellbench.planning import questions
 from bellbench.planning.settings import Config
 from bellbench.planning.spec import Instance, Run
 from bellbench.solvers import FORMS, PROGRAMS, SOLVERS
-from bellbound import catalog
-from bellbound.methods.exile import EXILE_DISTANCE
-from bellbound.methods.projectors import PROJECTORS
-from bellbound.problem.scenario import Party
-from bellbound.problem.task import Task
-from bellbound.relaxation.level import Level, lowest_level, resolve_level
-from bellbound.support.errors import InputError
+from bellbound import InputError
+from bellbound.benchmarking import EXILE_DISTANCE, PROJECTORS
 
 I3322 = Instance("i3322", "i3322")
 TABLE_ROUNDS = {"table1": (1, 12), "table2": (1, 100)}  # the k of the paper's "Ours (k)"
@@ -50,19 +48,12 @@ class Problem:
         if question := questions.find(instance.source):
             return cls(config, study, instance, question.level, question.size)
         if instance.inputs:  # the level's size needs no coefficients
-            chosen = resolve_level(level, Task(catalog.rxx22(min(instance.inputs, 2))))
-            parties: tuple[Party, ...] = (Party(instance.inputs, 2),) * 2
+            inequality = bb.Inequality(np.zeros((instance.inputs + 1,) * 2), (2, 2))
         else:
             inequality = instances.generate(instance)
-            chosen, parties = resolve_level(level, Task(inequality)), inequality.parties
             instance = replace(instance, content=instances.content_digest(inequality))
-            if (
-                chosen == Level(chosen.depth)
-                and chosen.depth < lowest_level(Task(inequality)).depth
-            ):
-                raise InputError(f"level {chosen} is too low; try {lowest_level(Task(inequality))}")
-        level = str(chosen)
-        return cls(config, study, instance, level, chosen.size(parties), _moments(parties, level))
+        own = bb.Relaxation.of(inequality, level)
+        return cls(config, study, instance, own.level, own.rows, _moments(inequality, own.level))
 
     def run(self, method: str, form: str = "", **options: Any) -> Run:
         limits = (self.config[key] for key in ("threads", "time_limit", "memory_limit_mb"))
@@ -101,11 +92,11 @@ class Problem:
         )
 
 
-def _moments(parties: tuple[Party, ...], level: str) -> int:
+def _moments(inequality: bb.Inequality, level: str) -> int:
     """The unknowns of two parties with two outcomes, at the levels where a formula gives them."""
-    if [party.outcomes for party in parties] != [2, 2] or level not in ("1", "1+AB"):
+    if inequality.outcomes != (2, 2) or level not in ("1", "1+AB"):
         return 0
-    x, y = (party.inputs for party in parties)
+    x, y = inequality.inputs
     if level == "1":
         return (x + y + 1) * (x + y) // 2
     # Each party has up to two letters, and a word has the moment of its reverse.

@@ -1,8 +1,10 @@
-"""The table of what can be measured. Each names a module with ``solve`` and ``engine``."""
+"""The table of what can be measured. Each names a module with ``engine``, and with ``solve``
+or, for a peer, ``minimise``.
+"""
 
 import shutil
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 
 FORMS = ("moment", "dual")
 NO_LICENCE, NOT_INSTALLED = "no licence", "not installed"
+LICENCE_BUSY, LICENCE_LOST = "licence busy", "licence lost"
+INFEASIBLE, GAVE_UP = "called infeasible", "gave up"
 
 
 class Answer(NamedTuple):
@@ -91,7 +95,9 @@ class Solver(NamedTuple):
     def load(self) -> Solve:
         """Import the solver. One that is missing fails in each run, and so gives rows."""
         try:
-            solve: Solve = import_module(f"{__name__}.{self.module}").solve
+            module = import_module(f"{__name__}.{self.module}")
+            peers = import_module(f"{__name__}.peers") if self.needs else None
+            solve: Solve = partial(peers.answer, module.minimise) if peers else module.solve
         except ImportError as error:
             missing = error
 
@@ -110,17 +116,21 @@ def numpy_engine(run: Run) -> Engine:
     return Engine("NumPy", import_module("numpy.linalg._umath_linalg").__file__, threads=None)
 
 
+_BOUND = "bellbound.questions.bound"
+_EXPORT = ("bellbench.solvers.peers", "bellbound.relaxation.build", "bellbound.relaxation.program")
+
+
 def _in_cvxpy(label: str, module: str, kind: Kind, package: str, needs: str) -> Solver:
-    return Solver(label, module, kind, ("cvxpy", package), (), needs, f"PyPI's {package}")
+    return Solver(label, module, kind, ("cvxpy", package), _EXPORT, needs, f"PyPI's {package}")
 
 
 def _program(label: str, command: str, package: str) -> Solver:
-    return Solver(label, "programs", "interior point", (), (), command, f"Debian's {package}")
+    return Solver(label, "programs", "interior point", (), _EXPORT, command, f"Debian's {package}")
 
 
 SOLVERS = {
-    "exile": Solver("exile", "ours", "ours", also=("bellbound.methods.exile",)),
-    "auto": Solver("auto", "ours", "ours", also=("bellbound.methods.auto",)),
+    "exile": Solver("exile", "ours", "ours", also=("bellbound.methods.exile", _BOUND)),
+    "auto": Solver("auto", "ours", "ours", also=("bellbound.methods.auto", _BOUND)),
     "mosek": _in_cvxpy("MOSEK", "mosek", "interior point", "mosek", "mosek"),
     "scs": _in_cvxpy("SCS", "scs", "first order", "scs", "scs")._replace(
         backends=({}, {"linear_solver": "qdldl"})
@@ -128,8 +138,17 @@ SOLVERS = {
     "sdpa": _in_cvxpy("SDPA", "sdpa", "interior point", "sdpa-python", "sdpap"),
     "dsdp": _program("DSDP", "dsdp5", "dsdp"),
     "csdp": _program("CSDP", "csdp", "coinor-csdp"),
-    "projection": Solver("projection", "projection", "ours"),
+    "projection": Solver(
+        "projection", "projection", "ours", also=("bellbound.methods.exile", _BOUND)
+    ),
     "eigh": Solver("one eigh", "eigh", "yardstick"),
+}
+# These run in the suite only.
+SUITE_PEERS = {
+    "qics": Solver("QICS", "qics", "interior point", ("qics",), _EXPORT, "qics", "PyPI's qics"),
+    "pymanopt": Solver(
+        "Pymanopt", "pymanopt", "first order", ("pymanopt",), _EXPORT, "pymanopt", "PyPI's pymanopt"
+    ),
 }
 OURS = ("exile", "auto")
 BASELINES = tuple(name for name, solver in SOLVERS.items() if solver.needs)

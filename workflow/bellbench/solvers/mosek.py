@@ -1,29 +1,43 @@
-"""MOSEK, an interior-point solver that needs a licence."""
+"""MOSEK, an interior-point solver that needs a licence. The codes are those of its manual."""
 
 import mosek
 
 from bellbench.measuring.meter import RunFailedError
 from bellbench.planning.spec import Run
-from bellbench.solvers import NO_LICENCE, Answer, Engine, conic
-from bellbound.problem.inequality import Inequality
+from bellbench.solvers import LICENCE_BUSY, LICENCE_LOST, NO_LICENCE, Engine, conic
+from bellbench.solvers.peers import Minimum, Way
+from bellbound import sdp
+
+STALLED = "stalled"
+# A licence server that does not answer may be back for the next run.
+_LOST = (
+    "err_license_server",
+    "err_license_cannot_connect",
+    "err_license_moseklm_daemon",
+    "err_flexlm",
+)
 
 
-def solve(inequality: Inequality, run: Run) -> Answer:
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     parameters = {
-        f"MSK_DPAR_INTPNT_CO_TOL_{name}": run.options["tolerance"]
-        for name in ("PFEAS", "DFEAS", "REL_GAP")
+        f"MSK_DPAR_INTPNT_CO_TOL_{name}": way.tolerance for name in ("PFEAS", "DFEAS", "REL_GAP")
     }
-    parameters["MSK_IPAR_NUM_THREADS"] = run.threads
+    parameters["MSK_IPAR_NUM_THREADS"] = way.threads
+    # A stall leaves the solution's status unknown, often near the optimum. Its value is checked.
+    options = {"mosek_params": parameters, "accept_unknown": True}
     try:
         # CVXPY builds MOSEK's task in a Python loop within the call, so MOSEK's own clock counts.
-        return conic.solve(inequality, run, "MOSEK", {"mosek_params": parameters}, own_clock=True)
+        found = conic.minimise(problem, way, options, own_clock=True)
     except mosek.Error as error:
         code = str(error.errno).rpartition(".")[2]
-        if "license" in code or "flexlm" in code:
-            raise RunFailedError(NO_LICENCE, code) from error
+        if code == "err_license_max":
+            raise RunFailedError(LICENCE_BUSY, "all seats of the licence are taken") from error
+        if code in _LOST or "license" in code:
+            raise RunFailedError(LICENCE_LOST if code in _LOST else NO_LICENCE, code) from error
         if code.startswith("err_space"):
             raise MemoryError(code) from error
         raise
+    return found._replace(status=STALLED) if found.status == "optimal_inaccurate" else found
 
 
 def engine(run: Run) -> Engine:

@@ -6,8 +6,7 @@ import time
 from bellbench.planning import questions
 from bellbench.planning.spec import Run
 from bellbench.solvers import Answer, numpy_engine
-from bellbound.problem.inequality import Inequality
-from bellbound.questions.bound import bound
+from bellbound import Inequality, bound
 
 engine = numpy_engine
 

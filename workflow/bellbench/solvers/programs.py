@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,17 +16,43 @@ import psutil
 
 from bellbench.measuring import meter
 from bellbench.measuring.meter import CRASHED, RunFailedError
-from bellbench.planning import questions
 from bellbench.planning.spec import Run
-from bellbench.solvers import NOT_INSTALLED, SOLVERS, Answer, Engine
-from bellbound.problem.inequality import Inequality
-from bellbound.problem.task import Task
-from bellbound.relaxation import sdpa_export
-from bellbound.relaxation.form import Standard
-from bellbound.relaxation.level import Level, resolve_level
+from bellbench.solvers import GAVE_UP, INFEASIBLE, NOT_INSTALLED, SOLVERS, Engine
+from bellbench.solvers.peers import Minimum, Way
+from bellbound import sdp
 
 _FILE = "problem.dat-s"
 _NO_MEMORY = re.compile(r"allocation failed|failed to allocate|memory error", re.IGNORECASE)
+PARTIAL = "partial success"
+# CSDP's return codes, from its user's guide. Its primal is SDPA's dual.
+_CSDP_FAILURES = {
+    1: (INFEASIBLE, "it reports that its primal is infeasible"),
+    2: (INFEASIBLE, "it reports that its dual is infeasible"),
+    4: (GAVE_UP, "too many iterations"),
+    5: (GAVE_UP, "stuck at the edge of primal feasibility"),
+    6: (GAVE_UP, "stuck at the edge of dual feasibility"),
+    7: (GAVE_UP, "lack of progress"),
+    8: (GAVE_UP, "a matrix was singular"),
+    9: (GAVE_UP, "it met a NaN or an infinity"),
+}
+
+
+def csdp_status(code: int, log: str) -> str:
+    if code in (0, 3):
+        return PARTIAL if code else "optimal"
+    raise RunFailedError(*_CSDP_FAILURES.get(code, (CRASHED, meter.ending(code))))
+
+
+def dsdp_status(code: int, log: str) -> str:
+    """It exits with 0, and says that it converged, also when it finds no solution."""
+    if report := re.search(r"DSDP (\w+ Unbounded, \w+ Infeasible)", log):
+        raise RunFailedError(INFEASIBLE, f"it reports: {report[1]}")
+    if code:
+        raise RunFailedError(CRASHED, meter.ending(code))
+    stop = re.search(r"DSDP Terminated (.*)", log)
+    return (
+        "optimal" if "DSDP Converged" in log else f"stopped {stop[1].lower()}" if stop else PARTIAL
+    )
 
 
 class Program(NamedTuple):
@@ -36,7 +62,7 @@ class Program(NamedTuple):
     settings: dict[str, str]
     value: str
     sign: int
-    success: str
+    status: Callable[[int, str], str]
 
 
 PROGRAMS = {
@@ -45,53 +71,31 @@ PROGRAMS = {
         {"param.csdp": "axtol={0}\natytol={0}\nobjtol={0}\n"},
         r"Dual objective value: *(\S+)",
         1,
-        "Success: SDP solved",
+        csdp_status,
     ),
-    "dsdp": Program(
-        (_FILE, "-gaptol", "{}"),
-        {},
-        r"DSDP Solution: *(\S+)",
-        -1,
-        "DSDP Converged",
-    ),
+    "dsdp": Program((_FILE, "-gaptol", "{}"), {}, r"DSDP Solution: *(\S+)", -1, dsdp_status),
 }
 
 
-def problems(inequality: Inequality, run: Run) -> Iterator[Standard]:
-    if question := questions.find(run.instance.source):
-        yield from question.programs()
-    else:
-        yield sdpa_export.standard(task := Task(inequality), resolve_level(run.level, task))
-
-
-def solve(inequality: Inequality, run: Run) -> Answer:
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     """The solve is the whole process, with its reading of the file."""
-    solver, program = SOLVERS[run.method], PROGRAMS[run.method]
+    solver, program = SOLVERS[way.solver], PROGRAMS[way.solver]
     if solver.lack():
         raise RunFailedError(NOT_INSTALLED, solver.lack())
-    started, status, tolerance = time.perf_counter(), "optimal", run.options["tolerance"]
-    command = [solver.needs, *(word.format(tolerance) for word in program.arguments)]
-    values, solving, peak = [], 0.0, 0
+    command = [solver.needs, *(word.format(way.tolerance) for word in program.arguments)]
     with tempfile.TemporaryDirectory() as folder:
         for name, content in program.settings.items():
-            Path(folder, name).write_text(content.format(tolerance))
-        for problem in problems(inequality, run):
-            sdpa_export.write(problem, Level(0), Path(folder, _FILE))
-            log, seconds, resident = _execute(command, folder)
-            if not (found := re.search(program.value, log)) or not math.isfinite(float(found[1])):
-                raise RunFailedError(CRASHED, f"no value: {log.strip()[-200:]}")
-            values.append(problem.offset + problem.sign * program.sign * float(found[1]))
-            status = status if program.success in log else "inaccurate"
-            solving, peak = solving + seconds, max(peak, resident)
-    building = time.perf_counter() - started - solving
-    return Answer(math.fsum(values), status, building, 0.0, solving)._replace(
-        entropy_bits=questions.bits(run.instance.source, values),
-        program_rss_mb=peak / meter.MEGABYTE,
-    )
+            Path(folder, name).write_text(content.format(way.tolerance))
+        sdp.write(problem, Path(folder, _FILE))
+        code, log, seconds, peak = _execute(command, folder)
+    status = program.status(code, log)
+    if not (found := re.search(program.value, log)) or not math.isfinite(float(found[1])):
+        raise RunFailedError(CRASHED, f"no value: {log.strip()[-200:]}")
+    return Minimum(program.sign * float(found[1]), status, seconds, 0.0, peak / meter.MEGABYTE)
 
 
-def _execute(command: list[str], folder: str) -> tuple[str, float, int]:
-    """The program's output, its seconds and its peak RSS, as the meter may not find it in time."""
+def _execute(command: list[str], folder: str) -> tuple[int, str, float, int]:
+    """The exit code, the output, the seconds, and the peak RSS, which the meter may miss."""
     started, output, peak = time.perf_counter(), b"", 0
     with subprocess.Popen(
         command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
@@ -110,7 +114,7 @@ def _execute(command: list[str], folder: str) -> tuple[str, float, int]:
         raise MemoryError(lack[0])
     if program.returncode < 0:
         raise RunFailedError(CRASHED, meter.ending(program.returncode))
-    return log, seconds, peak
+    return program.returncode, log, seconds, peak
 
 
 def engine(run: Run) -> Engine:

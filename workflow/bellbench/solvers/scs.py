@@ -7,8 +7,9 @@ from types import ModuleType
 import scs
 
 from bellbench.planning.spec import Run
-from bellbench.solvers import Answer, Engine, conic
-from bellbound.problem.inequality import Inequality
+from bellbench.solvers import Engine, conic
+from bellbench.solvers.peers import Minimum, Way
+from bellbound import sdp
 
 # They are loaded here, as CVXPY would load them inside the run. Not every wheel has MKL.
 _QDLDL = import_module("scs._scs_direct")
@@ -18,11 +19,11 @@ if hasattr(scs, "LinearSolver"):  # before 3.3 the default was QDLDL
         _MKL = import_module("scs._scs_mkl")
 
 
-def solve(inequality: Inequality, run: Run) -> Answer:
-    options = dict.fromkeys(("eps_abs", "eps_rel"), run.options["tolerance"])
-    if _MKL and "linear_solver" in run.options:
-        options["linear_solver"] = run.options["linear_solver"]
-    return conic.solve(inequality, run, "SCS", options)
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
+    options: dict[str, object] = dict.fromkeys(("eps_abs", "eps_rel"), way.tolerance)
+    if _MKL and way.linear_solver:
+        options["linear_solver"] = way.linear_solver
+    return conic.minimise(problem, way, options)
 
 
 def engine(run: Run) -> Engine:

@@ -4,23 +4,24 @@ from sdpap import sdpaputils
 from sdpap.sdpacall import sdpa
 
 from bellbench.planning.spec import Run
-from bellbench.solvers import Answer, Engine, conic
-from bellbound.problem.inequality import Inequality
+from bellbench.solvers import Engine, conic
+from bellbench.solvers.peers import Minimum, Way
+from bellbound import sdp
 
 # After each solve, sdpa-python rechecks feasibility with ARPACK, which at times takes ten times as
 # long as the solve. That is not SDPA's time, and the harness checks the value itself.
 sdpaputils.get_primalerror = sdpaputils.get_dualerror = lambda *_: 0.0
 
 
-def solve(inequality: Inequality, run: Run) -> Answer:
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     options = {
-        "epsilonStar": run.options["tolerance"],
-        "epsilonDash": run.options["tolerance"],
-        "numThreads": run.threads,
+        "epsilonStar": way.tolerance,
+        "epsilonDash": way.tolerance,
+        "numThreads": way.threads,
         "lowerBound": -1e12,  # by default an objective beyond 1e5 counts as unbounded
         "upperBound": 1e12,
     }
-    return conic.solve(inequality, run, "SDPA", options)
+    return conic.minimise(problem, way, options)
 
 
 def engine(run: Run) -> Engine:

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 from scipy.special import entr
 
+from bellbench.arrays import Array
 from bellbench.planning import questions
 from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import runs, style
-from bellbound.support.numerics import Array
 
 
 def _at_their_best(study: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

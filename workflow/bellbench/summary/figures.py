@@ -12,7 +12,7 @@ from bellbench.summary import beyond_figures as beyond
 from bellbench.summary import experiment_figures as experiments
 from bellbench.summary import runs, style
 from bellbench.summary import scaling_figures as scaling
-from bellbound.support.storage import replacing
+from bellbound.benchmarking import replacing
 
 
 class Plot(NamedTuple):

@@ -10,7 +10,7 @@ from bellbench.solvers import SOLVERS
 from bellbench.summary import intervals, published, ratios, runs
 from bellbench.summary.intervals import UNKNOWN, Estimate
 from bellbench.summary.markup import brief, with_spread
-from bellbound.support.printing import rounded_up
+from bellbound.benchmarking import rounded_up
 
 _ENOUGH_SEEDS = 5  # for a statement about a mean or a spread
 _CLEARLY = 1e-5  # a share of the bound that no solver's tolerance explains

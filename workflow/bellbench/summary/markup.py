@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bellbound.support.storage import replacing
+from bellbound.benchmarking import replacing
 
 _FORMULA = re.compile(r"\s*[-=+@]")  # what a spreadsheet would evaluate
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {

@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 
 from bellbench.solvers import SOLVERS
-from bellbench.summary import markup, opening, runs
+from bellbench.summary import markup, opening, runs, suite
 from bellbench.summary.figures import PAPERS_OWN, PLOTS
 from bellbench.summary.markup import Table
 from bellbench.summary.tables import TABLES
@@ -20,10 +20,9 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
     verdicts["in_tally"] = verdicts["in_tally"].eq("True")
     # Some runs serve two studies.
     distinct = runs.load(runs_file, every_backend=True).drop_duplicates("run_id")
-    images = {
-        path.stem: (PLOTS[path.stem].caption, base64.b64encode(path.read_bytes()).decode())
-        for path in pictures
-    }
+    images = {path.stem: (PLOTS[path.stem].caption, _encoded(path)) for path in pictures}
+    data, profile = runs_file.with_name("suite.csv"), pictures[0].with_name("profile.png")
+    has_suite = data.exists() and profile.exists()
     tables = (make(frame) for make in TABLES.values())
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -37,6 +36,8 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
         papers_figures=[images[name] for name in PAPERS_OWN],
         figures=[image for name, image in images.items() if name not in PAPERS_OWN],
         tables=[table for table in tables if len(table.data)],
+        suite_tables=suite.tables(suite.read(data)) if has_suite else [],
+        profile=[("The performance profile", _encoded(profile))] if has_suite else [],
         failures=_failures(distinct),
         libraries=_libraries(distinct),
         machine=_machine(distinct),
@@ -45,6 +46,10 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
         mosek_ran=bool(runs.select(frame, method="mosek")["ok"].any()),
     )
     markup.write_text(output, page)
+
+
+def _encoded(path: Path) -> str:
+    return base64.b64encode(path.read_bytes()).decode()
 
 
 def _failures(frame: pd.DataFrame) -> Table:

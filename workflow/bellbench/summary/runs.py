@@ -15,8 +15,8 @@ from bellbench.measuring.records import Record
 from bellbench.planning.foresight import SKIPPED
 from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import markup
-from bellbound.reading.files import text
-from bellbound.support.errors import InputError, quoted
+from bellbound import InputError
+from bellbound.benchmarking import decode, quoted
 
 INACCURATE = "inaccurate"
 _NO_CPU = "no processor"
@@ -95,7 +95,7 @@ def read(path: Path) -> pd.DataFrame:
 
 
 def _cells(path: Path) -> pd.DataFrame:
-    content = text.decode(path.read_bytes())
+    content = decode(path.read_bytes())
     stream = io.StringIO(content)
     if COLUMNS[0] not in (name.strip(' "\n') for name in stream.readline().split(",")):
         raise InputError(f"it must be separated by commas, and have a column {COLUMNS[0]}")

@@ -10,7 +10,7 @@ import pandas as pd
 from bellbench.solvers import BASELINES, OURS, SOLVERS
 from bellbench.summary import markup, means, published, ratios, runs
 from bellbench.summary.markup import Table, brief, with_spread
-from bellbound.support.printing import nearest, rounded_up
+from bellbound.benchmarking import nearest, rounded_up
 
 _DIGITS = 7
 _COLUMNS = """solver method form rounds better_form bound proved below_optimum time_ms time_sd_ms

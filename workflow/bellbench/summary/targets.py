@@ -13,7 +13,7 @@ from bellbench.planning.targets import TARGETS, THREADS, Target
 from bellbench.solvers import SOLVERS
 from bellbench.summary import collect, intervals, markup, runs
 from bellbench.summary.markup import Table, brief
-from bellbound.support.printing import rounded_up
+from bellbound.benchmarking import rounded_up
 
 _UNITS = {"seconds": "s", "peak_rss_mb": "MB", "value": ""}
 _METHOD = (
@@ -24,7 +24,7 @@ _METHOD = (
     "a second thread. Slow rivals run on one thread only. A ratio is the rival's figure over ours, "
     "with a 95% confidence interval where both have repeats; one that straddles the target is "
     "inconclusive. A target is met on one thread, and by auto only with the status optimal or the "
-    "bound that is named. On question:entropy the peers get the usual 67 rows."
+    "bound that is named. These problems were tuned for; the suite is the fair test."
 )
 
 

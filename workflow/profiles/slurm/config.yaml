@@ -6,7 +6,7 @@ latency-wait: 60
 keep-going: true
 retries: 2  # a job that Slurm ends gets more time and memory, and keeps its finished runs
 # Add your site's account and partition here. For comparable times, pin one type of processor
-# with `constraint`, and keep other jobs off the node with slurm_extra: "'--exclusive'".
+# with `constraint`. Each job gets whole cores, and with `exclusive: true` a whole node.
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition

@@ -62,7 +62,7 @@ def read(stream: IO[str], head: Head, sample: str, layout: Layout) -> Table:
         values = _unnamed_values(head, first, keys)
     if len(values) > 1 or not (values or outcomes):
         names = " or ".join(quoted(head.names[column]) for column in values or [])
-        raise InputError(f"no one column has the counts ({names or 'none fits'}); {_FLAG}")
+        raise InputError(f"no one column has the counts ({names or 'none'}); {_FLAG}")
     if values:
         return _by_event(stream.read(), head, settings, outcomes, values[0], layout)
     entries = []
@@ -89,9 +89,7 @@ def _unnamed_values(head: Head, first: list[list[str]], keys: list[int]) -> list
     ]
     repeats = set(Counter(tuple(row[key] for key in keys) for row in first).values())
     if columns and len(repeats) == 1 and repeats != {1}:
-        raise InputError(
-            f"is each row a trial, or has {quoted(head.names[columns[0]])} counts? {_FLAG.capitalize()}"
-        )
+        raise InputError(f"no one column has the counts ({names or 'none'}); {_FLAG}")
     if repeats == {1} and not columns and len(first) >= 16:
         raise InputError(f"each event has one row, and no column has counts; {_FLAG}")
     return columns if repeats == {1} else []

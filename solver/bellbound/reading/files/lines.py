@@ -94,9 +94,8 @@ def _warn_if_summed(text: str) -> None:
         terms = [
             {re.sub(r"[\s*]", "", t) for t in _TERM.findall(line)} for line in (first, rest[0])
         ]
-        if len(terms[0] & terms[1]) >= (1 if first[0] == "+" else 2) and not re.search(
-            r"[ (]\(", first
-        ):
+        is_factored = re.search(r"(?<![A-Za-z])\(", first + rest[0])
+        if terms[0] & terms[1] and not is_factored:
             warnings.warn(
                 "a line that starts with a plus is added to the line before it; "
                 "for one inequality a line, give each its bound or a name",

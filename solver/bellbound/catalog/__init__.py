@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Callable
+from importlib import resources
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.limits import require_memory
 
-__all__ = ["cglmp", "chained", "chsh", "i3322", "mermin", "rxx22"]
+__all__ = ["avis_ito", "cglmp", "chained", "chsh", "i3322", "mermin", "rxx22", "sliwa"]
 
 
 def chsh() -> Inequality:
@@ -94,8 +95,35 @@ def rxx22(inputs: int, seed: int = 1) -> Inequality:
     return Inequality(table, (2, 2))
 
 
+def avis_ito(number: int) -> Inequality:
+    """The facet A2 to A89 for two parties with up to five inputs, with classical bound 0.
+
+    Avis, Imai, Ito and Sasaki, J. Phys. A 38, 10971 (2005), in the numbering of Pál and Vértesi,
+    arXiv:0810.1615. A2 is CHSH and A3 is I3322.
+    """
+    return Inequality.from_collins_gisin(_listed("avis_ito", number))
+
+
+def sliwa(number: int) -> Inequality:
+    """The facet 1 to 46 for three parties with two inputs and two outcomes, without its constant.
+
+    Śliwa, Phys. Lett. A 317, 165 (2003). Number 2 is Mermin's.
+    """
+    return Inequality.from_correlators(np.reshape(_listed("sliwa", number), (3, 3, 3)))
+
+
+def _listed(family: str, number: int) -> list[list[int]]:
+    lines = resources.files(__name__).joinpath(f"{family}.txt").read_text("utf-8").splitlines()
+    tables = dict(line.split(":") for line in lines if not line.startswith("#"))
+    if (table := tables.get(str(whole_number("the number", number, 0)))) is None:
+        first, *_, last = tables
+        raise InputError(f"{family} is numbered from {first} to {last}, so none is {number}")
+    return [list(map(int, row.split())) for row in table.split(";")]
+
+
 _FAMILIES: dict[str, Callable[..., Inequality]] = {
-    family.__name__: family for family in (chsh, i3322, chained, cglmp, mermin, rxx22)
+    family.__name__: family
+    for family in (chsh, i3322, chained, cglmp, mermin, rxx22, avis_ito, sliwa)
 }
 
 

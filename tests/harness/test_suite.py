@@ -1,0 +1,74 @@
+"""The suite: its draw, its scores, its workflow, and the bounds of a small draw."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bellbound as bb
+from bellbench.solvers import scs
+from bellbench.solvers.peers import Way
+from bellbench.suite import export, families
+from bellbench.summary import suite, suite_scores
+
+BELL = [name for name in families.FAMILIES if name != "entropy"]
+
+
+def test_the_draw_follows_its_rule_and_its_seed():
+    first, again, other = (
+        [each for family in families.FAMILIES for each in families.draw(family, seed, 0)]
+        for seed in (1, 1, 2)
+    )
+    names = [each.name for each in first]
+    assert names == [each.name for each in again] != [each.name for each in other]
+    assert len(set(names)) == len(names) >= 60
+    bell = [each for each in first if isinstance(each, families.Bell)]
+    rows = [bb.Relaxation.of(each.inequality, each.level).rows for each in bell]
+    assert np.mean([20 <= count <= 150 for count in rows]) > 0.8
+
+
+@pytest.mark.parametrize("family", BELL)
+def test_the_bounds_of_a_small_draw_are_proved_and_tight(family):
+    """SCS on the reduced problem is the independent truth."""
+    for problem in families.draw(family, 7, 2):
+        value, status, check = problem.solve(1e-6, 1)
+        (part,) = problem.parts(True)
+        truth = part.offset + part.factor * scs.minimise(part.problem, Way("scs", 1e-8)).value
+        assert (status, check()) == ("optimal", pytest.approx(value, rel=1e-9))
+        assert -2e-7 <= (value - truth) / max(abs(truth), 1) <= 3e-6
+
+
+def test_presolve_shows_in_the_reduced_form():
+    i3322, game = (families.draw(name, 1, 1)[0] for name in ("i3322_cglmp", "rxx22_level_1"))
+    assert (export.exported(i3322).is_reduced, export.exported(game).is_reduced) == (True, False)
+    assert 1 < export.exported(game).rank < 8
+
+
+def test_a_wrong_or_late_answer_costs_the_limit_for_us_too(config):
+    def row(problem, solver, seconds, value=1.0, status="ok"):
+        own = {"problem": problem, "solver": solver, "seconds": seconds, "value": value}
+        return own | {"status": status, "form": "plain", "family": "f", "rows": 30}
+
+    rows = [row("p", "bellbound", 0.01, 1.001), row("p", "csdp", 1.0), row("p", "dsdp", 2.0)]
+    rows += [row("q", "bellbound", 0.5), row("q", "csdp", None, None, "time limit")]
+    rows += [row("q", "dsdp", 2.0), row("q", "scs", 0.1, 0.9), row("q", "scs", 1.0)]
+    frame = suite_scores.judged([*rows, row("q", "mosek", None, None, "no licence")], config)
+    assert frame["status"].value_counts()["wrong"] == 1
+    assert suite_scores.duels(frame)["ratio"].to_dict() == {"p": 0.1, "q": 2.0}
+
+
+@pytest.mark.skipif(not shutil.which("csdp"), reason="needs csdp")
+def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_path):
+    folder = shutil.copytree(tiny[0], tmp_path / "copy")
+    process = workflow(folder, "suite")
+    output = process.communicate()[0]
+    assert process.returncode == 0, output
+    frame = suite.read(folder / "results/suite.csv")
+    statuses = frame.groupby("solver")["status"].agg(set)
+    assert statuses["bellbound"] == statuses["csdp"] == statuses["scs"] == {"ok"}
+    assert statuses["mosek"] == {"no licence"}
+    assert pd.notna(frame.loc[frame["status"] == "ok", "memory_mb"]).all()
+    assert "Speed-up, reduced" in (folder / "results/suite.md").read_text()
+    assert 'id="suite"' in (folder / "results/report.html").read_text()
+    assert (folder / "figures/profile.png").stat().st_size > 10_000

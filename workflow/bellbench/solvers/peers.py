@@ -1,0 +1,89 @@
+"""What the peers share: each minimises a plain semidefinite program, in one way or another."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from bellbench.planning import questions
+from bellbench.planning.questions import Part
+from bellbench.planning.spec import Run
+from bellbench.solvers import Answer
+from bellbound import Inequality, Relaxation, sdp
+
+
+class Way(NamedTuple):
+    """How a peer is to solve.
+
+    Attributes:
+        dualised: It gets the program's dual, with a matrix for its unknown.
+        rank: That of the solution, for a solver that must be told.
+    """
+
+    solver: str
+    tolerance: float
+    threads: int = 1
+    dualised: bool = False
+    linear_solver: str | None = None
+    rank: int = 0
+
+
+class Minimum(NamedTuple):
+    """``seconds`` are the solver's own, and ``compile_seconds`` those of getting there and back."""
+
+    value: float
+    status: str
+    seconds: float
+    compile_seconds: float = 0.0
+    program_rss_mb: float = 0.0
+
+
+Minimise = Callable[[sdp.Problem, Way], Minimum]
+
+
+def answer(minimise: Minimise, inequality: Inequality, run: Run) -> Answer:
+    """One run of the replication."""
+    started, question = time.perf_counter(), questions.find(run.instance.source)
+    parts = question.parts() if question else [Part.of(Relaxation.of(inequality, run.level))]
+    # The program's own unknowns are the moments, unless its optimum is the bound itself.
+    dualised = run.form != ("dual" if parts[0].factor > 0 else "moment")
+    way = Way(
+        run.method,
+        run.options["tolerance"],
+        run.threads,
+        dualised,
+        run.options.get("linear_solver"),
+    )
+    found = [minimise(part.problem, way) for part in parts]
+    values = [part.offset + part.factor * own.value for part, own in zip(parts, found, strict=True)]
+    solving, compiling = (
+        sum(own.seconds for own in found),
+        sum(own.compile_seconds for own in found),
+    )
+    return Answer(
+        math.fsum(values),
+        min({own.status for own in found} - {"optimal"}, default="optimal"),
+        time.perf_counter() - started - solving - compiling,
+        compiling,
+        solving,
+        entropy_bits=question.bits(values) if question else None,
+        program_rss_mb=max(own.program_rss_mb for own in found),
+    )
+
+
+def block_maps(problem: sdp.Problem) -> list[scipy.sparse.csc_array]:
+    """For each block, column k is F_k: all its entries, or a diagonal block's diagonal."""
+    maps = []
+    for block, size in enumerate(problem.sizes):
+        own = problem.places[:, 1] == block
+        (k, _, i, j), values = problem.places[own].T, problem.values[own]
+        rows, length = i, -size
+        if size > 0:
+            rows, length = np.concatenate([i * size + j, (j * size + i)[i != j]]), size**2
+            k, values = np.concatenate([k, k[i != j]]), np.concatenate([values, values[i != j]])
+        shape = length, len(problem.costs) + 1
+        maps.append(scipy.sparse.csc_array((values, (rows, k)), shape=shape))
+    return maps

@@ -1,0 +1,27 @@
+"""QICS, an interior-point solver in Python and Numba (He, Saunderson and Fawzi)."""
+
+import time
+
+import qics
+import scipy.sparse
+
+from bellbench.measuring.meter import RunFailedError
+from bellbench.solvers import INFEASIBLE
+from bellbench.solvers.peers import Minimum, Way, block_maps
+from bellbound import sdp
+
+
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
+    """In the form that its own reader of SDPA's files gives it."""
+    started = time.perf_counter()
+    entries = scipy.sparse.csr_matrix(scipy.sparse.vstack(block_maps(problem)).T)
+    kinds = qics.cones.NonNegOrthant, qics.cones.PosSemidefinite
+    cones = [kinds[size > 0](abs(size)) for size in problem.sizes]
+    model = qics.Model(-entries[0].toarray().T, entries[1:], problem.costs[:, None], cones=cones)
+    built = time.perf_counter()
+    tolerance = way.tolerance / 10  # at ours, its value is often off by twenty times that
+    found = qics.Solver(model, tol_gap=tolerance, tol_feas=tolerance, verbose=0).solve()
+    seconds, status = time.perf_counter() - built, found["sol_status"]
+    if "infeas" in status:
+        raise RunFailedError(INFEASIBLE, f"it reports the status {status}")
+    return Minimum(-float(found["d_obj"]), status, seconds, built - started)

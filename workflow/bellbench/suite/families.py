@@ -1,0 +1,165 @@
+"""The suite's problems. A family is a rule, and the seed decides what it draws."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+import bellbound as bb
+from bellbench.planning.awkward import relabelled
+from bellbench.planning.questions import NODES, Part
+
+Random = np.random.Generator
+
+
+class Solved(NamedTuple):
+    value: float
+    status: str
+    check: Callable[[], float]  # what the certificate proves, about the problem that was asked
+
+
+class Bell(NamedTuple):
+    name: str
+    inequality: bb.Inequality
+    level: str
+
+    def solve(self, gap: float, threads: int) -> Solved:
+        found = bb.bound(self.inequality, self.level, gap=gap, threads=threads)
+        return Solved(
+            found.upper, found.status, lambda: bb.verify(found.certificate, self.inequality)
+        )
+
+    def parts(self, reduced: bool) -> list[Part]:
+        return [Part.of(bb.Relaxation.of(self.inequality, self.level, reduced=reduced))]
+
+
+class Guessing(NamedTuple):
+    name: str
+    of: dict[str, int]
+    device: bb.Behaviour
+
+    def solve(self, gap: float, threads: int) -> Solved:
+        found = bb.guessing_probability(self.of, self.device, gap=gap, threads=threads)
+        asked = {"of": self.of, "subject_to": self.device}
+        return Solved(found.upper, found.status, lambda: bb.verify(found.certificate, **asked))  # type: ignore[arg-type]
+
+    def parts(self, reduced: bool) -> list[Part]:
+        return [Part.of(bb.Relaxation.of_guessing(self.of, self.device, reduced=reduced))]
+
+
+class Entropy(NamedTuple):
+    """Node by node, which is the problem that the peers get."""
+
+    name: str
+    of: dict[str, int]
+    device: bb.Behaviour
+
+    def solve(self, gap: float, threads: int) -> Solved:
+        found = bb.entropy(self.of, self.device, NODES, gap=gap, threads=threads)
+        asked = {"of": self.of, "subject_to": self.device}
+        return Solved(found.lower, found.status, lambda: bb.verify(found.certificate, **asked))  # type: ignore[arg-type]
+
+    def parts(self, reduced: bool) -> list[Part]:
+        nodes = bb.Relaxation.of_entropy(self.of, self.device, NODES, reduced=reduced)
+        return [Part(own.problem, w * (1 - own.offset), -w * own.sign) for w, own in nodes]
+
+
+Problem = Bell | Guessing | Entropy
+
+
+def _bell(random: Random, name: str, inequality: bb.Inequality, level: str) -> Bell:
+    return Bell(f"{name} at {level}", relabelled(inequality, int(random.integers(2**32))), level)
+
+
+def _drawn(random: Random, family: str, draws: dict[str, tuple[range, int]]) -> Iterator[Bell]:
+    for level, (numbers, count) in draws.items():
+        for number in sorted(random.choice(numbers, count, replace=False).tolist()):
+            yield _bell(random, f"{family}:{number}", getattr(bb.catalog, family)(number), level)
+
+
+def _avis_ito(random: Random) -> Iterator[Problem]:
+    """At level 3, only those up to A4 have fewer than 200 rows."""
+    draws = {"1+AB": (range(3, 90), 9), "2": (range(3, 90), 8), "3": (range(2, 5), 2)}
+    return _drawn(random, "avis_ito", draws)
+
+
+def _sliwa(random: Random) -> Iterator[Problem]:
+    every = range(2, 47)
+    return _drawn(random, "sliwa", {"2": (every, 5), "1+AB+AC+BC+ABC": (every, 5), "3": (every, 3)})
+
+
+def _games(random: Random) -> Iterator[Problem]:
+    """Each pair of answers wins with probability one half. An entry is (outcomes, inputs)."""
+    shapes = [(2, 4, 4), (2, 5, 4), (2, 6, 6), (3, 2, 2), (3, 2, 3), (3, 3, 3), (3, 3, 4)]
+    shapes += [(4, 2, 2), (4, 2, 3)]
+    for level, own in (("1+AB", shapes), ("2", [(2, 4, 4), (3, 2, 2)])):
+        for d, x, y in own:
+            game = bb.Inequality.from_probabilities(random.integers(2, size=(d, d, x, y)) / (x * y))
+            yield _bell(random, f"game of {x} x {y} inputs, {d} outcomes", game, level)
+
+
+def _rxx22(random: Random, sizes: dict[str, list[int]]) -> Iterator[Problem]:
+    for level, own in sizes.items():
+        for inputs in own:
+            seed = int(random.integers(1000, 10**6))
+            yield _bell(random, f"rxx22:{inputs}:{seed}", bb.catalog.rxx22(inputs, seed), level)
+
+
+def _named(random: Random) -> Iterator[Problem]:
+    for level in ("2", "2+AAB+ABB", "3"):
+        yield _bell(random, "i3322", bb.catalog.i3322(), level)
+    for outcomes, level in ((3, "1+AB"), (4, "1+AB"), (5, "1+AB"), (3, "2")):
+        yield _bell(random, f"cglmp:{outcomes}", bb.catalog.cglmp(outcomes), level)
+
+
+def _device(random: Random, inputs: tuple[int, int], lost: int) -> bb.Behaviour:
+    """Near the angles of the chained inequality, with noise and losses, and in any order."""
+    step = math.pi / max(inputs)
+    alice, bob = (
+        random.permutation(step * (np.arange(count) + shift) + random.normal(0, 0.05, count))
+        + math.pi * random.integers(2, size=count)
+        for count, shift in zip(inputs, (0, 0.5), strict=True)
+    )
+    angle, visibility, efficiency = random.uniform([0.65, 0.96, 0.96], [math.pi / 4, 0.99, 0.99])
+    return bb.Behaviour.from_qubits(angle, alice, bob, visibility, efficiency, lost)
+
+
+def _guessing(random: Random) -> Iterator[Problem]:
+    one, both = {"A": 0}, {"A": 0, "B": 0}
+    for of, inputs, lost in (
+        *((one, (2, 2), 0), (both, (2, 2), 0), (one, (2, 3), 0)),
+        *((one, (3, 3), 0), (both, (3, 3), 0), (one, (2, 2), 2)),
+    ):
+        shape = f"{inputs[0]} x {inputs[1]} inputs, {max(lost + 1, 2)} outcomes"
+        name = f"guess of {' and '.join(of)}, {shape}"
+        yield Guessing(name, of, _device(random, inputs, lost))
+
+
+def _entropy(random: Random) -> Iterator[Problem]:
+    for index, party in enumerate("ABA", 1):
+        yield Entropy(f"entropy of {party}, device {index}", {party: 0}, _device(random, (2, 2), 0))
+
+
+FAMILIES: dict[str, Callable[[Random], Iterator[Problem]]] = {
+    "avis_ito": _avis_ito,
+    "sliwa": _sliwa,
+    "games": _games,
+    "rxx22_level_1": lambda random: _rxx22(random, {"1": [15, 25, 40, 55, 70, 130]}),
+    "rxx22_higher": lambda random: _rxx22(random, {"1+AB": [4, 5, 6, 7], "2": [3, 4, 5]}),
+    "i3322_cglmp": _named,
+    "guessing": _guessing,
+    "entropy": _entropy,
+}
+
+
+def draw(family: str, seed: int, most: int) -> list[Problem]:
+    """The first ``most`` problems of a family; all of them if that is 0."""
+    random = np.random.default_rng([seed, zlib.crc32(family.encode())])
+    return list(FAMILIES[family](random))[: most or None]
+
+
+def warm_up() -> Bell:
+    """Of no shape that the suite has."""
+    return Bell("warm-up", bb.catalog.chsh(), "1+AB")

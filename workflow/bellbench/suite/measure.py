@@ -1,0 +1,153 @@
+"""Time one solver on one family. Each run is a fresh process that has solved only a warm-up."""
+
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+import psutil
+
+import bellbound as bb
+from bellbench.measuring import machine, meter, process, records
+from bellbench.measuring.attempt import INVALID
+from bellbench.measuring.clock import Stopwatch
+from bellbench.measuring.records import Record
+from bellbench.planning import licence
+from bellbench.planning.questions import Part
+from bellbench.planning.settings import Config
+from bellbench.solvers import NO_LICENCE, NOT_INSTALLED
+from bellbench.solvers.peers import Minimise, Way
+from bellbench.suite import export, families
+from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
+
+_REPEATS, _REPEAT_BELOW = 3, 0.25  # a run shorter than this many seconds is the median of three
+_GRACE = 1.0  # seconds for the warm-up and for what is not timed
+_ATTEMPTS = 2  # for a run that other work disturbed
+# The forms and back ends of which a peer's fastest counts. The others have one way.
+_WAYS: dict[str, list[dict[str, object]]] = {
+    "scs": [{"dualised": True}, {}, {"dualised": True, "linear_solver": "qdldl"}],
+    "mosek": [{}, {"dualised": True}],
+    "pymanopt": [{}, {"linear_solver": "cg"}],
+}
+
+
+class _Timer:
+    def __init__(self, config: Config, warm_up: Callable[[], object]) -> None:
+        self._config, self._warm_up = config, warm_up
+        self._pages = process.resident_library_pages()
+
+    def _task(self, solve: Callable[[], Record], folder: str) -> Record:
+        tempfile.tempdir = folder  # so that a killed run leaves no file behind
+        process.touch(self._pages)
+        self._warm_up()
+        before, stopwatch = psutil.Process().memory_info().rss, Stopwatch(self._config["threads"])
+        return solve() | stopwatch.read() | {"before_mb": before / meter.MEGABYTE}
+
+    def _once(self, solve: Callable[[], Record], limit: float) -> Record:
+        for _ in range(_ATTEMPTS):
+            with tempfile.TemporaryDirectory() as folder:
+                task = partial(self._task, solve, folder)
+                found = meter.measure(task, limit + _GRACE, self._config["memory_limit_mb"])
+            own: Record = found.result or {}
+            if own.get("lost_share", 0.0) <= self._config["disturbance_limit"]:
+                break
+        if found.status == meter.TIME_LIMIT or own.get("seconds", 0.0) > limit:
+            return {"status": meter.TIME_LIMIT, "cause": f"ran for over {limit:.3g} s"}
+        if found.status == meter.OK:
+            added = found.peak_rss_mb - own.pop("before_mb")
+            own["memory_mb"] = own.pop("program_rss_mb", 0.0) or max(added, 0.0)
+        return own | {"status": found.status, "cause": found.cause}
+
+    def timed(self, solve: Callable[[], Record], limit: float) -> Record:
+        runs = [self._once(solve, limit)]
+        while len(runs) < _REPEATS and runs[-1].get("seconds", math.inf) < _REPEAT_BELOW:
+            runs.append(self._once(solve, limit))
+        seconds = statistics.median_low(run.get("seconds", math.inf) for run in runs)
+        return next(run for run in runs if run.get("seconds", math.inf) == seconds)
+
+
+def _ours(problem: families.Problem, config: Config, checks: bool = False) -> Record:
+    started = time.perf_counter()
+    value, status, check = problem.solve(config["tolerance"], config["threads"])
+    seconds = time.perf_counter() - started
+    if checks and not math.isclose(proved := check(), value, rel_tol=1e-9, abs_tol=1e-9):
+        raise meter.RunFailedError(INVALID, f"it reports {value}, but proves {proved}")
+    return {"value": value, "solver_status": status, "seconds": seconds}
+
+
+def _our_rows(config: Config, family: str) -> Iterator[Record]:
+    suite, warm_up = config["suite"], partial(_ours, families.warm_up(), config)
+    problems = families.draw(family, suite["seed"], suite["most"])
+    for module in ("scipy.sparse", "scipy.sparse.linalg"):  # which large problems load on use
+        import_module(module)
+    timer = _Timer(config, warm_up)
+    for problem in problems:
+        row = timer.timed(partial(_ours, problem, config), suite["time_limit"])
+        if row["status"] == meter.OK:
+            check = meter.measure(partial(_ours, problem, config, True), math.inf, math.inf)
+            if check.status != meter.OK:
+                row |= {"status": INVALID, "cause": check.cause}
+        yield row | {"problem": problem.name, "form": PLAIN}
+
+
+def _peers(minimise: Minimise, parts: list[Part], way: Way) -> Record:
+    found = [minimise(part.problem, way) for part in parts]
+    return {
+        "value": math.fsum(
+            p.offset + p.factor * own.value for p, own in zip(parts, found, strict=True)
+        ),
+        "solver_status": min({own.status for own in found} - {"optimal"}, default="optimal"),
+        "seconds": sum(own.seconds for own in found),
+        "program_rss_mb": max(own.program_rss_mb for own in found),
+    }
+
+
+def _peer_rows(config: Config, name: str, problems: list[export.Exported]) -> Iterator[Record]:
+    problems = [each for each in problems if each.rank or name != "pymanopt"]
+    absent: Record = {}
+    if lack := PEERS[name].lack():
+        absent = {"status": NOT_INSTALLED, "cause": lack}
+    elif name == "mosek" and not licence.may_exist():
+        absent = {"status": NO_LICENCE, "cause": "no licence file or server is set up"}
+    if absent or not problems:
+        forms = (PLAIN, REDUCED)
+        yield from (absent | {"problem": p.name, "form": form} for p in problems for form in forms)
+        return
+    minimise = import_module(f"bellbench.solvers.{PEERS[name].module}").minimise
+    base = Way(name, config["tolerance"], config["threads"])
+    small = families.warm_up()._replace(level="1" if name == "pymanopt" else "1+AB").parts(False)
+    warm_up = partial(_peers, minimise, small, base)
+    if name == "qics":  # it loads a kernel when it first needs it, which belongs to start-up
+        for each in (bb.catalog.i3322(), bb.catalog.rxx22(12)):
+            _peers(minimise, [Part.of(bb.Relaxation.of(each, 1 + (each.inputs[0] < 4)))], base)
+    timer = _Timer(config, warm_up)
+    for problem in problems:
+        rows: list[Record] = []
+        for form, parts in problem.forms.items():
+            if form == PLAIN or problem.is_reduced:
+                rows, limit = [], config["suite"]["time_limit"]
+                for changes in _WAYS.get(name, [{}]):
+                    way = base._replace(rank=problem.rank, **changes)  # type: ignore[arg-type]
+                    row = timer.timed(partial(_peers, minimise, parts, way), limit)
+                    rows.append(row | {"way": " ".join(f"{k}={v}" for k, v in changes.items())})
+                    if row.get("solver_status") == "optimal":  # a slower way need not finish
+                        limit = min(limit, 1.5 * row["seconds"])
+            yield from (row | {"problem": problem.name, "form": form} for row in rows)
+
+
+def run(config: Config, solver: str, family: str, programs: str, output: str) -> None:
+    problems = export.read(programs)
+    rows = _our_rows(config, family) if solver == OURS else _peer_rows(config, solver, problems)
+    shared = {"family": family, "solver": solver, "cpu": machine.cpu()}
+    sizes = {each.name: _sizes(each) for each in problems}
+    records.write(Path(output), {"runs": [row | shared | sizes[row["problem"]] for row in rows]})
+
+
+def _sizes(problem: export.Exported) -> Record:
+    plain, reduced = (parts[0].problem for parts in problem.forms.values())
+    rows = sum(size for size in plain.sizes if size > 0)
+    return {"rows": rows, "unknowns": len(plain.costs), "reduced_unknowns": len(reduced.costs)}

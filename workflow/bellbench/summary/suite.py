@@ -1,0 +1,162 @@
+"""The suite's results: suite.csv, suite.md and the performance profile."""
+
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bellbench.measuring import records
+from bellbench.measuring.meter import OK
+from bellbench.planning.settings import Config
+from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
+from bellbench.summary import markup, style
+from bellbench.summary import suite_scores as scores
+from bellbench.summary.markup import Table, brief
+from bellbound import InputError
+from bellbound.benchmarking import replacing
+
+_TIMED = (
+    "Each run is a fresh process that has solved only CHSH. Our time has building, presolve and "
+    "proof. CSDP and DSDP are timed as whole processes on the exported file, and the "
+    "other peers by "
+    "their solver's call alone. No peer's time has the building of its problem. SCS and "
+    "MOSEK count "
+    "in their faster form, and Pymanopt, which is told the rank, with its faster optimiser."
+)
+
+
+def write(config: Config, data: Path, page: Path, picture: Path, *jobs: Path) -> None:
+    frame = scores.judged((row for job in jobs for row in records.read(job)["runs"]), config)
+    markup.write_text(data, markup.as_csv(frame))
+    first, *rest = map(markup.as_markdown, tables(frame))
+    markup.write_text(page, "\n".join([first, *(f"#{text}" for text in rest)]))
+    with mpl.rc_context(style.RC), replacing(picture) as stream:
+        profile(frame).savefig(stream, format="png", dpi=200)
+
+
+def read(path: Path) -> pd.DataFrame:
+    frame = pd.read_csv(path, keep_default_na=False, na_values=[""])
+    if set(frame.get("format_version", [None])) != {scores.FORMAT_VERSION}:
+        raise InputError(f"{path} is not a suite's table of format version {scores.FORMAT_VERSION}")
+    return frame.fillna({"cause": ""})
+
+
+def _label(solver: object) -> str:
+    return PEERS[str(solver)].label if solver in PEERS else str(solver)
+
+
+def tables(frame: pd.DataFrame) -> list[Table]:
+    return [_speed_ups(frame), _times(frame), _memory(frame), _failures(frame)]
+
+
+def _table(title: str, rows: list[dict[str, object]], *notes: str) -> Table:
+    return Table(title, pd.DataFrame(rows), pd.DataFrame(rows).fillna(""), notes)
+
+
+def _speed_ups(frame: pd.DataFrame) -> Table:
+    plain, reduced = (scores.duels(frame, form) for form in (PLAIN, REDUCED))
+    least, most = scores.EVERYDAY_ROWS
+    groups = {"all": plain, f"{least} to {most} rows": plain[plain["rows"].between(least, most)]}
+    groups |= {str(name): own for name, own in plain.groupby("family", sort=False)}
+    rows: list[dict[str, object]] = [
+        {
+            "Problems": name,
+            "Count": len(own),
+            "Ours (ms)": brief(1000 * scores.shifted_mean(own["ours"])),
+            "Fastest peer (ms)": brief(1000 * scores.shifted_mean(own["peer"])),
+            "Speed-up": brief(scores.speed_up(own)),
+            "Worst": f"{brief(own['ratio'].min())} ({own['ratio'].idxmin()})",
+            "Slower on": int((own["ratio"] < 1).sum()),
+            "Speed-up, reduced": brief(scores.speed_up(reduced.loc[own.index])),
+            "Worst, reduced": brief(reduced.loc[own.index, "ratio"].min()),
+        }
+        for name, own in groups.items()
+        if len(own)
+    ]
+    first = frame.iloc[0]
+    method = (
+        f"Seed {first['seed']}, on {first['cpu']}; threads a run: {first['threads']}. The "
+        "fastest peer "
+        "is chosen anew for each problem. Times are geometric means, shifted by "
+        f"{1000 * scores.SHIFT:g} ms, and a speed-up is the peers' mean over ours. In the reduced "
+        "columns the peers get our presolved problem for free. All are asked for a tolerance of "
+        f"{first['tolerance']:g}. An answer that is off the solvers' median by "
+        f"{first['accuracy']:g}, "
+        f"relative to that or to 1, or that takes over {first['time_limit']:g} s, is a failure and "
+        "costs that limit."
+    )
+    return _table("The suite", rows, method, _TIMED)
+
+
+def _times(frame: pd.DataFrame) -> Table:
+    family = frame.drop_duplicates("problem").set_index("problem")["family"]
+    plain, reduced = (scores.charged(frame, form) for form in (PLAIN, REDUCED))
+    rows = []
+    for name in family.unique():
+        row: dict[str, object] = {"Family": name}
+        for solver in frame["solver"].unique():
+            own = [
+                each[solver][family == name].dropna() for each in (plain, reduced) if solver in each
+            ]
+            means = (brief(1000 * scores.shifted_mean(each)) for each in own if len(each))
+            absence = "" if own else frame.loc[frame["solver"] == solver, "status"].iloc[0]
+            row[_label(solver)] = " / ".join(dict.fromkeys(means)) or absence
+        rows.append(row)
+    return _table("Milliseconds by solver", rows, "Where two stand, they are plain / reduced.")
+
+
+def _memory(frame: pd.DataFrame) -> Table:
+    own = frame[frame["status"].eq(OK) & frame["form"].eq(PLAIN)]
+    rows: list[dict[str, object]] = [
+        {"Family": name}
+        | {
+            _label(k): brief(v)
+            for k, v in each.groupby("solver", sort=False)["memory_mb"].max().items()
+        }
+        for name, each in own.groupby("family", sort=False)
+    ]
+    note = (
+        "The largest over the problems that a solver finished: above the imports, or a "
+        "program's whole."
+    )
+    return _table("Peak memory (MB)", rows, note)
+
+
+def _failures(frame: pd.DataFrame) -> Table:
+    rows: list[dict[str, object]] = []
+    for (solver, form), own in frame.groupby(["solver", "form"], sort=False):
+        failed = own[own["status"] != OK]
+        causes = ", ".join(f"{n} {status}" for status, n in failed["status"].value_counts().items())
+        which = ", ".join(failed["problem"]) if solver == OURS else ""
+        row = {
+            "Solver": _label(solver),
+            "Form": form,
+            "Solved": f"{len(own) - len(failed)} of {len(own)}",
+        }
+        rows.append(row | {"Failures": f"{causes}: {which}" if which else causes})
+    return _table("Failures", rows)
+
+
+def profile(frame: pd.DataFrame) -> Figure:
+    """The performance profile of Dolan and Moré, Math. Program. 91, 201 (2002)."""
+    figure, panels = style.panels(2)
+    titles = "Peers on the plain problem", "Peers on our reduced problem"
+    solved = frame[frame["status"] == OK]
+    count = frame["problem"].nunique()
+    for axes, form, title in zip(panels, (PLAIN, REDUCED), titles, strict=True):
+        own = solved[solved["form"].eq(form) | solved["solver"].eq(OURS)]
+        factors = own["seconds"] / own.groupby("problem")["seconds"].transform("min")
+        for solver, each in factors.groupby(own["solver"], sort=False):
+            steps = np.concatenate([[1], np.sort(each), [max(1000, factors.max())]])
+            shares = np.minimum(np.arange(len(steps)), len(each)) / count
+            look = style.look("auto" if solver == OURS else str(solver), markevery=0.25)
+            axes.step(steps, shares, where="post", label=_label(solver), **look)
+        axes.set(xscale="log", xlim=(1, 1000), ylim=(0, 1.02), title=title)
+        axes.set_xlabel("Time over the fastest solver's")
+    panels[0].set_ylabel("Share of the problems solved")
+    absent = frame[frame["status"].isin(scores.ABSENT)].drop_duplicates("solver")
+    missing = "".join(f" {_label(r.solver)}: {r.status}." for r in absent.itertuples())
+    note = f"{count} problems, seed {frame['seed'].iloc[0]}. Pymanopt runs only those at level 1."
+    return style.finish(figure, note + missing)
