@@ -7,6 +7,7 @@ from typing import NamedTuple
 import bellbound as bb
 
 NODES = 8
+_CHSH = "A0 B0 + A0 B1 + A1 B0 - A1 B1"
 ENTROPY_AT = "question:entropy:"  # and then the CHSH value
 
 
@@ -30,7 +31,7 @@ class Entropy(NamedTuple):
     size: int = 49
 
     def _given(self) -> list[str]:
-        return [f"A0 B0 + A0 B1 + A1 B0 - A1 B1 = {self.chsh}"]
+        return [f"{_CHSH} = {self.chsh}"]
 
     def ask(self, gap: float) -> tuple[list[bb.Certificate], str]:
         result = bb.entropy({"A": 0}, self._given(), NODES, gap=gap)
@@ -69,11 +70,40 @@ class Hardy(NamedTuple):
         return None
 
 
-def find(source: str) -> Entropy | Hardy | None:
+class Guessing(NamedTuple):
+    """The guessing probability of Alice's first outcome, at a hundred CHSH values."""
+
+    level: str = "2"
+    size: int = 18
+
+    def _given(self) -> list[str]:
+        return [f"{_CHSH} = {2.01 + 0.81 * step / 99}" for step in range(100)]
+
+    def ask(self, gap: float) -> tuple[list[bb.Certificate], str]:
+        results = [bb.guessing_probability({"A": 0}, each, gap=gap) for each in self._given()]
+        statuses = {each.status for each in results} - {"optimal"}
+        return [each.proof for each in results], min(statuses, default="optimal")
+
+    def parts(self) -> list[Part]:
+        return [Part.of(bb.Relaxation.of_guessing({"A": 0}, each)) for each in self._given()]
+
+    def bits(self, values: Sequence[float]) -> None:
+        return None
+
+
+Question = Entropy | Hardy | Guessing
+_NAMED: dict[str, Question] = {
+    "question:entropy": Entropy(2.5),
+    "question:guessing": Guessing(),
+    "question:hardy": Hardy(),
+}
+
+
+def find(source: str) -> Question | None:
     """The question that an instance's name stands for, if it is one."""
     if re.fullmatch(rf"{ENTROPY_AT}\d(\.\d+)?", source):
         return Entropy(chsh_value(source))
-    return Hardy() if source == "question:hardy" else None
+    return _NAMED.get(source)
 
 
 def chsh_value(source: str) -> float:

@@ -89,7 +89,8 @@ def _unnamed_values(head: Head, first: list[list[str]], keys: list[int]) -> list
     ]
     repeats = set(Counter(tuple(row[key] for key in keys) for row in first).values())
     if columns and len(repeats) == 1 and repeats != {1}:
-        raise InputError(f"no one column has the counts ({names or 'none'}); {_FLAG}")
+        name = quoted(head.names[columns[0]])
+        raise InputError(f"each row may be a trial, or {name} may hold counts; {_FLAG}")
     if repeats == {1} and not columns and len(first) >= 16:
         raise InputError(f"each event has one row, and no column has counts; {_FLAG}")
     return columns if repeats == {1} else []
