@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 import bellbound as bb
-from bellbound.methods.search import Search
+from bellbound.sdp.incumbent import Incumbent
 
 A, B = bb.observables("A", 2), bb.observables("B", 2)
 S = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
@@ -53,14 +53,14 @@ def entropy_at(value):
 
 def interrupting(monkeypatch, counts):
     """For each count in turn, Ctrl-C comes once a search has looked at the clock that often."""
-    asked = Search.out_of_time
+    asked = Incumbent.out_of_time
     for steps in counts:
         calls = itertools.count()
 
-        def interrupt(search, ahead=0.0, calls=calls, steps=steps):
+        def interrupt(incumbent, ahead=0.0, calls=calls, steps=steps):
             if next(calls) >= steps:
                 raise KeyboardInterrupt
-            return asked(search, ahead)
+            return asked(incumbent, ahead)
 
-        monkeypatch.setattr(Search, "out_of_time", interrupt)
+        monkeypatch.setattr(Incumbent, "out_of_time", interrupt)
         yield steps

@@ -8,11 +8,11 @@ from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.constraint import mean
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import observables, operators, projectors
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.verification import verify
 from bellbound.questions.bell_test import p_value
 from bellbound.questions.bound import bound
-from bellbound.questions.classical import ClassicalResult, classical
 from bellbound.questions.entropy import entropy
 from bellbound.questions.export import Relaxation, export
 from bellbound.questions.guessing import guessing_probability
@@ -22,10 +22,12 @@ from bellbound.questions.result import Progress, Result
 from bellbound.questions.see_saw import seesaw
 from bellbound.questions.visibility import visibility
 from bellbound.reading.files import read, read_all
+from bellbound.strategies.classical import ClassicalResult, classical
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
+from bellbound.support.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Behaviour",
     "Certificate",

@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.methods.affine import affine_set
-from bellbound.methods.exile import EXILE_DISTANCE
-from bellbound.methods.projectors import PROJECTORS, Landscape
-from bellbound.methods.search import Search
+from bellbound.npa import build
+from bellbound.npa.level import resolve_level
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
 from bellbound.questions.bound import solve_with
@@ -16,8 +14,10 @@ from bellbound.questions.options import Options
 from bellbound.questions.result import Result
 from bellbound.reading.files.text import decode
 from bellbound.reading.source import load
-from bellbound.relaxation import build
-from bellbound.relaxation.level import resolve_level
+from bellbound.sdp.exile import EXILE_DISTANCE
+from bellbound.sdp.incumbent import Incumbent
+from bellbound.sdp.projectors import PROJECTORS, Landscape
+from bellbound.solving.exile import affine_set
 from bellbound.support.errors import quoted
 from bellbound.support.limits import memory_limit
 from bellbound.support.printing import nearest, rounded_up
@@ -58,7 +58,7 @@ def project(
     options, task, trace = Options(time.perf_counter()), Task(inequality), []
     form = build.build(task, chosen := resolve_level(level, task))
 
-    def run(search: Search) -> None:
+    def run(incumbent: Incumbent) -> None:
         affine = affine_set(form)
         landscape = Landscape(affine, np.float64)
         unit = float(np.linalg.norm(affine.matrix(affine.origin, np.float64)))
@@ -68,6 +68,6 @@ def project(
             trace.append((landscape.eigendecompositions, iterate.residual))
             if iterate.residual <= residual or landscape.eigendecompositions >= most:
                 break
-        affine.offer(search, iterate.point, -iterate.least, iterate.doubt)
+        affine.offer(incumbent, iterate.point, -iterate.least, iterate.rounding_error)
 
     return Projection(solve_with(task, chosen, form, run, options._replace(method="exile")), trace)

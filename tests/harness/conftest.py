@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bellbench.measuring import instances
 from bellbench.measuring.batch import measure_batch
 from bellbench.planning import settings
-from bellbench.planning.spec import Batch
+from bellbench.problems import instances
+from bellbench.problems.spec import Batch
 from bellbench.summary import markup, runs
 
 TINY = settings.ROOT / "workflow/configs/tiny.yaml"

@@ -3,10 +3,10 @@ import json
 
 import pytest
 
-from bellbench.measuring import records
-from bellbench.planning.spec import Batch, Instance
 from bellbench.planning.studies import I3322, Problem, all_runs, repeated
+from bellbench.problems.spec import Batch, Instance
 from bellbench.solvers import FORMS, SOLVERS, ours
+from bellbench.system import records
 from bellbound import InputError, catalog
 
 

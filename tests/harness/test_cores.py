@@ -5,9 +5,10 @@ import sys
 
 import pytest
 
-from bellbench.measuring import attempt, clock, cores, meter
+from bellbench.measuring import attempt
 from bellbench.planning.studies import I3322, Problem, repeated
 from bellbench.summary import markup, runs
+from bellbench.system import clock, cores, meter
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs pinning")
 

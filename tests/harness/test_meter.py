@@ -7,8 +7,8 @@ import time
 import psutil
 import pytest
 
-from bellbench.measuring import meter, process
 from bellbench.planning.studies import I3322, Problem
+from bellbench.system import meter, process
 
 BLOCK_MB = 200
 HOLD = f"import time; block = b'x' * {BLOCK_MB * 10**6}; time.sleep(1)"

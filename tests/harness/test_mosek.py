@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import bellbound as bb
-from bellbench.measuring.meter import RunFailedError
 from bellbench.planning.studies import I3322, Problem, repeated
 from bellbench.solvers import FORMS, programs
 from bellbench.solvers.peers import Way
+from bellbench.system.meter import RunFailedError
 
 mosek = pytest.importorskip("mosek")
 

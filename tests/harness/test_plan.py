@@ -103,10 +103,10 @@ def test_a_licence_reruns_mosek_alone(config, licence):
     ("module", "methods"),
     [
         ("cli/commands.py", set()),
-        ("methods/low_rank.py", {"auto"}),
-        ("methods/projectors.py", {"exile", "projection"}),
+        ("sdp/burer_monteiro.py", {"auto"}),
+        ("sdp/projectors.py", {"exile", "projection"}),
         ("proof/check.py", {"auto", "exile", "projection"}),
-        ("relaxation/words.py", {"auto", "exile", "projection", "scs", "sdpa"}),
+        ("npa/words.py", {"auto", "exile", "projection", "scs", "sdpa"}),
     ],
 )
 def test_an_edit_reruns_what_it_can_affect(config, module, methods, tmp_path, monkeypatch):

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 
 from bellbench import compare
-from bellbench.planning.spec import Instance
 from bellbench.planning.studies import Problem
+from bellbench.problems.spec import Instance
 from bellbench.solvers import ours
 from bellbench.summary import markup, runs
 from bellbound.proof import check as proof
-from bellbound.proof import cholesky
+from bellbound.sdp import cholesky
 from known import guess_at
 
 CEILINGS = Path(__file__).with_name("ceilings.csv")

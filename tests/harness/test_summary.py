@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from bellbench import compare
-from bellbench.measuring import records
 from bellbench.summary import claims, markup, runs, tables
+from bellbench.system import records
 from made_up import row
 
 

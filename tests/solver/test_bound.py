@@ -8,10 +8,10 @@ import pytest
 
 import bellbound as bb
 from bellbound import catalog
-from bellbound.methods import affine, projectors
+from bellbound.npa import build as relaxation
+from bellbound.npa.level import resolve_level
 from bellbound.problem.task import Task
-from bellbound.relaxation import build as relaxation
-from bellbound.relaxation.level import resolve_level
+from bellbound.sdp import affine, projectors
 
 CHSH = catalog.chsh().coefficients
 METHODS = ["auto", "exile"]

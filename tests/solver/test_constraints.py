@@ -10,7 +10,7 @@ import pytest
 import bellbound as bb
 import naive
 from bellbound import catalog
-from bellbound.methods import finish
+from bellbound.solving import finish
 from known import HARDY, A, B, S, interrupting
 
 # outcomes, inputs, depth and extra words

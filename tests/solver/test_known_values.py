@@ -39,10 +39,10 @@ SLIWA_10 = (
 )
 def test_quantum_bounds(name, level, expected, digits):
     result = bb.bound(source.load(name), level)
-    doubt = 1e-13 if digits is None else 10.0**-digits
+    rounding_error = 1e-13 if digits is None else 10.0**-digits
     assert result.status == "optimal"
-    assert result.relaxation_lower - doubt <= expected <= result.upper + doubt
-    assert result.upper <= expected * (1 + 1.001e-6) + doubt
+    assert result.relaxation_lower - rounding_error <= expected <= result.upper + rounding_error
+    assert result.upper <= expected * (1 + 1.001e-6) + rounding_error
     assert bb.verify(result.certificate) == result.upper
 
 

@@ -9,19 +9,21 @@ import pytest
 import bellbound as bb
 import naive
 from bellbound import catalog
-from bellbound.methods import auto, newton, sparse, splitting
+from bellbound.npa import build, tiles
+from bellbound.npa.level import resolve_level
+from bellbound.presolve import symmetry
+from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
-from bellbound.reading.posing import pose
-from bellbound.relaxation import build, symmetry, tiles
-from bellbound.relaxation.level import resolve_level
-from bellbound.relaxation.program import Program
+from bellbound.reading.tasks import pose
+from bellbound.sdp import admm, low_rank_admm, newton
+from bellbound.solving import auto
 from known import HARDY, A, S
 
 
 def reduced(objective, level, subject_to=None, **flags):
     task = pose(objective, subject_to).task(**flags)
     matrix = build.moment_matrix(task, resolve_level(level, task))
-    return Program(matrix, symmetry.find(matrix))
+    return Reduction(matrix, symmetry.find(matrix))
 
 
 def modular_game(outcomes, inputs=2):
@@ -88,7 +90,7 @@ def test_shifts_of_outcomes_are_used_under_any_labels():
 )
 def test_symmetry_shrinks_the_problem_and_keeps_its_value(objective, level, options, monkeypatch):
     program = reduced(objective, level, **options)
-    assert len(program.costs) < 0.7 * len(Program(program.matrix).costs)
+    assert len(program.costs) < 0.7 * len(Reduction(program.matrix).costs)
     results = []
     for least in (0, math.inf):
         monkeypatch.setattr(auto, "_SYMMETRY_FROM", least)
@@ -124,7 +126,7 @@ def random_table(outcomes, inputs):
 def test_the_tiles_leave_out_only_free_entries(outcomes, inputs, level):
     task = Task(random_table(outcomes, inputs))
     chosen = resolve_level(level, task)
-    layout, whole = tiles.Tiles(task, chosen), build.moment_matrix(task, chosen)
+    layout, whole = tiles.tiles_of(task, chosen), build.moment_matrix(task, chosen)
     listed = layout.times(1.0 * (layout.multiples > 0), np.eye(whole.size))
     assert set(listed.ravel()) == {0, 1}
     assert listed.mean() == pytest.approx(tiles.listed_share(task, chosen))
@@ -166,7 +168,7 @@ def test_a_higher_level_is_never_looser(name, level, flags):
 
 @pytest.mark.parametrize(
     ("name", "level", "method"),
-    [("rxx22:20:1", "1+AB", sparse.Sparse), ("rxx22:9:1", "1+AB", splitting.Splitting)],
+    [("rxx22:20:1", "1+AB", low_rank_admm.LowRankAdmm), ("rxx22:9:1", "1+AB", admm.Admm)],
 )
 def test_a_wide_gap_comes_with_an_estimate(name, level, method, monkeypatch):
     step = method._step

@@ -8,7 +8,7 @@ import pytest
 
 import bellbound as bb
 import naive
-from bellbound.questions.classical import classical_within
+from bellbound.strategies.classical import classical_within
 from known import interrupting
 
 SDPA_TOLERANCE = 2e-6
@@ -43,10 +43,10 @@ def case(index, seed):
 def test_auto_agrees_with_sdpa(index, seed):
     table, level, optimum, size = case(index, seed)
     result = bb.bound(bb.Inequality.from_probabilities(table), level)
-    doubt = SDPA_TOLERANCE * max(abs(optimum), 1)
+    rounding_error = SDPA_TOLERANCE * max(abs(optimum), 1)
     assert (result.status, result.matrix_size) == ("optimal", size)
-    assert result.relaxation_lower - doubt <= optimum <= result.upper + doubt
-    assert result.upper <= optimum + 2 * doubt
+    assert result.relaxation_lower - rounding_error <= optimum <= result.upper + rounding_error
+    assert result.upper <= optimum + 2 * rounding_error
 
 
 @pytest.mark.parametrize("method", ["auto", "exile"])
@@ -54,11 +54,13 @@ def test_auto_agrees_with_sdpa(index, seed):
 def test_a_solve_stopped_at_any_step_is_still_proved(index, seed, method, monkeypatch):
     table, level, optimum, _ = case(index, seed)
     inequality = bb.Inequality.from_probabilities(table)
-    doubt = SDPA_TOLERANCE * max(abs(optimum), 1)
+    rounding_error = SDPA_TOLERANCE * max(abs(optimum), 1)
     for steps in interrupting(monkeypatch, (0, 1, 2, 3, 5, 9, 20)):
         result = bb.bound(inequality, level, method, rounds=3)
-        assert result.upper >= optimum - doubt
-        assert result.relaxation_lower is None or result.relaxation_lower <= optimum + doubt
+        assert result.upper >= optimum - rounding_error
+        assert (
+            result.relaxation_lower is None or result.relaxation_lower <= optimum + rounding_error
+        )
         assert bb.verify(result.certificate) == result.upper
         assert steps or result.status == "interrupted"
 

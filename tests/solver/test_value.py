@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import bellbound as bb
 import naive
 from bellbound import catalog
-from bellbound.questions import ladder, verdict
+from bellbound.questions import level_schedule, verdict
 
 TILTED = "A1 B1 + A1 B2 + A2 B1 - A2 B2 + {} A1"
 
@@ -106,7 +106,7 @@ def test_the_ladder_has_the_levels_between():
     def names(inequality):
         return [
             f"{r.level}{'p' * r.task.positive}"
-            for r in itertools.islice(ladder.rungs(inequality), 6)
+            for r in itertools.islice(level_schedule.stages(inequality), 6)
         ]
 
     assert names(catalog.i3322()) == ["1", "1p", "1+AB", "2", "2+AAB+ABB", "3"]

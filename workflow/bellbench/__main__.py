@@ -7,8 +7,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from bellbench.measuring import cores, process
-from bellbench.planning.spec import Batch, Instance
+from bellbench.problems.spec import Batch, Instance
+from bellbench.system import cores, process
 
 _THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "NUMBA", "MKL", "BLIS")]
 _THREAD_VARIABLES += ["VECLIB_MAXIMUM_THREADS"]  # Snakemake sets it to the job's threads
@@ -24,15 +24,15 @@ def _claim(threads: int) -> None:
 def _measure(spec: str, instance_folder: str, store: str, output: str, *pilots: str) -> None:
     batch = Batch.from_json(Path(spec).read_text())
     _claim(batch.runs[0].threads)
-    from bellbench.measuring import records
     from bellbench.measuring.batch import measure_batch
+    from bellbench.system import records
 
     known = [row for path in pilots for row in records.read(Path(path))["runs"]]
     records.write(Path(output), measure_batch(batch, Path(instance_folder), Path(store), known))
 
 
 def _instances(spec: str, folder: str) -> None:
-    from bellbench.measuring import instances
+    from bellbench.problems import instances
 
     instances.write(
         [Instance(**fields) for fields in json.loads(Path(spec).read_text())], Path(folder)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bellbench.measuring.meter import OK
 from bellbench.solvers import BASELINES
 from bellbench.summary import runs
+from bellbench.system.meter import OK
 from bellbound import InputError
 
 _KEY = ["instance_sha", "level", "method", "form", "options", "threads", "repeat"]

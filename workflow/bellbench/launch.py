@@ -74,7 +74,7 @@ def _without_configfiles(arguments: list[str]) -> tuple[list[Path], list[str]]:
 def _merged(files: list[Path]) -> Path:
     """One file for Snakemake, which keeps only its last ``--configfile`` and reads only UTF-8."""
     from bellbench.planning import settings
-    from bellbench.planning.spec import digest
+    from bellbench.problems.spec import digest
     from bellbound import InputError
     from bellbound.benchmarking import replacing
 

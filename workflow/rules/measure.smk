@@ -26,12 +26,12 @@ rule measure:
     log:
         LOGS / "{batch}.{digest}.log",
     priority: lambda wildcards: PLAN.priority(wildcards.batch)
-    threads: lambda w: ROOM.threads(batch_of(w))
+    threads: lambda w: RESOURCES.threads(batch_of(w))
     resources:
-        real_cores=lambda w: ROOM.real_cores(batch_of(w)),
-        mem_mb=lambda w, attempt: ROOM.megabytes(batch_of(w), attempt),
+        real_cores=lambda w: RESOURCES.real_cores(batch_of(w)),
+        mem_mb=lambda w, attempt: RESOURCES.megabytes(batch_of(w), attempt),
         runtime=lambda w, attempt: costs.job_minutes(batch_of(w), attempt),
-        slurm_extra=lambda w: ROOM.slurm_options(batch_of(w).runs[0].exclusive),
+        slurm_extra=lambda w: RESOURCES.slurm_options(batch_of(w).runs[0].exclusive),
     params:
         step=STEP,
         batch=lambda w: spec_file(batch_of(w).to_json()),

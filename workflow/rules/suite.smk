@@ -35,14 +35,14 @@ rule suite_measure:
     log:
         LOGS / "suite-{family}.{solver}.log",
     priority: lambda wildcards: 100 - SUITE_FAMILIES.index(wildcards.family)
-    threads: lambda w: ROOM.threads_for(PLAN.config["threads"], PLAN.config["exclusive"])
+    threads: lambda w: RESOURCES.threads_for(PLAN.config["threads"], PLAN.config["exclusive"])
     resources:
-        real_cores=lambda w: ROOM.cores_for(
+        real_cores=lambda w: RESOURCES.cores_for(
             PLAN.config["threads"], PLAN.config["exclusive"]
         ),
         mem_mb=2000,
         runtime=60,
-        slurm_extra=ROOM.slurm_options(PLAN.config["exclusive"]),
+        slurm_extra=RESOURCES.slurm_options(PLAN.config["exclusive"]),
     params:
         step=STEP,
         config=config_file,

@@ -9,13 +9,14 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from bellbound import __version__, catalog
+from bellbound import catalog
 from bellbound.cli import checking, commands, experiment, randomness, value
-from bellbound.methods import METHODS
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.questions.see_saw import RESTARTS
+from bellbound.solving import METHODS
 from bellbound.support import loading
 from bellbound.support.errors import CertificateError, InputError, printable
+from bellbound.support.version import VERSION
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
 _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
@@ -98,7 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bellbound", description="Fast, proved bounds on Bell inequalities."
     )
-    parser.add_argument("--version", action="version", version=f"bellbound {__version__}")
+    parser.add_argument("--version", action="version", version=f"bellbound {VERSION}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, run: Callable[[argparse.Namespace], int | None], purpose: str) -> Option:

@@ -8,12 +8,13 @@ from bellbound.cli.output import show
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
 from bellbound.proof.archive import Checkable
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.matching import Wanted
 from bellbound.proof.region import RegionCertificate
 from bellbound.proof.verification import checked
 from bellbound.questions.confidence import checked_confidence
-from bellbound.reading.posing import Given, first_input_of
+from bellbound.reading.tasks import Given, first_input_of
 from bellbound.support.errors import InputError
 from bellbound.support.printing import nearest, rounded_down, rounded_up
 

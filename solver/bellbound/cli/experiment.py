@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from bellbound.cli import data, output
 from bellbound.cli.output import Direction, show
-from bellbound.problem import showing
+from bellbound.problem import formatting
 from bellbound.problem.behaviour import SIGNALS_BELOW, Behaviour
 from bellbound.questions.bell_test import CHSH_RELABELLINGS, bell_test, chsh_of
 from bellbound.questions.visibility import VisibilityResult, visibility, within_tolerance
@@ -31,7 +31,7 @@ def run_test(options: Namespace) -> None:
         raise InputError("--settings takes a table such as '[0.4 0.1; 0.4 0.1]'")
     found = bell_test(inequality, counts, options.settings and literal.load(options.settings))
     p = min(found.p_value * (CHSH_RELABELLINGS if looked else 1), 1.0)
-    text = showing.stated(inequality, inequality.origin.first_input, output.SHOWN_TERMS)
+    text = formatting.stated(inequality, inequality.origin.first_input, output.SHOWN_TERMS)
     if options.json:
         own = {"p_value": p, "inequality": text, "relabelled": looked}
         own |= {"negated": inequality.origin.negated, "inputs": counts.inputs}

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bellbound.problem import showing
+from bellbound.problem import formatting
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
-from bellbound.questions.classical import ClassicalResult
 from bellbound.questions.result import Progress, Result
+from bellbound.strategies.classical import ClassicalResult
 from bellbound.support.errors import InputError, printable
 from bellbound.support.printing import DIGITS, nearest, rounded_down, rounded_up
 
@@ -88,7 +88,7 @@ def scenario_of(task: Task) -> dict[str, Any]:
 
 def reading_of(inequality: Inequality) -> dict[str, Any]:
     """If ``negated``, the numbers beside these are for minus what the user wrote."""
-    text = showing.stated(inequality, inequality.origin.first_input, SHOWN_TERMS)
+    text = formatting.stated(inequality, inequality.origin.first_input, SHOWN_TERMS)
     return {
         "notation": inequality.origin.notation,
         "read_as": text,
@@ -104,7 +104,7 @@ def show_task(task: Task, first_input: int) -> None:
     show("scenario", describe(task.parties))
     if table := task.table:
         show("notation", table.origin.notation)
-        text = showing.stated(table, first_input, SHOWN_TERMS)
+        text = formatting.stated(table, first_input, SHOWN_TERMS)
         show("minimise" if table.origin.negated else "maximise", text)
     else:
         show("maximise", task.objective.written(first_input, SHOWN_TERMS))

@@ -15,7 +15,7 @@ from bellbound.problem.task import Task
 from bellbound.questions.entropy import EntropyProgress, EntropyResult, entropy
 from bellbound.questions.guessing import guessing_probability
 from bellbound.questions.result import Result
-from bellbound.reading.posing import Given, pose
+from bellbound.reading.tasks import Given, pose
 from bellbound.support.errors import InputError, SignallingError
 from bellbound.support.printing import rounded_down, rounded_up
 

@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bellbound.problem import devices, notations
+from bellbound.problem import devices, notations, readers
 from bellbound.problem.constraint import Constraint
 from bellbound.problem.events import Events
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import ByInput, Outcomes
-from bellbound.problem.polynomial import Polynomial, exact, listed, merged
+from bellbound.problem.polynomial import Polynomial, exact, in_letters, listed, merged
 from bellbound.problem.scenario import Party, describe
-from bellbound.problem.terms import in_letters
 from bellbound.statistics import likelihood
 from bellbound.statistics.likelihood import ModelTest
 from bellbound.support.errors import InputError, non_negative
@@ -178,10 +177,9 @@ class Behaviour:
             thousands: The character that groups digits, or "none".
             sheet: The name of a workbook's sheet.
         """
-        from bellbound.reading.data import Layout, read_behaviour
-
-        layout = Layout(notation, outcomes, tolerance, columns, inputs, order, thousands, sheet)
-        return read_behaviour(path, layout)
+        layout = notation, outcomes, tolerance, columns, inputs, order, thousands, sheet
+        found: Behaviour = readers.REGISTERED["behaviour"](path, *layout)
+        return found
 
     def __post_init__(self) -> None:
         for array in (self.probabilities, self.counts, self.given):

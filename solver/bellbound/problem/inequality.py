@@ -4,33 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bellbound.problem import notations, symbols
-from bellbound.problem.notations import ByInput, Outcomes
+from bellbound.problem import formatting, notations, readers, symbols
+from bellbound.problem.notations import ByInput, Origin, Outcomes
 from bellbound.problem.polynomial import Polynomial, exact
 from bellbound.problem.scenario import Party, describe
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, largest_magnitude
-
-
-class Origin(NamedTuple):
-    """The notation, and for an expression its text and the number of its first input.
-
-    Attributes:
-        negated: It was written with a lower bound, so the coefficients are minus the user's.
-        bound_error: Bounds the rounding error of ``stated_bound``.
-    """
-
-    notation: str = "correlator"
-    text: str | None = None
-    first_input: int = 1
-    negated: bool = False
-    bound_error: float = 0.0
-    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,9 +111,8 @@ class Inequality:
             notation: "projector" makes A1, B2, ... projectors. Any notation silences the warnings.
             outcomes: Each party's number of outcomes, if the probabilities do not name the last.
         """
-        from bellbound.reading.source import parse
-
-        return parse(text, notation, outcomes)
+        parsed: Inequality = readers.REGISTERED["inequality"](text, notation, outcomes)
+        return parsed
 
     @cached_property
     def parties(self) -> tuple[Party, ...]:
@@ -187,15 +169,13 @@ class Inequality:
 
     def written(self, first_input: int | None = None, most: int | None = None) -> str:
         """The expression that is maximised, with at most ``most`` terms."""
-        from bellbound.problem.showing import written
-
-        return written(self, self.origin.first_input if first_input is None else first_input, most)
+        return formatting.written(
+            self, self.origin.first_input if first_input is None else first_input, most
+        )
 
     def __str__(self) -> str:
         """Its notation and scenario in a comment, and then its terms, as ``parse`` reads them."""
-        from bellbound.problem.showing import whole
-
-        return whole(self)
+        return formatting.whole(self)
 
     def __repr__(self) -> str:
         return f"<Inequality with {describe(self.parties)}>"

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,22 @@ Outcomes = int | Iterable[int | Sequence[int]] | None
 ByInput = tuple[tuple[int, ...], ...]  # for each party, as ``Party.by_input``
 NOTATIONS = ("correlator", "collins-gisin", "probability", "joint", "projector")
 SHORT_NAMES = {"fc": "correlator", "cg": "collins-gisin", "fp": "probability"}  # as in QETLAB
+
+
+class Origin(NamedTuple):
+    """The notation, and for an expression its text and the number of its first input.
+
+    Attributes:
+        negated: It was written with a lower bound, so the coefficients are minus the user's.
+        bound_error: Bounds the rounding error of ``stated_bound``.
+    """
+
+    notation: str = "correlator"
+    text: str | None = None
+    first_input: int = 1
+    negated: bool = False
+    bound_error: float = 0.0
+    name: str | None = None
 
 
 def named(notation: object) -> str | None:

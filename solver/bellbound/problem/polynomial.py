@@ -1,16 +1,17 @@
 """Polynomials in the parties' operators, with exact coefficients."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
+from itertools import product as choices_of
 from numbers import Complex, Integral, Rational, Real
 from operator import itemgetter
 from typing import NoReturn
 
 from bellbound.problem import symbols
-from bellbound.problem.scenario import PARTY_LETTERS, Party, written_outcomes
+from bellbound.problem.scenario import PARTY_LETTERS, Party, Word, reduced, written_outcomes
 from bellbound.problem.symbols import ADJOINT, OBSERVABLE, OPERATOR, Exact, Product, Symbol
 from bellbound.support.errors import InputError, TooLargeError, non_negative, whole_number
 
@@ -110,8 +111,6 @@ class Polynomial:
 
     def __eq__(self, other: object) -> bool:
         """Whether the two are one operator, however each was written."""
-        from bellbound.problem.terms import in_letters
-
         if (operand := _operand(other)) is None:
             return NotImplemented
         difference = self - operand
@@ -276,3 +275,25 @@ def operators(party: str, count: int, norm: float) -> list[Polynomial]:
         raise InputError(f"norm must be between {_NORMS[0]:g} and {_NORMS[1]:g}, not {norm!r}")
     own = Party(_count("count", count, 1), 0, bound if bound >= norm else bound * (1 + 2**-52))
     return [_single(index, own, x, OPERATOR) for x in range(count)]
+
+
+def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, Fraction]:
+    """The exact coefficient of each reduced word, without the zeros."""
+    # Fractions are slow, so the sums are of whole numbers over one denominator.
+    terms, total = polynomial.terms, dict[Word, Exact]()
+    longest, products = max(map(len, terms), default=0), 0
+    common = math.lcm(*{value.denominator for value in terms.values()})
+    for factors, value in terms.items():
+        whole = value.numerator * (common // value.denominator) << longest - len(factors)
+        choices = [symbols.letters_of(s, parties[s[0]]) for s in factors]
+        require_few_products(products := products + math.prod(map(len, choices)), MOST_PRODUCTS)
+        for choice in choices_of(*choices):
+            letters = []
+            share: Exact = whole
+            for symbol, (letter, weight) in zip(factors, choice, strict=True):
+                share *= weight
+                if letter is not None:
+                    letters.append((symbol[0], letter))
+            if (word := reduced(letters, parties)) is not None:
+                total[word] = total.get(word, 0) + share
+    return {word: Fraction(value, common << longest) for word, value in total.items() if value}

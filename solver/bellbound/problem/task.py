@@ -10,7 +10,8 @@ import numpy as np
 
 from bellbound.problem import symbols
 from bellbound.problem.constraint import Constraint, Mean, Relation
-from bellbound.problem.inequality import Inequality, Origin
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.notations import Origin
 from bellbound.problem.polynomial import Parties, Polynomial, listed, merged
 from bellbound.problem.scenario import Party
 from bellbound.problem.terms import Terms

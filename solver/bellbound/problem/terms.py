@@ -1,18 +1,16 @@
 """A polynomial written in the parties' letters and rounded to double precision."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice, product
+from itertools import islice
 
 import numpy as np
 
 from bellbound.problem import symbols
-from bellbound.problem.polynomial import MOST_PRODUCTS, Polynomial, require_few_products
-from bellbound.problem.scenario import Party, Word, reduced
-from bellbound.problem.symbols import Exact
+from bellbound.problem.polynomial import Polynomial, in_letters
+from bellbound.problem.scenario import Party, Word
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, round_up
 
@@ -98,25 +96,3 @@ class Terms:
 
     def __repr__(self) -> str:
         return self.written()
-
-
-def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, Fraction]:
-    """The exact coefficient of each reduced word, without the zeros."""
-    # Fractions are slow, so the sums are of whole numbers over one denominator.
-    terms, total = polynomial.terms, dict[Word, Exact]()
-    longest, products = max(map(len, terms), default=0), 0
-    common = math.lcm(*{value.denominator for value in terms.values()})
-    for factors, value in terms.items():
-        whole = value.numerator * (common // value.denominator) << longest - len(factors)
-        choices = [symbols.letters_of(s, parties[s[0]]) for s in factors]
-        require_few_products(products := products + math.prod(map(len, choices)), MOST_PRODUCTS)
-        for choice in product(*choices):
-            letters = []
-            share: Exact = whole
-            for symbol, (letter, weight) in zip(factors, choice, strict=True):
-                share *= weight
-                if letter is not None:
-                    letters.append((symbol[0], letter))
-            if (word := reduced(letters, parties)) is not None:
-                total[word] = total.get(word, 0) + share
-    return {word: Fraction(value, common << longest) for word, value in total.items() if value}

@@ -1,49 +1,33 @@
-"""A certificate as a file. ``docs/proof.md`` describes each version of the format.
+"""Read a certificate or a strategy from its file. Nothing in it is trusted."""
 
-The earliest version that can hold a certificate is written, so that old releases read it.
-"""
-
-import hashlib
 import json
 import math
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bellbound.npa.lemmas import Lemma
 from bellbound.problem import notations
-from bellbound.problem.inequality import Inequality, Origin
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.notations import Origin
 from bellbound.problem.scenario import Party, Word
 from bellbound.problem.task import Condition, Objective, table_on
 from bellbound.problem.terms import Terms
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.encoding import FORMAT, VERSIONS, Encoded, Header, Members
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import Region, RegionCertificate, parts_of
-from bellbound.relaxation.form import Entries, Stored, Submatrix
-from bellbound.relaxation.lemmas import Lemma
+from bellbound.sdp.form import Entries, Stored, Submatrix
 from bellbound.statistics.regions import Prices
 from bellbound.strategies import strategy
 from bellbound.strategies.stored import restored
 from bellbound.strategies.strategy import SeesawResult, VectorStrategy
 from bellbound.support.errors import InputError, quoted, whole_number
-from bellbound.support.storage import load_archive, replacing
+from bellbound.support.storage import load_archive
 
-FORMAT = "bellbound-certificate"
-VERSIONS = (1, 2, 3)
-
-Header = dict[str, Any]
-Members = dict[str, NDArray[Any]]
 AnyCertificate = Certificate | EntropyCertificate | RegionCertificate
 Checkable = AnyCertificate | SeesawResult | VectorStrategy
-
-
-def write(certificate: AnyCertificate, path: str | os.PathLike[str]) -> None:
-    header, members = _encoded(certificate)
-    header["sha256"] = _digest(header, members)
-    with replacing(path) as stream:
-        text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-        np.savez(stream, header=text, **members)  # type: ignore[arg-type]
 
 
 def read(path: Path) -> tuple[Checkable, bool]:
@@ -66,7 +50,7 @@ def read(path: Path) -> tuple[Checkable, bool]:
         point = (_first_version if header["version"] == 1 else _of_parts)(header, unread)
         certificate = _of_region(point, header["region"], unread) if "region" in header else point
         _require_none(unread)
-        return certificate, header.pop("sha256") == _digest(header, members)
+        return certificate, header.pop("sha256") == Encoded(header, members).digest()
     except InputError:
         raise
     except KeyError as error:
@@ -78,30 +62,6 @@ def read(path: Path) -> tuple[Checkable, bool]:
 def _require_none(members: Members) -> None:
     if members:
         raise InputError(f"it holds {quoted(min(members))}, which is no part of a certificate")
-
-
-def _digest(header: Header, members: Members) -> str:
-    digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
-    for name in sorted(members):
-        digest.update(np.ascontiguousarray(members[name], dtype="<f8").data)
-    return digest.hexdigest()
-
-
-def _encoded(certificate: AnyCertificate) -> tuple[Header, Members]:
-    if not isinstance(certificate, RegionCertificate):
-        return _encoded_point(certificate, 1)
-    header, members = _encoded_point(certificate.point, 3)
-    (table, confidence, radius), (prices, tau) = certificate.region, certificate.prices
-    header["region"] = {
-        "confidence": confidence,
-        "radius": radius,
-        "tau": tau,
-        "assumed": certificate.assumed,
-        "shares": [share for share, _ in parts_of(certificate.point)],
-        "visibility": certificate.is_visibility,
-        "claim": _finite(certificate.claim),
-    }
-    return header, members | {"data": table, "prices": prices}
 
 
 def _of_region(
@@ -124,69 +84,6 @@ def _of_region(
         beyond if header["claim"] is None else float(header["claim"]),
         is_visibility,
     )
-
-
-def _encoded_point(
-    certificate: Certificate | EntropyCertificate, version: int
-) -> tuple[Header, Members]:
-    first = certificate if isinstance(certificate, Certificate) else certificate.parts[0]
-    if any(party.by_input for party in first.task.parties):
-        version = 3
-    header: Header = {"format": FORMAT, "version": max(version, 2)}
-    if isinstance(certificate, EntropyCertificate):
-        parts, of, lower = certificate.parts, sorted(certificate.of.items()), certificate.lower
-        header["entropy"] = {"of": of, "nodes": certificate.nodes, "lower": _finite(lower)}
-    else:
-        parts, task, dual = (certificate,), certificate.task, certificate.stored
-        is_plain = version == 1 and not (task.is_constrained or task.commuting)
-        if task.table and is_plain and not isinstance(dual, tuple):
-            own = {"outcomes": list(task.table.outcomes), "rounding": task.table.rounding}
-            header |= {"version": 1, "level": certificate.level, **own, "upper": certificate.upper}
-            return header, {"coefficients": task.table.coefficients, "dual": dual}
-    members: Members = {}
-    header["parts"] = [_encoded_part(part, members, f"{k}") for k, part in enumerate(parts)]
-    return header, members
-
-
-def _finite(value: float) -> float | None:
-    """JSON has no infinity; null says that no strategy meets the constraints."""
-    return value if math.isfinite(value) else None
-
-
-def _encoded_part(part: Certificate, members: Members, suffix: str) -> Header:
-    objective, stored = part.inequality, part.stored
-    arrays: Members = {"weights": part.weights}
-    if isinstance(stored, Submatrix | Entries):
-        arrays |= {"dual": stored.values, "rows": stored.rows.astype(np.int32)}
-        arrays |= (
-            {"columns": stored.columns.astype(np.int32)} if isinstance(stored, Entries) else {}
-        )
-    else:
-        arrays["dual"] = stored
-    if isinstance(objective, Inequality):
-        arrays["coefficients"] = objective.coefficients
-    members |= {name + suffix: array for name, array in arrays.items()}
-    own = (
-        _encoded_terms(objective)
-        if isinstance(objective, Terms)
-        else {"rounding": objective.rounding}
-    )
-    return {
-        "parties": [
-            [party.inputs, party.outcomes, party.norm, *filter(None, [party.by_input])]
-            for party in objective.parties
-        ],
-        "objective": own,
-        "constraints": [_encoded_terms(h) | {"relation": sign} for h, sign in part.constraints],
-        "lemmas": part.lemmas,
-        "size": stored.size if isinstance(stored, Submatrix | Entries) else len(stored),
-        "upper": _finite(part.upper),
-    } | {name: getattr(part, name) for name in ("level", "positive", "commuting", "first_input")}
-
-
-def _encoded_terms(terms: Terms) -> Header:
-    listed = list(zip(terms.values.tolist(), terms.words, strict=True))
-    return {"constant": terms.constant, "terms": listed, "rounding": terms.rounding}
 
 
 def _first_version(header: Header, members: Members) -> Certificate:

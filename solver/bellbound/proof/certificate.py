@@ -2,19 +2,16 @@
 
 import math
 import os
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import numpy as np
 
-from bellbound.problem import entropy_nodes
-from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.npa.lemmas import Lemma
 from bellbound.problem.task import Condition, Objective, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof import check, restore
-from bellbound.relaxation.form import NO_WEIGHTS, Entries, Point, Stored, Submatrix
-from bellbound.relaxation.lemmas import Lemma
+from bellbound.proof.encoding import FORMAT, Encoded, Members, encoded_terms, finite
+from bellbound.sdp.form import NO_WEIGHTS, Entries, Point, Stored, Submatrix, dual_value
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import Array
 
@@ -65,9 +62,47 @@ class Certificate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate to exactly this path, as a NumPy archive with no pickle."""
-        from bellbound.proof.archive import write
+        self.encoded().write(path)
 
-        write(self, path)
+    def encoded(self, version: int = 1) -> Encoded:
+        task, dual, part = self.task, self.stored, self.as_part()
+        is_plain = version == 1 and part.header["version"] == 2 and not task.is_constrained
+        if not (task.table and is_plain) or task.commuting or isinstance(dual, tuple):
+            return Encoded.of_parts([part], version)
+        header = {"format": FORMAT, "version": 1, "level": self.level, "upper": self.upper}
+        header |= {"outcomes": list(task.table.outcomes), "rounding": task.table.rounding}
+        return Encoded(header, {"coefficients": task.table.coefficients, "dual": dual})
+
+    def as_part(self) -> Encoded:
+        objective, stored = self.inequality, self.stored
+        arrays: Members = {"weights": self.weights}
+        if isinstance(stored, Submatrix | Entries):
+            arrays |= {"dual": stored.values, "rows": stored.rows.astype(np.int32)}
+            if isinstance(stored, Entries):
+                arrays["columns"] = stored.columns.astype(np.int32)
+        else:
+            arrays["dual"] = stored
+        if isinstance(objective, Terms):
+            written = encoded_terms(objective)
+        else:
+            arrays["coefficients"], written = (
+                objective.coefficients,
+                {"rounding": objective.rounding},
+            )
+        header = {
+            "version": 3 if any(party.by_input for party in objective.parties) else 2,
+            "parties": [
+                [party.inputs, party.outcomes, party.norm, *filter(None, [party.by_input])]
+                for party in objective.parties
+            ],
+            "objective": written,
+            "constraints": [encoded_terms(h) | {"relation": sign} for h, sign in self.constraints],
+            "lemmas": self.lemmas,
+            "size": stored.size if isinstance(stored, Submatrix | Entries) else len(stored),
+            "upper": finite(self.upper),
+        }
+        flags = ("level", "positive", "commuting", "first_input")
+        return Encoded(header | {name: getattr(self, name) for name in flags}, arrays)
 
     def dual_value(self) -> float:
         """Rebuild the relaxation, and find the normalised bound that the dual point gives on it."""
@@ -80,7 +115,7 @@ class Certificate:
                     "so it proves nothing"
                 )
             with np.errstate(all="ignore"):
-                return check.dual_value(form, Point(dual, self.weights))
+                return dual_value(form, Point(dual, self.weights))
         except TooLargeError:
             raise
         except (InputError, OverflowError) as error:
@@ -102,85 +137,3 @@ class Certificate:
     def __repr__(self) -> str:
         claim = f"level={self.level!r}, upper={self.upper!r}"
         return f"Certificate(inequality={self.inequality!r}, {claim})"
-
-
-@dataclass(frozen=True, eq=False)
-class EntropyCertificate:
-    """A proof that every strategy that meets the constraints has at least ``lower`` bits.
-
-    Attributes:
-        of: The measurements whose outcomes are meant, as ``{party: input}`` counted from 0.
-        parts: A certificate for each node of the quadrature, or for the first few.
-    """
-
-    of: dict[int, int]
-    nodes: int
-    parts: tuple[Certificate, ...] = field(repr=False)
-    lower: float
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        from bellbound.proof.archive import write
-
-        write(self, path)
-
-    @property
-    def named(self) -> str:
-        first = self.parts[0].first_input
-        return " ".join(f"{PARTY_LETTERS[p]}{x + first}" for p, x in sorted(self.of.items()))
-
-    @property
-    def subject(self) -> str:
-        return f"{self.named}, with {self.nodes} nodes"
-
-    @property
-    def outcomes(self) -> int:
-        parties = self.parts[0].task.parties
-        return math.prod(parties[p].outcomes_of(x) for p, x in self.of.items())
-
-    def checked_nodes(self) -> tuple[entropy_nodes.Node, ...]:
-        """The parts' nodes, if each part is its node's problem under one set of constraints."""
-        if not 1 <= len(self.parts) < self.nodes <= entropy_nodes.MOST_NODES:
-            raise CertificateError(f"it has {len(self.parts)} parts for {self.nodes} nodes")
-        nodes = entropy_nodes.quadrature(self.nodes)[: len(self.parts)]
-        for part, node in zip(self.parts, nodes, strict=True):
-            if _shared(part) != _shared(self.parts[0]) or not self._is_node(part, node.point):
-                raise CertificateError("a part is not the problem of its node of the entropy")
-        return nodes
-
-    def bits(self, uppers: Sequence[float]) -> float:
-        """The entropy that follows from these bounds on the parts."""
-        return entropy_nodes.entropy_from(self.checked_nodes(), uppers, self.outcomes)
-
-    def bound(self) -> float:
-        return self.bits([part.bound() for part in self.parts])
-
-    def proved(self) -> float:
-        if not (proved := self.bits([part.proved() for part in self.parts])) >= self.lower:
-            raise CertificateError(f"it claims {self.lower!r}, but proves only {proved!r}")
-        return proved
-
-    def _is_node(self, part: Certificate, t: float) -> bool:
-        """The last party is the adversary's, and no constraint speaks of it."""
-        *known, _ = parties = part.task.parties
-        eve, objective = len(known), part.inequality
-        if not self.of or any(p >= eve or not 0 <= x < known[p].inputs for p, x in self.of.items()):
-            return False
-        if any(party.is_free for party in known) or not isinstance(objective, Terms):
-            return False
-        if self.outcomes != parties[eve].inputs or part.commuting:
-            return False
-        if eve in part.task.constrained_parties:
-            return False
-        outcomes = entropy_nodes.outcome_projectors(self.of, dict(enumerate(known)))
-        wanted = entropy_nodes.objective(outcomes, eve, t)
-        return parties[eve] == wanted.polynomial.parties[eve] and objective.same_as(
-            Terms.of(wanted.polynomial, parties, wanted.error)
-        )
-
-
-def _shared(part: Certificate) -> list[Any]:
-    constraints = (
-        (excess.words, excess.values.tolist(), excess.constant, excess.rounding, relation)
-        for excess, relation in part.constraints
-    )
-    return [part.task.parties[:-1], *constraints]

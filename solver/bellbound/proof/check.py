@@ -4,22 +4,15 @@
 where a point came from.
 """
 
+import math
 from fractions import Fraction
 
 import numpy as np
 
 from bellbound.problem.task import Objective, Task
 from bellbound.problem.terms import Terms
-from bellbound.proof import cholesky
-from bellbound.relaxation.form import Form, Point
+from bellbound.sdp.incumbent import Units
 from bellbound.support.numerics import EPS, TINY, round_up, sum_up
-
-
-def dual_value(form: Form, point: Point) -> float:
-    """The bound, in normalised units, that ``point`` proves if ``form.is_positive`` holds."""
-    n = form.size
-    slack = n * cholesky.slack(form.diagonal(point.dual))
-    return sum_up(np.array([slack, n * n * TINY, *form.account(point)]))
 
 
 def least_value(task: Task) -> float:
@@ -62,3 +55,12 @@ def denormalised(objective: Objective, value: float) -> Fraction:
     if objective.scale == 0:  # every strategy gives the constant
         return Fraction(objective.constant)
     return Fraction(objective.constant) + Fraction(value) * Fraction(2) ** objective.exponent
+
+
+def units_of(task: Task) -> Units:
+    objective = task.objective
+    with np.errstate(over="ignore"):
+        constant = float(np.ldexp(objective.constant, -objective.exponent))
+    return Units(
+        math.ldexp(objective.scale, -objective.exponent) or 1.0, constant, least_value(task)
+    )

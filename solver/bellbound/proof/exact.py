@@ -173,7 +173,9 @@ def listed(terms: dict[str, Any]) -> Terms:
     return [(Fraction(terms["constant"]), ()), *own]
 
 
-def ties(part: dict[str, Any], algebra: Algebra) -> Iterator[tuple[Terms, str, Fraction]]:
+def linear_constraints(
+    part: dict[str, Any], algebra: Algebra
+) -> Iterator[tuple[Terms, str, Fraction]]:
     """Each polynomial whose mean stands in a known relation to zero, give or take an error."""
     given = [(listed(c), c["relation"], Fraction(c["rounding"])) for c in part["constraints"]]
     require(all(error >= 0 for _, _, error in given), "a rounding error is negative")
@@ -284,7 +286,7 @@ def bound(part: dict[str, Any], arrays: Arrays) -> Bound:
     for value, word in terms:
         total[algebra.moment(word)] += value / unit
     for weight, (own, relation, error) in zip(
-        arrays["weights"][1], ties(part, algebra), strict=True
+        arrays["weights"][1], linear_constraints(part, algebra), strict=True
     ):
         require(
             {"=": True, "<=": weight >= 0, ">=": weight <= 0}[relation],

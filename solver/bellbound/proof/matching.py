@@ -21,9 +21,10 @@ from bellbound.problem.scenario import Word, describe
 from bellbound.problem.task import Condition, Objective, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.archive import Checkable
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import RegionCertificate
-from bellbound.reading.posing import SubjectTo, flattened, pose
+from bellbound.reading.tasks import SubjectTo, flattened, pose
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import CertificateError, InputError, whole_number
 

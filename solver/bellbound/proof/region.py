@@ -17,11 +17,13 @@ import numpy as np
 
 from bellbound.problem import entropy_nodes, notations
 from bellbound.problem.events import Events
+from bellbound.problem.polynomial import in_letters
 from bellbound.problem.scenario import Word
 from bellbound.problem.task import Task
-from bellbound.problem.terms import in_letters
 from bellbound.proof import check
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.encoding import Encoded, finite
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.statistics import regions
 from bellbound.statistics.regions import Prices
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
@@ -121,9 +123,20 @@ class RegionCertificate:
         return Task(task.objective, task.conditions[: self.assumed], task.positive, task.commuting)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        from bellbound.proof.archive import write
+        self.encoded().write(path)
 
-        write(self, path)
+    def encoded(self) -> Encoded:
+        header, members = self.point.encoded(3)
+        header["region"] = {
+            "confidence": self.confidence,
+            "radius": self.region.radius,
+            "tau": self.prices.tau,
+            "assumed": self.assumed,
+            "shares": [share for share, _ in parts_of(self.point)],
+            "visibility": self.is_visibility,
+            "claim": finite(self.claim),
+        }
+        return Encoded(header, members | {"data": self.region.table, "prices": self.prices.cells})
 
     @cached_property
     def events(self) -> Events:

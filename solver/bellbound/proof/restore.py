@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bellbound.npa import build
+from bellbound.npa.basis import basis_of
+from bellbound.npa.lemmas import Lemma
+from bellbound.npa.level import resolve_level
+from bellbound.npa.moment_matrix import Listed, MomentMatrix
 from bellbound.problem.task import Task
-from bellbound.relaxation import build
-from bellbound.relaxation.basis import basis_of
-from bellbound.relaxation.form import Entries, Form, Stored, Submatrix
-from bellbound.relaxation.labelled import Listed, MomentMatrix
-from bellbound.relaxation.lemmas import Lemma
-from bellbound.relaxation.level import resolve_level
-from bellbound.relaxation.unit_diagonal import UnitDiagonal
+from bellbound.sdp.form import Entries, Form, Stored, Submatrix
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array, Indices
@@ -45,7 +44,7 @@ def form_of(
         if values.shape != (size,):
             raise misfit
         build.require_room(task, level, 1)
-        return UnitDiagonal.of(task), values
+        return build.unit_diagonal(task), values
     elif values.shape != (size, size):
         raise misfit
     else:

@@ -11,10 +11,11 @@ from bellbound.problem.polynomial import Polynomial
 from bellbound.proof import archive, matching
 from bellbound.proof import exact as exact_checker
 from bellbound.proof.archive import AnyCertificate, Checkable
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.matching import Wanted
 from bellbound.proof.region import RegionCertificate
-from bellbound.reading.posing import SubjectTo, flattened
+from bellbound.reading.tasks import SubjectTo, flattened
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import round_up

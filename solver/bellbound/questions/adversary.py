@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bellbound.problem.entropy_nodes import outcome_projectors
 from bellbound.problem.polynomial import Polynomial, party_index
 from bellbound.problem.scenario import PARTY_LETTERS, counted
-from bellbound.reading.posing import Posed, SubjectTo, pose
+from bellbound.reading.tasks import Posed, SubjectTo, pose
 from bellbound.support.errors import InputError, whole_number
 
 _EVE = PARTY_LETTERS.index("E")

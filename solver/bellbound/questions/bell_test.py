@@ -12,9 +12,9 @@ from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import as_inequality
-from bellbound.questions.classical import classical
 from bellbound.questions.confidence import whole_counts
 from bellbound.statistics import likelihood, tails
+from bellbound.strategies.classical import classical
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, sums_by
 

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from bellbound.methods import METHODS
-from bellbound.methods.search import Search, relative_gap
+from bellbound.npa.level import Level, resolve_level
+from bellbound.npa.moment_matrix import lemmas_of
+from bellbound.npa.solution import Factor, Solution
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
@@ -18,9 +20,10 @@ from bellbound.proof.certificate import Certificate
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result, Status
-from bellbound.reading.posing import Given, SubjectTo, pose
-from bellbound.relaxation.form import Form
-from bellbound.relaxation.level import Level, resolve_level
+from bellbound.reading.tasks import Given, SubjectTo, pose
+from bellbound.sdp.form import Form
+from bellbound.sdp.incumbent import Incumbent, relative_gap
+from bellbound.solving import METHODS
 from bellbound.support.errors import InputError, TooLargeError, whole_number
 from bellbound.support.threads import thread_limit
 
@@ -96,16 +99,16 @@ def solve(
     level: Level,
     options: Options,
     first_input: int = 1,
-    steer: Callable[[Search], None] | None = None,
+    steer: Callable[[Incumbent], None] | None = None,
 ) -> Result:
     """``steer`` may tell the search what is already known, before it starts."""
     try:
         form, method = METHODS[options.method].prepare(task, level)
 
-        def run(search: Search) -> None:
+        def run(incumbent: Incumbent) -> None:
             if steer:
-                steer(search)
-            method(search, options.rounds)
+                steer(incumbent)
+            method(incumbent, options.rounds)
 
         return solve_with(task, level, form, run, options, first_input)
     except MemoryError as error:
@@ -116,20 +119,20 @@ def solve_with(
     task: Task,
     level: Level,
     problem: Form,
-    method: Callable[[Search], None],
+    method: Callable[[Incumbent], None],
     options: Options,
     first_input: int = 1,
 ) -> Result:
     """Let a method offer points on a relaxation that is built, and prove the best."""
     progress, built = options.progress, time.perf_counter()
-    report = (lambda search: progress(_state(search, options))) if progress else None
-    search = Search(task, problem, options.gap, options.deadline, report)  # type: ignore[arg-type]
+    report = (lambda incumbent: progress(_state(incumbent, task, options))) if progress else None
+    incumbent = Incumbent(problem, check.units_of(task), options.gap, options.deadline, report)  # type: ignore[arg-type]
     with thread_limit(problem.size, options.threads):
-        status = _run(search, lambda: method(search))
-    final = _state(search, options)
+        status = _run(incumbent, task, lambda: method(incumbent))
+    final = _state(incumbent, task, options)
     if final.upper == math.inf:
         raise InputError("the bound is too large for double precision; rescale the coefficients")
-    _, form, (dual, weights) = search.best
+    _, form, (dual, weights) = incumbent.best
     multipliers = np.ldexp(form.slopes(weights), task.objective.exponent) + 0.0
     if final.upper == -math.inf:
         status, multipliers[:] = "infeasible", math.nan
@@ -142,11 +145,14 @@ def solve_with(
         final.upper,
         constraints=task.conditions,
         weights=weights,
-        lemmas=form.lemmas,
+        lemmas=lemmas_of(form),
         positive=task.positive,
         commuting=task.commuting,
         first_input=first_input,
     )
+    solution = cast(Solution | None, incumbent.solution)
+    if isinstance(incumbent.solution, np.ndarray):  # a factor of the moment matrix
+        solution = Factor(task.parties, level, incumbent.solution)
     return Result(
         upper=final.upper,
         relaxation_lower=final.relaxation_lower,
@@ -159,38 +165,39 @@ def solve_with(
         method=options.method,
         certificate=certificate,
         estimate=final.estimate,
-        readback=Readback(multipliers, search.solution),
+        readback=Readback(multipliers, solution),
     )
 
 
-def _state(search: Search, options: Options) -> Progress:
-    task = search.task
-    upper = check.upper_in_user_units(task, search.best.value)
+def _state(incumbent: Incumbent, task: Task, options: Options) -> Progress:
+    upper = check.upper_in_user_units(task, incumbent.best.value)
     lower = distance = estimate = None
-    if search.lower > -math.inf and math.isfinite(upper):
-        lower = min(check.lower_in_user_units(task, search.lower), upper)
+    if incumbent.lower > -math.inf and math.isfinite(upper):
+        lower = min(check.lower_in_user_units(task, incumbent.lower), upper)
         distance = relative_gap(upper, lower, task.objective.scale)
-    if search.estimate is not None and math.isfinite(upper + search.estimate):
-        estimate = min(check.lower_in_user_units(task, max(search.estimate, search.lower)), upper)
+    if incumbent.estimate is not None and math.isfinite(upper + incumbent.estimate):
+        estimate = min(
+            check.lower_in_user_units(task, max(incumbent.estimate, incumbent.lower)), upper
+        )
     state = Progress(upper, lower, distance, time.perf_counter() - options.started)
     state.estimate = estimate
     return state
 
 
-def _run(search: Search, method: Callable[[], None]) -> Status:
+def _run(incumbent: Incumbent, task: Task, method: Callable[[], None]) -> Status:
     """Run a method and prove its last offer. Returns why it ended, if not by closing the gap."""
     try:
         # A method that breaks down numerically leaves the bound that it had reached.
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            if search.task.objective.scale or search.task.conditions:
+            if task.objective.scale or task.conditions:
                 method()
             else:
-                search.offer_lower(0.0)
+                incumbent.offer_lower(0.0)
         with np.errstate(all="ignore"):
-            search.prove()
+            incumbent.prove()
     except KeyboardInterrupt:
         # A second one settles for what is already proved.
         with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
-            search.prove()
+            incumbent.prove()
         return "interrupted"
-    return "time_limit" if search.timed_out else "bound"
+    return "time_limit" if incumbent.timed_out else "bound"

@@ -17,11 +17,12 @@ import numpy as np
 
 from bellbound.problem.behaviour import Behaviour
 from bellbound.proof import region as proofs
-from bellbound.proof.certificate import Certificate, EntropyCertificate
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import Region, RegionCertificate
 from bellbound.questions.options import Options
 from bellbound.questions.result import Status
-from bellbound.reading.posing import Given, SubjectTo, flattened
+from bellbound.reading.tasks import Given, SubjectTo, flattened
 from bellbound.statistics import regions
 from bellbound.statistics.regions import ConfidenceRegion, Prices
 from bellbound.support.errors import InputError, SignallingError, non_negative

@@ -12,19 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bellbound.npa.level import Level, level_from_two, resolve_level
 from bellbound.problem import entropy_nodes
 from bellbound.problem.entropy_nodes import MOST_NODES, entropy_from
 from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.problem.task import Task
-from bellbound.proof.certificate import EntropyCertificate
+from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import RegionCertificate
 from bellbound.questions.adversary import Secret, secret
 from bellbound.questions.bound import solve
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result, Status
-from bellbound.reading.posing import Given, SubjectTo
-from bellbound.relaxation.level import Level, level_from_two, resolve_level
+from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.support.errors import InputError, whole_number
 from bellbound.support.numerics import Array
 

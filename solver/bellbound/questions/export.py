@@ -8,9 +8,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bellbound.methods import spectrum
-from bellbound.methods.offers import Offers
-from bellbound.methods.search import Search
+from bellbound.npa import build
+from bellbound.npa.level import Level, level_from_two, lowest_level, resolve_level, too_low
+from bellbound.npa.moment_matrix import MomentMatrix
+from bellbound.presolve import symmetry
+from bellbound.presolve.reduction import Reduction
 from bellbound.problem import entropy_nodes, notations
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
@@ -21,15 +23,13 @@ from bellbound.questions.bound import solve_with
 from bellbound.questions.entropy import node_level, node_task
 from bellbound.questions.guessing import guessing_task
 from bellbound.questions.options import Options
-from bellbound.reading.posing import SubjectTo, pose
-from bellbound.relaxation import build, symmetry
-from bellbound.relaxation.form import Point
-from bellbound.relaxation.labelled import MomentMatrix
-from bellbound.relaxation.level import Level, level_from_two, lowest_level, resolve_level, too_low
-from bellbound.relaxation.program import Program
-from bellbound.relaxation.unit_diagonal import UnitDiagonal
-from bellbound.sdp import sdpa_format
+from bellbound.reading.tasks import SubjectTo, pose
+from bellbound.sdp import sdpa_format, spectrum
+from bellbound.sdp.form import Point
+from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.problem import Posed, Problem
+from bellbound.sdp.unit_diagonal import UnitDiagonal
+from bellbound.solving.lifting import Lifting
 from bellbound.support.errors import InputError
 
 _MATRICES = 16  # n-by-n arrays alive while the entries are listed
@@ -106,10 +106,10 @@ class Relaxation:
         return build.build(self._task, self._level)
 
     @cached_property
-    def _program(self) -> Program | UnitDiagonal:
+    def _program(self) -> Reduction | UnitDiagonal:
         if isinstance(self._form, UnitDiagonal):
             return self._form
-        return Program(self._form, symmetry.find(self._form) if self._reduced else None)
+        return Reduction(self._form, symmetry.find(self._form) if self._reduced else None)
 
     @cached_property
     def _posed(self) -> Posed:
@@ -145,7 +145,7 @@ class Relaxation:
             dual: The blocks of its dual matrix Y; a diagonal block may be given as a vector.
         """
         program, exponent, sizes = self._program, self._task.objective.exponent, self.problem.sizes
-        offer: Callable[[Search], None]
+        offer: Callable[[Incumbent], None]
         if isinstance(program, UnitDiagonal):
             y = np.ldexp(notations.checked_table(x), -exponent)
             if y.shape != (program.size,):
@@ -153,8 +153,8 @@ class Relaxation:
             matrix = program.submatrix(y)[1]
             shift, error = -spectrum.least_eigenvalue(matrix), spectrum.eigenvalue_error(matrix)
 
-            def offer(search: Search) -> None:
-                search.offer(Point(y), shift, error)
+            def offer(incumbent: Incumbent) -> None:
+                incumbent.offer(Point(y), shift, error)
 
         else:
             blocks = [notations.checked_table(block) for block in dual]
@@ -168,8 +168,8 @@ class Relaxation:
                 for own, n in zip(blocks, sizes, strict=True)
             ]
 
-            def offer(search: Search) -> None:
-                Offers(search, program).upper(np.ldexp(np.concatenate(packed), -exponent))
+            def offer(incumbent: Incumbent) -> None:
+                Lifting(incumbent, program).upper(np.ldexp(np.concatenate(packed), -exponent))
 
         options = Options(time.perf_counter())
         return solve_with(self._task, self._level, self._form, offer, options, self._first).proof

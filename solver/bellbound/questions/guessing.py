@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from bellbound.npa.level import level_from_two
 from bellbound.problem.entropy_nodes import guessing_objective
 from bellbound.problem.task import Task
 from bellbound.questions.adversary import Secret, secret
@@ -9,8 +10,7 @@ from bellbound.questions.bound import restated, solve
 from bellbound.questions.confidence import answered
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result
-from bellbound.reading.posing import Given, SubjectTo
-from bellbound.relaxation.level import level_from_two
+from bellbound.reading.tasks import Given, SubjectTo
 
 
 def guessing_probability(

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from bellbound.methods.search import Search
+from bellbound.npa.level import lowest_level
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task, as_inequality
@@ -17,7 +17,7 @@ from bellbound.proof import check
 from bellbound.questions.bound import solve
 from bellbound.questions.options import Options
 from bellbound.questions.result import Result
-from bellbound.relaxation.level import lowest_level
+from bellbound.sdp.incumbent import Incumbent
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
 from bellbound.support.limits import readable_count, require_memory
@@ -37,7 +37,8 @@ class NoSignallingResult:
 
     Attributes:
         status: "optimal", or why the bound is only the sum of the coefficients' magnitudes.
-        weights: The proof: a weight for each probability, in the order of the ties of p >= 0.
+        weights: The proof: a weight for each probability, in the order of the linear constraints
+            of p >= 0.
     """
 
     upper: float
@@ -91,9 +92,11 @@ def no_signalling(
 def as_result(inequality: Inequality, found: NoSignallingResult) -> Result:
     """The same bound with a certificate: the lowest level with p >= 0, and these weights."""
 
-    def steer(search: Search) -> None:
-        search.adopt(search.problem, search.problem.algebraic()._replace(weights=-found.weights))
-        search.enough = math.inf
+    def steer(incumbent: Incumbent) -> None:
+        incumbent.adopt(
+            incumbent.problem, incumbent.problem.algebraic()._replace(weights=-found.weights)
+        )
+        incumbent.enough = math.inf
 
     task, options = Task(inequality, positive=True), Options(time.perf_counter())
     return solve(task, lowest_level(task), options, inequality.origin.first_input, steer)

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.methods.search import Search, relative_gap
+from bellbound.npa.level import Level, lowest_level
+from bellbound.npa.solution import Factor
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task, as_inequality
 from bellbound.proof.certificate import Certificate
-from bellbound.questions import ladder
+from bellbound.questions import level_schedule
 from bellbound.questions.bound import solve
-from bellbound.questions.classical import classical_within
 from bellbound.questions.no_signalling import (
     LEAST_SECONDS,
     MOST_PROBABILITIES,
@@ -26,10 +26,10 @@ from bellbound.questions.no_signalling import (
 )
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result, Status
-from bellbound.relaxation.level import Level, lowest_level
-from bellbound.relaxation.solution import Factor
-from bellbound.strategies.hunt import Hunt
+from bellbound.sdp.incumbent import Incumbent, relative_gap
+from bellbound.strategies.classical import classical_within
 from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
+from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.threads import thread_limit
 
@@ -115,15 +115,15 @@ class _Closing:
         report: Callable[[ValueProgress], object] | None,
     ) -> None:
         self._inequality, self._options, self._report = inequality, options, report
-        self._hunt, self._next_report, self._hunted = Hunt(inequality), 0.0, 0.0
+        self._strategies, self._next_report, self._searched = StrategySearch(inequality), 0.0, 0.0
         self._best: Result | None = None
         self._has_tried_program = False
         self._tsirelson = has_no_marginals(inequality)
 
     @property
     def _lower(self) -> float:
-        best = self._hunt.best
-        return best.value - best.doubt if best else -math.inf
+        best = self._strategies.best
+        return best.value - best.rounding_error if best else -math.inf
 
     @property
     def _upper(self) -> float:
@@ -149,48 +149,48 @@ class _Closing:
             self._report(ValueProgress(self._lower, min(upper, self._upper), working_on, seconds))
 
     def run(self) -> None:
-        rungs = ladder.rungs(self._inequality)
-        first = next(rungs)
+        stages = level_schedule.stages(self._inequality)
+        first = next(stages)
         if self._tsirelson:
             self._offer_vectors(self._inequality, self._solve(first.task, first.level, 1.0, 0.9))
             return
         answers = classical_within(self._inequality, _CLASSICAL_STEPS).strategy
-        self._hunt.offer(SeesawResult.deterministic(self._inequality, answers))
+        self._strategies.offer(SeesawResult.deterministic(self._inequality, answers))
         if first.level.size(first.task.parties) >= _SLOW_FROM:
             self._bound_by_no_signalling(max(min(self._left / 4, 10.0), 0.0))
         if not self._is_closed:
             self._solve(first.task, first.level, 0.3)
         self._start_from_correlators()
-        for rung in rungs:
-            self._hunt_for(max(self._owed(_SEESAW_SHARE), min(rung.seconds, self._left / 10)))
-            if self._is_closed or rung.seconds > self._left:
+        for stage in stages:
+            self._search_for(max(self._owed(_SEESAW_SHARE), min(stage.seconds, self._left / 10)))
+            if self._is_closed or stage.seconds > self._left:
                 break
             try:
-                self._solve(rung.task, rung.level, 1.0)
+                self._solve(stage.task, stage.level, 1.0)
             except TooLargeError:
                 break
             except InputError:  # the level cannot hold p >= 0, or has too long words
                 continue
-        self._hunt_for(self._left if self._left < math.inf else _LAST_HUNT)
+        self._search_for(self._left if self._left < math.inf else _LAST_HUNT)
         if not self._is_closed:
             self._bound_by_no_signalling(LEAST_SECONDS)
 
     def _owed(self, share: float) -> float:
         """The seconds that would bring the see-saw up to this share of the time so far."""
         spent = time.perf_counter() - self._options.started
-        return min((share * spent - self._hunted) / (1 - share), self._left / 3)
+        return min((share * spent - self._searched) / (1 - share), self._left / 3)
 
-    def _take_turn(self, search: Search) -> None:
+    def _take_turn(self, incumbent: Incumbent) -> None:
         """Within a solve, the see-saw gets more time once the level stays clear of its value."""
-        if self._hunt.best is None or search.estimate is None:
+        if self._strategies.best is None or incumbent.estimate is None:
             return
-        upper = min(search.upper_estimate, self._hunt.normalised(self._upper))
-        short = search.estimate - self._hunt.normalised(self._lower)
-        is_stuck = short > 2 * abs(upper - search.estimate)
+        upper = min(incumbent.upper_estimate, self._strategies.normalised(self._upper))
+        short = incumbent.estimate - self._strategies.normalised(self._lower)
+        is_stuck = short > 2 * abs(upper - incumbent.estimate)
         if (owed := self._owed(_STUCK_SHARE if is_stuck else _SEESAW_SHARE)) > _SHORTEST_TURN:
-            self._hunt_for(owed)
-            enough = self._hunt.normalised(self._lower + self._allowed(self._lower))
-            search.enough = math.inf if self._is_closed else enough
+            self._search_for(owed)
+            enough = self._strategies.normalised(self._lower + self._allowed(self._lower))
+            incumbent.enough = math.inf if self._is_closed else enough
 
     def _solve(
         self,
@@ -201,10 +201,12 @@ class _Closing:
     ) -> Result:
         """Solve for a share of the time that is left, and stop on meeting the strategy."""
 
-        def steer(search: Search) -> None:
-            if self._hunt.best:
-                search.enough = self._hunt.normalised(self._lower + self._allowed(self._lower))
-            search.meanwhile = lambda: self._take_turn(search)
+        def steer(incumbent: Incumbent) -> None:
+            if self._strategies.best:
+                incumbent.enough = self._strategies.normalised(
+                    self._lower + self._allowed(self._lower)
+                )
+            incumbent.meanwhile = lambda: self._take_turn(incumbent)
 
         def report(now: Progress) -> None:
             self._tell(f"level {level}", now.upper)
@@ -245,7 +247,7 @@ class _Closing:
         if found := self._offer_vectors(inequality, result):
             end = time.perf_counter() + self._left / 4
             with thread_limit(0, None):
-                self._hunt.refine(found, lambda value: self._should_stop(value, end))
+                self._strategies.refine(found, lambda value: self._should_stop(value, end))
         if result.status == "interrupted":
             raise KeyboardInterrupt
 
@@ -260,39 +262,41 @@ class _Closing:
                 own = np.split(
                     vectors @ axes[:, weights > least * weights[-1]], inequality.inputs[:1]
                 )
-                self._hunt.offer(found := VectorStrategy.of(inequality, *own))
+                self._strategies.offer(found := VectorStrategy.of(inequality, *own))
                 if self._is_closed or not self._tsirelson:
                     break
         return found
 
     def _should_stop(self, value: float, end: float) -> bool:
         self._tell("the see-saw")
-        meets = value >= self._hunt.normalised(self._upper - 0.9 * self._allowed(self._upper))
+        meets = value >= self._strategies.normalised(self._upper - 0.9 * self._allowed(self._upper))
         return meets or time.perf_counter() >= end
 
-    def _hunt_for(self, seconds: float) -> None:
+    def _search_for(self, seconds: float) -> None:
         """A batch that gains earns the see-saw as much time again."""
         started = time.perf_counter()
         end, last = started + seconds, min(self._options.deadline, started + 3 * seconds + 2)
         with thread_limit(0, None):
-            while self._hunt.is_possible and not self._is_closed:
+            while self._strategies.is_possible and not self._is_closed:
                 now = time.perf_counter()
                 if now >= min(end, last):
                     break
-                if self._hunt.next_batch(lambda value: self._should_stop(value, last)):
+                if self._strategies.next_batch(lambda value: self._should_stop(value, last)):
                     end = max(end, 2 * time.perf_counter() - now)
-        self._hunted += time.perf_counter() - started
+        self._searched += time.perf_counter() - started
 
     def result(self, status: Status) -> QuantumValue:
         inequality = self._inequality
         if self._best is None:  # stopped before the first bound
             task, now = Task(inequality), self._options._replace(deadline=0.0)
             self._best = solve(task, lowest_level(task), now)
-        if self._tsirelson and self._hunt.best is None:
+        if self._tsirelson and self._strategies.best is None:
             self._offer_vectors(inequality, self._best)
         zeros = [[0] * inputs for inputs in inequality.inputs]
-        strategy = self._hunt.best or SeesawResult.deterministic(inequality, zeros)
-        lower = strategy.value - (strategy.doubt if inequality.scale else inequality.rounding)
+        strategy = self._strategies.best or SeesawResult.deterministic(inequality, zeros)
+        lower = strategy.value - (
+            strategy.rounding_error if inequality.scale else inequality.rounding
+        )
         gap = relative_gap(self._upper, lower, inequality.scale)
         if status == "time_limit" and self._left > 0:
             status = "bound"

@@ -6,15 +6,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bellbound.npa.basis import basis_of
+from bellbound.npa.level import resolve_level
+from bellbound.npa.solution import Factor, Solution
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial, merged
 from bellbound.problem.scenario import adjoint, describe, reduced
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.region import RegionCertificate
-from bellbound.relaxation.basis import basis_of
-from bellbound.relaxation.level import resolve_level
-from bellbound.relaxation.solution import Factor, Solution
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 

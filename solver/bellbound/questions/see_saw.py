@@ -13,9 +13,9 @@ from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import as_inequality
 from bellbound.questions.options import Options
 from bellbound.strategies import operators
-from bellbound.strategies.climbing import Climb
-from bellbound.strategies.hunt import starts_that_fit
+from bellbound.strategies.see_saw import SeeSaw
 from bellbound.strategies.strategy import SeesawResult, in_user_units
+from bellbound.strategies.strategy_search import starts_that_fit
 from bellbound.support.errors import whole_number
 from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.threads import thread_limit
@@ -62,7 +62,7 @@ def seesaw(
     with thread_limit(0, None):
         while left:
             starts = min(max(starts_that_fit(inequality, dim, _BATCH_ENTRIES), 1), left)
-            batch, left = Climb.at_random(inequality, dim, starts, False, random), left - starts
+            batch, left = SeeSaw.at_random(inequality, dim, starts, False, random), left - starts
             try:
                 batch.run(stop)
                 found = [max([*found, batch.best()], key=lambda each: each.value)]

@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.methods import auto
-from bellbound.methods.search import Search, relative_gap
+from bellbound.npa.level import Level, lowest_level
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
 from bellbound.questions.bound import solve
-from bellbound.questions.classical import ClassicalResult, classical_within
 from bellbound.questions.no_signalling import (
     LEAST_SECONDS,
     MOST_PROBABILITIES,
@@ -26,9 +24,11 @@ from bellbound.questions.no_signalling import (
 from bellbound.questions.options import Options
 from bellbound.questions.quantum_value import QuantumValue
 from bellbound.questions.result import Result
-from bellbound.relaxation.level import Level, lowest_level
-from bellbound.strategies.hunt import Hunt
+from bellbound.sdp.incumbent import Incumbent, relative_gap
+from bellbound.solving import auto
+from bellbound.strategies.classical import ClassicalResult, classical_within
 from bellbound.strategies.strategy import SeesawResult
+from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import round_up
 from bellbound.support.printing import nearest, rounded_up
@@ -67,28 +67,36 @@ def quick(inequality: Inequality, result: Result, gap: float) -> Verdict | None:
     local = classical_within(inequality, _QUICK_STEPS)
     # The linear program cannot be the smaller bound once the level holds p >= 0.
     implied = len(inequality.outcomes) == 2 and result.level != "1" and result.status == "optimal"
-    hunt, deadline = Hunt(inequality), time.perf_counter() + _QUICK_SECONDS
-    hunt.offer(SeesawResult.deterministic(inequality, local.strategy))
-    floor = hunt.normalised(local.value)
-    enough = hunt.normalised(result.upper) - 1e-8 * max(abs(floor), 1)
+    strategies, deadline = StrategySearch(inequality), time.perf_counter() + _QUICK_SECONDS
+    strategies.offer(SeesawResult.deterministic(inequality, local.strategy))
+    floor = strategies.normalised(local.value)
+    enough = strategies.normalised(result.upper) - 1e-8 * max(abs(floor), 1)
     with thread_limit(0, None):
-        for _ in range(_QUICK_BATCHES if hunt.is_possible else 0):
-            hunt.next_batch(lambda value: value >= enough or time.perf_counter() > deadline)
-            reached = hunt.normalised(hunt.best.value if hunt.best else -math.inf)
+        for _ in range(_QUICK_BATCHES if strategies.is_possible else 0):
+            strategies.next_batch(lambda value: value >= enough or time.perf_counter() > deadline)
+            reached = strategies.normalised(strategies.best.value if strategies.best else -math.inf)
             if (
                 reached > floor + 1e-9 and reached > enough - 2 * gap * abs(enough)
             ) or time.perf_counter() > deadline:
                 break
-    assert hunt.best
-    violated = hunt.best.value - hunt.best.doubt > local.value and inequality.stated_bound is None
+    assert strategies.best
+    violated = (
+        strategies.best.value - strategies.best.rounding_error > local.value
+        and inequality.stated_bound is None
+    )
     found = None if implied and violated else _no_signalling(inequality, _QUICK_SECONDS)
     outer = found.upper if found else None
     upper = min(result.upper, math.inf if outer is None else outer)
     advice = f"Undecided at level {result.level}: {{}}. `bellbound value` tries harder."
     word, sentence = _judged(
-        inequality, local, hunt.best.value - hunt.best.doubt, upper, gap, advice
+        inequality,
+        local,
+        strategies.best.value - strategies.best.rounding_error,
+        upper,
+        gap,
+        advice,
     )
-    return Verdict(word, sentence, local, outer, hunt.best.value, hunt.best.dim)
+    return Verdict(word, sentence, local, outer, strategies.best.value, strategies.best.dim)
 
 
 def full(
@@ -139,8 +147,10 @@ def _commuting_bound(inequality: Inequality, reached: float, seconds: float) -> 
     if auto.least_seconds(task, level) > 2 * seconds:
         return None
 
-    def steer(search: Search) -> None:
-        search.enough = (1 - 1e-6) * math.ldexp(reached - inequality.constant, -inequality.exponent)
+    def steer(incumbent: Incumbent) -> None:
+        incumbent.enough = (1 - 1e-6) * math.ldexp(
+            reached - inequality.constant, -inequality.exponent
+        )
 
     with suppress(InputError):
         options = Options.checked(1e-4, seconds, None)
@@ -180,7 +190,7 @@ def _judged(
         name = f"the classical bound {nearest(sign * local.value)}"
         least = _exact_value(inequality, local) - Fraction(inequality.rounding)
         most = (
-            local.value + strategy.doubt
+            local.value + strategy.rounding_error
             if local.exact
             else math.inf
             if ceiling is None
@@ -191,22 +201,22 @@ def _judged(
     else:
         name, error = f"the stated bound {nearest(sign * stated)}", inequality.origin.bound_error
         least, most = Fraction(stated) - Fraction(error), stated + 2 * error
-    if strategy.value - strategy.doubt > most:
+    if strategy.value - strategy.rounding_error > most:
         return "violated", f"Violated, even classically: a deterministic strategy {passes} {name}."
     if lower > most:
         return "violated", f"Violated: a quantum strategy {passes} {name}."
     if Fraction(upper) <= least:
         return "cannot be violated", f"Cannot be violated: no quantum strategy {passes} {name}."
     if (
-        lower > local.value + strategy.doubt
-        and most > local.value + strategy.doubt
+        lower > local.value + strategy.rounding_error
+        and most > local.value + strategy.rounding_error
         and stated is None
     ):
         cause = "a quantum strategy beats the classical ones that were tried, but not all were"
         return "undecided", undecided.format(cause)
     excess = round_up(Fraction(upper) - least)
     extent = max(abs(float(least)), abs(float(least) - inequality.constant), inequality.scale)
-    if excess <= 2 * gap * extent + 4 * strategy.doubt:
+    if excess <= 2 * gap * extent + 4 * strategy.rounding_error:
         margin = rounded_up(excess, 2)
         sentence = f"No violation above {margin}: no quantum strategy {passes} {name} by more."
         return f"no violation above {margin}", sentence

@@ -10,6 +10,7 @@ from typing import cast
 
 import numpy as np
 
+from bellbound.npa.level import level_from_two
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.constraint import Mean, mean
 from bellbound.problem.inequality import Inequality
@@ -23,7 +24,6 @@ from bellbound.questions.confidence import (
 )
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result
-from bellbound.relaxation.level import level_from_two
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import sum_up
 

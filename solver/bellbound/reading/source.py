@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from bellbound import catalog
+from bellbound.problem import readers
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import Outcomes
@@ -101,3 +102,9 @@ def _content(source: str, hints: Hints) -> content.Content:
             f"or in the catalog, which has {catalog.usage()}"
         )
     return {"expression": source}
+
+
+readers.REGISTERED["inequality"] = parse
+readers.REGISTERED["behaviour"] = lambda path, *given: data.read_behaviour(
+    path, data.Layout(*given)
+)

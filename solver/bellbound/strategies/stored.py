@@ -34,7 +34,7 @@ def restored(header: dict[str, Any], members: dict[str, NDArray[Any]]) -> Strate
 def _rounding_of(strategy: Strategy) -> float:
     """Without the allowance that the file states for its coefficients, which proves nothing."""
     assert strategy.inequality
-    return replace(strategy, inequality=replace(strategy.inequality, rounding=0.0)).doubt
+    return replace(strategy, inequality=replace(strategy.inequality, rounding=0.0)).rounding_error
 
 
 def _of_vectors(inequality: Inequality, members: dict[str, NDArray[Any]]) -> Strategy:

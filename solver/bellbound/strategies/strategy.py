@@ -64,9 +64,11 @@ class SeesawResult:
         return int(self.measurements[0].shape[-1])
 
     @property
-    def doubt(self) -> float:
+    def rounding_error(self) -> float:
         """More than rounding can have added to the value."""
-        return _doubt(_known(self.inequality), 16 * self.state.size)
+        return _rounding_error(_known(self.inequality), 16 * self.state.size)
+
+    doubt = rounding_error  # its released name
 
     def moment(self, word: Word) -> float:
         parties, image = _known(self.inequality).parties, self.state
@@ -105,8 +107,10 @@ class VectorStrategy:
         return int(2 ** max(self.vectors[0].shape[1] // 2, 1))
 
     @property
-    def doubt(self) -> float:
-        return _doubt(self.inequality, 4 * self.vectors[0].shape[1])
+    def rounding_error(self) -> float:
+        return _rounding_error(self.inequality, 4 * self.vectors[0].shape[1])
+
+    doubt = rounding_error  # its released name
 
     @cached_property
     def state(self) -> Complex:
@@ -148,7 +152,7 @@ def in_user_units(inequality: Inequality, value: float) -> float:
     return total
 
 
-def _doubt(inequality: Inequality, operations: int) -> float:
+def _rounding_error(inequality: Inequality, operations: int) -> float:
     table = inequality.coefficients
     with np.errstate(over="ignore"):
         mass = float((EPS * np.abs(table.ravel()[1:])).sum())

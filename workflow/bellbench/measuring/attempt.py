@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psutil
 
-from bellbench.measuring import instances, meter, process
-from bellbench.measuring.clock import Stopwatch
-from bellbench.measuring.records import Record
-from bellbench.planning import questions
-from bellbench.planning.spec import Instance, Run
+from bellbench.problems import instances, questions
+from bellbench.problems.spec import Instance, Run
 from bellbench.solvers import SOLVERS, Solve
+from bellbench.system import meter, process
+from bellbench.system.clock import Stopwatch
+from bellbench.system.records import Record
 from bellbound import CertificateError, TooLargeError, catalog, verify
 
 INVALID = "invalid"

@@ -13,20 +13,13 @@ from pathlib import Path
 
 import psutil
 
-from bellbench.measuring import (
-    attempt,
-    cores,
-    instances,
-    libraries,
-    machine,
-    meter,
-    process,
-    records,
-)
-from bellbench.measuring.records import Record
-from bellbench.planning.foresight import Evidence, Refusal
-from bellbench.planning.spec import Batch, Run, digest
+from bellbench.measuring import attempt, libraries
+from bellbench.planning.predicted_failures import Evidence, Refusal
+from bellbench.problems import instances
+from bellbench.problems.spec import Batch, Run, digest
 from bellbench.solvers import SOLVERS
+from bellbench.system import cores, machine, meter, process, records
+from bellbench.system.records import Record
 from bellbound import InputError
 
 _ATTEMPTS = 3

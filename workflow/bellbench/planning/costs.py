@@ -2,7 +2,7 @@
 
 import math
 
-from bellbench.planning.spec import Batch, Run
+from bellbench.problems.spec import Batch, Run
 from bellbench.solvers import SOLVERS
 
 _SAFETY = 5  # for a slower node or a harder instance

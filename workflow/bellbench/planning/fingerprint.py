@@ -7,18 +7,22 @@ from pathlib import Path
 
 import bellbench
 import bellbound
-from bellbench.measuring import machine
-from bellbench.planning.spec import digest
+from bellbench.problems.spec import digest
 from bellbench.solvers import SOLVERS
+from bellbench.system import machine
 
 _FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (bellbench, bellbound)}
-_HARNESS = ("attempt", "clock")  # what they import counts only where a solver uses it
+_HARNESS = (
+    "measuring.attempt",
+    "system.clock",
+)  # what they import counts only where a solver uses it
 # These only gather names, so what they import counts where it is used.
 _NOT_FOLLOWED = (
     "bellbound",
     "bellbound.benchmarking",
-    "bellbound.methods",
-    "bellbench.planning.questions",
+    "bellbound.sdp",
+    "bellbound.solving",
+    "bellbench.problems.questions",
     "bellbench.solvers",
 )
 
@@ -26,8 +30,8 @@ _NOT_FOLLOWED = (
 @cache
 def of_method(method: str) -> str:
     solver = SOLVERS[method]
-    roots = {f"bellbench.solvers.{solver.module}", "bellbench.measuring.meter", *solver.also}
-    harness = [_file(f"bellbench.measuring.{name}").read_text("utf-8") for name in _HARNESS]
+    roots = {f"bellbench.solvers.{solver.module}", "bellbench.system.meter", *solver.also}
+    harness = [_file(f"bellbench.{name}").read_text("utf-8") for name in _HARNESS]
     return digest([_sources(roots), harness, machine.versions(solver.packages)])
 
 
@@ -41,7 +45,7 @@ def of_library() -> str:
 @cache
 def of_instances() -> str:
     """Runs are keyed by an instance's coefficients, so this need only renew the files."""
-    return digest(_sources({"bellbound.catalog", "bellbench.planning.awkward"}))
+    return digest(_sources({"bellbound.catalog", "bellbench.problems.ill_conditioned"}))
 
 
 def _sources(roots: set[str]) -> dict[str, str]:

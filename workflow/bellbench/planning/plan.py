@@ -7,10 +7,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
-from bellbench.planning import costs, fingerprint, foresight, licence, settings, studies, targets
-from bellbench.planning.foresight import Refusal
+from bellbench.planning import (
+    costs,
+    fingerprint,
+    licence,
+    predicted_failures,
+    settings,
+    studies,
+    targets,
+)
+from bellbench.planning.predicted_failures import Refusal
 from bellbench.planning.settings import Config
-from bellbench.planning.spec import Batch, Instance, Run, digest
+from bellbench.problems.spec import Batch, Instance, Run, digest
 from bellbound.benchmarking import replacing
 
 # A job costs about a second here and tens of seconds on a cluster, so short runs share one.
@@ -59,7 +67,7 @@ class Plan:
         alike: dict[tuple[bool, str], list[Run]] = defaultdict(list)
         for run in {repr(run): run for run in runs}.values():
             self.groups[run.instance.group][run.instance.file_name] = run.instance
-            if refusal := foresight.beforehand(run):
+            if refusal := predicted_failures.beforehand(run):
                 work.refused.append((run, refusal))
             else:
                 stage = "first" if run.is_pilot else "further"

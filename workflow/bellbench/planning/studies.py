@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 import bellbound as bb
-from bellbench.measuring import instances
-from bellbench.planning import questions
 from bellbench.planning.settings import Config
-from bellbench.planning.spec import Instance, Run
+from bellbench.problems import instances, questions
+from bellbench.problems.spec import Instance, Run
 from bellbench.solvers import FORMS, PROGRAMS, SOLVERS
 from bellbound import InputError
 from bellbound.benchmarking import EXILE_DISTANCE, PROJECTORS

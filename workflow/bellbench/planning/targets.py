@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from bellbench.planning import awkward
 from bellbench.planning.settings import Config
-from bellbench.planning.spec import Instance, Run
 from bellbench.planning.studies import Problem, repeated
+from bellbench.problems import ill_conditioned
+from bellbench.problems.spec import Instance, Run
 from bellbench.solvers import BASELINES, PROGRAMS
 
 THREADS = (1, 2)
@@ -59,7 +59,7 @@ TARGETS = [
     Target("rxx22:130:1", "1", "exile", {"rounds": 1}, None, 117, "peak_rss_mb"),
     Target("rxx22:1000:1", "1", "auto", {"gap": 1e-5}, "eigh", 1, repeats=3),
     Target("rxx22:5000:1", "1", "auto", {"gap": 1e-5}, None, 2000, "peak_rss_mb", 1),
-    *(Target(name, "1", "auto", {"gap": 1e-6}, None, 10) for name in awkward.TABLES),
+    *(Target(name, "1", "auto", {"gap": 1e-6}, None, 10) for name in ill_conditioned.TABLES),
     Target("i3322", "3", "auto", {"gap": 1e-8}, "peer", 6, repeats=3),
     _in_t("i3322", "4", {"gap": 1e-8}, 30),
     _in_t("relabelled:cglmp:8", "1+AB", {"gap": 1e-6}, 50),

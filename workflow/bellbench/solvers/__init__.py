@@ -9,8 +9,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from bellbench.measuring.meter import RunFailedError
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
+from bellbench.system.meter import RunFailedError
 
 if TYPE_CHECKING:
     from bellbound import Certificate, Inequality
@@ -117,7 +117,7 @@ def numpy_engine(run: Run) -> Engine:
 
 
 _BOUND = "bellbound.questions.bound"
-_EXPORT = ("bellbench.solvers.peers", "bellbound.relaxation.build", "bellbound.relaxation.program")
+_EXPORT = ("bellbench.solvers.peers", "bellbound.npa.build", "bellbound.presolve.reduction")
 
 
 def _in_cvxpy(label: str, module: str, kind: Kind, package: str, needs: str) -> Solver:
@@ -129,8 +129,8 @@ def _program(label: str, command: str, package: str) -> Solver:
 
 
 SOLVERS = {
-    "exile": Solver("exile", "ours", "ours", also=("bellbound.methods.exile", _BOUND)),
-    "auto": Solver("auto", "ours", "ours", also=("bellbound.methods.auto", _BOUND)),
+    "exile": Solver("exile", "ours", "ours", also=("bellbound.solving.exile", _BOUND)),
+    "auto": Solver("auto", "ours", "ours", also=("bellbound.solving.auto", _BOUND)),
     "mosek": _in_cvxpy("MOSEK", "mosek", "interior point", "mosek", "mosek"),
     "scs": _in_cvxpy("SCS", "scs", "first order", "scs", "scs")._replace(
         backends=({}, {"linear_solver": "qdldl"})
@@ -139,7 +139,7 @@ SOLVERS = {
     "dsdp": _program("DSDP", "dsdp5", "dsdp"),
     "csdp": _program("CSDP", "csdp", "coinor-csdp"),
     "projection": Solver(
-        "projection", "projection", "ours", also=("bellbound.methods.exile", _BOUND)
+        "projection", "projection", "ours", also=("bellbound.solving.exile", _BOUND)
     ),
     "eigh": Solver("one eigh", "eigh", "yardstick"),
 }

@@ -8,9 +8,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from bellbench.measuring.meter import CRASHED, RunFailedError
 from bellbench.solvers import INFEASIBLE
 from bellbench.solvers.peers import Minimum, Way, block_maps
+from bellbench.system.meter import CRASHED, RunFailedError
 from bellbound import sdp
 
 

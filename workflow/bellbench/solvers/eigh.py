@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
 from bellbench.solvers import Answer, numpy_engine
 from bellbound import Inequality
 

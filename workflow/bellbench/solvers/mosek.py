@@ -2,10 +2,10 @@
 
 import mosek
 
-from bellbench.measuring.meter import RunFailedError
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
 from bellbench.solvers import LICENCE_BUSY, LICENCE_LOST, NO_LICENCE, Engine, conic
 from bellbench.solvers.peers import Minimum, Way
+from bellbench.system.meter import RunFailedError
 from bellbound import sdp
 
 STALLED = "stalled"

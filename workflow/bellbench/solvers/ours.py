@@ -3,8 +3,8 @@
 import math
 import time
 
-from bellbench.planning import questions
-from bellbench.planning.spec import Run
+from bellbench.problems import questions
+from bellbench.problems.spec import Run
 from bellbench.solvers import Answer, numpy_engine
 from bellbound import Inequality, bound
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from bellbench.planning import questions
-from bellbench.planning.questions import Part
-from bellbench.planning.spec import Run
+from bellbench.problems import questions
+from bellbench.problems.questions import Part
+from bellbench.problems.spec import Run
 from bellbench.solvers import Answer
 from bellbound import Inequality, Relaxation, sdp
 

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import psutil
 
-from bellbench.measuring import meter
-from bellbench.measuring.meter import CRASHED, RunFailedError
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
 from bellbench.solvers import GAVE_UP, INFEASIBLE, NOT_INSTALLED, SOLVERS, Engine
 from bellbench.solvers.peers import Minimum, Way
+from bellbench.system import meter
+from bellbench.system.meter import CRASHED, RunFailedError
 from bellbound import sdp
 
 _FILE = "problem.dat-s"

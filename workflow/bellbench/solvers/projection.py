@@ -1,6 +1,6 @@
 """One exile and one projection, with a chosen distance and projector, in double precision."""
 
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
 from bellbench.solvers import Answer, numpy_engine
 from bellbound import Inequality
 from bellbound.benchmarking import project

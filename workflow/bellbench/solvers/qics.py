@@ -5,9 +5,9 @@ import time
 import qics
 import scipy.sparse
 
-from bellbench.measuring.meter import RunFailedError
 from bellbench.solvers import INFEASIBLE
 from bellbench.solvers.peers import Minimum, Way, block_maps
+from bellbench.system.meter import RunFailedError
 from bellbound import sdp
 
 

@@ -6,7 +6,7 @@ from types import ModuleType
 
 import scs
 
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
 from bellbench.solvers import Engine, conic
 from bellbench.solvers.peers import Minimum, Way
 from bellbound import sdp

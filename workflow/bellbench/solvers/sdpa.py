@@ -3,7 +3,7 @@
 from sdpap import sdpaputils
 from sdpap.sdpacall import sdpa
 
-from bellbench.planning.spec import Run
+from bellbench.problems.spec import Run
 from bellbench.solvers import Engine, conic
 from bellbench.solvers.peers import Minimum, Way
 from bellbound import sdp

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 import bellbound as bb
-from bellbench.planning.questions import Part
 from bellbench.planning.settings import Config
+from bellbench.problems.questions import Part
 from bellbench.suite import families
 from bellbench.suite.plan import PLAIN, REDUCED
 from bellbound.benchmarking import replacing

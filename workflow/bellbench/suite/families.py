@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import bellbound as bb
-from bellbench.planning.awkward import relabelled
-from bellbench.planning.questions import NODES, Part
+from bellbench.problems.ill_conditioned import relabelled
+from bellbench.problems.questions import NODES, Part
 
 Random = np.random.Generator
 

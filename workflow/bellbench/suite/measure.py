@@ -12,17 +12,17 @@ from pathlib import Path
 import psutil
 
 import bellbound as bb
-from bellbench.measuring import machine, meter, process, records
 from bellbench.measuring.attempt import INVALID
-from bellbench.measuring.clock import Stopwatch
-from bellbench.measuring.records import Record
 from bellbench.planning import licence
-from bellbench.planning.questions import Part
 from bellbench.planning.settings import Config
+from bellbench.problems.questions import Part
 from bellbench.solvers import NO_LICENCE, NOT_INSTALLED
 from bellbench.solvers.peers import Minimise, Way
 from bellbench.suite import export, families
 from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
+from bellbench.system import machine, meter, process, records
+from bellbench.system.clock import Stopwatch
+from bellbench.system.records import Record
 
 _REPEATS, _REPEAT_BELOW = 3, 0.25  # a run shorter than this many seconds is the median of three
 _GRACE = 1.0  # seconds for the warm-up and for what is not timed

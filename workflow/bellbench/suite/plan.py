@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from bellbench.measuring import machine
 from bellbench.planning import fingerprint, licence
 from bellbench.planning.settings import Config
-from bellbench.planning.spec import digest
+from bellbench.problems.spec import digest
 from bellbench.solvers import SOLVERS, SUITE_PEERS, Solver
 from bellbench.suite.families import FAMILIES
+from bellbench.system import machine
 
 OURS = "bellbound"
 PEERS: dict[str, Solver] = {

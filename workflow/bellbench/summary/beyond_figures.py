@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter, ScalarFormatter
 from scipy.special import entr
 
 from bellbench.arrays import Array
-from bellbench.planning import questions
+from bellbench.problems import questions
 from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import runs, style
 

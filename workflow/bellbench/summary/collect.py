@@ -4,12 +4,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bellbench.measuring import batch, records
-from bellbench.measuring.records import Record
+from bellbench.measuring import batch
 from bellbench.planning import fingerprint
 from bellbench.planning.plan import Plan
 from bellbench.planning.settings import Config
 from bellbench.summary import markup, overhead, runs
+from bellbench.system import records
+from bellbench.system.records import Record
 
 
 def write(config: Config, runs_file: Path, traces_file: Path, overhead_file: Path) -> None:

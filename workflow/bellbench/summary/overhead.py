@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bellbench.measuring.records import Record
 from bellbench.summary.markup import Table, brief
+from bellbench.system.records import Record
 
 _PAUSE_SECONDS = 60  # with no job at work for this long, the workflow had been stopped
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bellbench.measuring import records
-from bellbench.measuring.meter import OK
-from bellbench.measuring.records import Record
-from bellbench.planning.foresight import SKIPPED
+from bellbench.planning.predicted_failures import SKIPPED
 from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import markup
+from bellbench.system import records
+from bellbench.system.meter import OK
+from bellbench.system.records import Record
 from bellbound import InputError
 from bellbound.benchmarking import decode, quoted
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bellbench.measuring import records
-from bellbench.measuring.meter import OK
 from bellbench.planning.settings import Config
 from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
 from bellbench.summary import markup, style
 from bellbench.summary import suite_scores as scores
 from bellbench.summary.markup import Table, brief
+from bellbench.system import records
+from bellbench.system.meter import OK
 from bellbound import InputError
 from bellbound.benchmarking import replacing
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bellbench.measuring.meter import OK
-from bellbench.measuring.records import Record
 from bellbench.planning.settings import Config
 from bellbench.solvers import NO_LICENCE, NOT_INSTALLED
 from bellbench.suite.plan import OURS, PLAIN
+from bellbench.system.meter import OK
+from bellbench.system.records import Record
 
 FORMAT_VERSION = 1
 WRONG = "wrong"

@@ -9,8 +9,8 @@ import numpy as np
 
 from bellbound.problem import notations
 from bellbound.problem.constraint import Mean
-from bellbound.problem.inequality import Inequality, Origin
-from bellbound.problem.notations import Outcomes
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.notations import Origin, Outcomes
 from bellbound.problem.polynomial import Parties, listed
 from bellbound.problem.task import Task
 from bellbound.reading import unlikely

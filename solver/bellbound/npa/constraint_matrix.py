@@ -1,0 +1,180 @@
+"""A task's objective and constraints as linear functions of numbered moments."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bellbound.npa import lemmas
+from bellbound.npa.basis import VANISHES, Basis
+from bellbound.npa.lemmas import Lemma
+from bellbound.problem.scenario import Word
+from bellbound.problem.task import Task
+from bellbound.problem.terms import Terms
+from bellbound.support.errors import InputError
+from bellbound.support.numerics import EPS, TINY, Array, Indices, sum_up, sums_by
+
+_SIGNS = {"=": 0, "<=": 1, ">=": -1}
+_LEAST_ALLOWANCE = 2.0**-40  # what a bound gives up, so that a zero's multiplier stays finite
+
+
+def position(keys: Indices, wanted: Indices) -> Indices:
+    """Where each wanted key is among the sorted ``keys``, or -1."""
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
+class ConstraintMatrix:
+    """Moment 0 is the identity, and moment k the one with the k-th of the matrix's ``keys``.
+
+    Each term that the matrix does not hold gets a stray moment after these. The last moment is
+    that of vanishing products. A *linear constraint* is a linear function of the moments that is
+    zero, or has
+    a known sign: the user's constraints, then p >= 0, then the lemmas.
+
+    Attributes:
+        costs: The objective without its constant, in units of ``2**exponent``.
+        constraints, moments, values: Constraint ``constraints[e]`` has the coefficient
+            ``values[e]`` on ``moments[e]``.
+        signs: For each linear constraint, the sign that its weight must have; 0 for an equality.
+    """
+
+    def __init__(self, task: Task, basis: Basis, keys: Indices, used: Sequence[Lemma] = ()) -> None:
+        self.task, self.basis, self.keys, self.lemmas = task, basis, keys, tuple(used)
+        self.strays = 0
+        objective = task.objective
+        if isinstance(objective, Terms):
+            places, costs = self.find(objective.words), objective.normalised()
+        else:
+            flat = objective.normalised().ravel()
+            places, costs = self._of_table[flat != 0], flat[flat != 0]
+        rows = [
+            self._row(
+                [
+                    ((), c.excess.constant),
+                    *zip(c.excess.words, c.excess.values.tolist(), strict=True),
+                ]
+            )
+            for c in task.conditions
+        ]
+        signs = [_SIGNS[condition.relation] for condition in task.conditions]
+        parts = [_stacked(rows, 0)]
+        if task.positive:
+            parts.append(self._probabilities(len(signs)))
+            signs += [-1] * (int(parts[-1][0].max(initial=len(signs) - 1)) + 1 - len(signs))
+        parts.append(
+            _stacked([self._row(lemmas.statement(task, each)) for each in used], len(signs))
+        )
+        signs += [-(lemma.source < 0) for lemma in used]
+        self.signs = np.array(signs, dtype=np.int8)
+        self.constraints, moments, self.values = map(np.concatenate, zip(*parts, strict=True))
+        places, self.moments = self._with_strays(places), self._with_strays(moments)
+        count = len(keys) + self.strays + 1
+        self.costs: Array = np.bincount(places % count, costs, count).astype(np.float64)
+        self.moments %= count
+        self._cost_error = 0.0
+        if isinstance(objective, Terms):  # a word and its adjoint add up
+            self._cost_error = (
+                EPS * np.bincount(places % count).max(initial=0) * sum_up(np.abs(costs))
+            )
+
+    def find(self, words: Iterable[Word]) -> Indices:
+        """Each word's moment: -1 if the matrix lacks it, and -2 if it vanishes."""
+        found = (self.basis.key_of(word) for word in words)
+        keys = np.array([-2 if key is None else key for key in found], dtype=self.keys.dtype)
+        return np.where(keys == VANISHES, -2, position(self.keys, keys))
+
+    @cached_property
+    def _of_table(self) -> Indices:
+        return position(self.keys, self.basis.table_keys)
+
+    def _row(self, terms: list[tuple[Word, float]]) -> tuple[Indices, Array]:
+        kept = [term for term in terms if term[1]]
+        return self.find(word for word, _ in kept), np.array([value for _, value in kept])
+
+    def _with_strays(self, places: Indices) -> Indices:
+        """Number the strays, and give -1, the last moment, to what vanishes."""
+        lacking = np.flatnonzero(places == -1)
+        places = np.maximum(places, -1)
+        places[lacking] = len(self.keys) + self.strays + np.arange(len(lacking))
+        self.strays += len(lacking)
+        return places
+
+    def _probabilities(self, first: int) -> tuple[Indices, Indices, Array]:
+        """One linear constraint for each choice of an input and an outcome by every measuring
+        party.
+        """
+        constraints, places, values = np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.ones(1)
+        for party in self.task.parties:
+            own = party.projectors_in_letters() if party.measures else np.eye(1, party.letters + 1)
+            rows, columns = np.nonzero(own)
+            constraints = np.add.outer(constraints * len(own), rows).ravel()
+            places = np.add.outer(places * own.shape[1], columns).ravel()
+            values = np.outer(values, own[rows, columns]).ravel()
+        return first + constraints, self._of_table[places], values
+
+    def pull(self, weights: Array) -> Array:
+        """The linear constraints' sum under these weights, as a coefficient for each moment."""
+        return sums_by(self.moments, self.values * weights[self.constraints], len(self.costs))
+
+    def lagrangian(self, weights: Array) -> Array:
+        """The costs less the weighted linear constraints. Every strategy gives it at least its
+        objective.
+        """
+        return self.costs - self.pull(weights) if len(weights) else self.costs
+
+    def holds_strictly(self, moments: Array) -> bool:
+        """Whether every linear constraint has a sign, and these moments give it that sign
+        beyond rounding.
+        """
+        terms, count = self.values * moments[self.moments], len(self.signs)
+        lengths = np.bincount(self.constraints, minlength=count)
+        rounding = EPS * (lengths + 2) * np.bincount(self.constraints, np.abs(terms), count)
+        return bool((-self.signs * np.bincount(self.constraints, terms, count) > rounding).all())
+
+    def allowances(self, weights: Array) -> list[float]:
+        """What rounding in the linear constraints and in ``lagrangian`` can add to a bound."""
+        if not len(weights):
+            return [self._cost_error]
+        terms = np.abs(self.values * weights[self.constraints])
+        repeats = int(np.bincount(self.moments).max(initial=0))
+        summing = EPS * (repeats + 2) * (sum_up(terms) + sum_up(np.abs(self.costs)))
+        slopes, given_up = self.slopes(weights)
+        roundings = np.array([condition.excess.rounding for condition in self.task.conditions])
+        reading = (1 + 4 * EPS) * sum_up(np.abs(slopes) * roundings)
+        return [self._cost_error, summing, reading, given_up, (len(terms) + len(slopes)) * TINY]
+
+    def slopes(self, weights: Array) -> tuple[Array, float]:
+        """How the bound moves with each constraint's right side, and what that costs at zero.
+
+        Lemmas on a zero add a term like sqrt(d) when the right side moves by d. A tangent to
+        it keeps the bound affine.
+        """
+        conditions = self.task.conditions
+        slopes, given_up = weights[: len(conditions)].copy(), 0.0
+        sources = np.array([lemma.source for lemma in self.lemmas], dtype=int)
+        own = np.abs(weights[len(weights) - len(sources) :])
+        for source in np.unique(sources[sources >= 0]):
+            excess, sign = conditions[source].excess, lemmas.pinned_sign(conditions[source])
+            if not sign:
+                raise InputError(
+                    "a lemma takes a constraint for a zero probability, and it is none"
+                )
+            norm = sum_up(np.abs(np.append(excess.values, excess.constant)))
+            reach = sum_up(own[sources == source]) * math.sqrt(norm)
+            allowance = max(
+                reach * math.sqrt(excess.rounding) / 2, _LEAST_ALLOWANCE * max(reach, 1)
+            )
+            steep = max(reach**2 / (4 * allowance), abs(float(slopes[source])))
+            slopes[source] = sign * 2.5 * steep  # above the sum of both, however that is rounded
+            given_up = math.nextafter(given_up + allowance, math.inf)
+        return slopes, given_up
+
+
+def _stacked(rows: list[tuple[Indices, Array]], first: int) -> tuple[Indices, Indices, Array]:
+    constraints = np.repeat(
+        np.arange(first, first + len(rows)), [len(values) for _, values in rows]
+    )
+    moments = np.concatenate([np.zeros(0, dtype=int), *(places for places, _ in rows)])
+    return constraints, moments, np.concatenate([np.zeros(0), *(values for _, values in rows)])

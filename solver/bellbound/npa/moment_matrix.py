@@ -1,0 +1,219 @@
+"""The forms in which each entry of the moment matrix carries the label of its moment.
+
+Entry (i, j) is the real part of <word_i† word_j>. Costs are in units of ``2**exponent`` and leave
+out the constant, so tolerances need no scaling.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bellbound.npa.basis import VANISHES, Basis
+from bellbound.npa.constraint_matrix import ConstraintMatrix
+from bellbound.npa.lemmas import Lemma
+from bellbound.problem.task import Task
+from bellbound.sdp import cholesky
+from bellbound.sdp.form import Entries, Form, Point, Stored, Submatrix
+from bellbound.support.numerics import EPS, TINY, Array, Indices, add_to_diagonal, sum_up, sums_by
+
+
+class Labelled(ABC):
+    """Labels are the moments of a ``ConstraintMatrix``: 0 is the identity, and the last is for
+    zeros.
+    """
+
+    size: int
+
+    def __init__(self, linear: ConstraintMatrix, places: Indices) -> None:
+        self.linear, self.costs, self.lemmas = linear, linear.costs, linear.lemmas
+        self.signs: Indices = linear.signs
+        self.labels: Indices = places % len(self.costs)
+
+    @abstractmethod
+    def sums(self, dual: Array) -> Array:
+        """Sum a matrix over the entries of each label."""
+
+    @abstractmethod
+    def diagonal(self, dual: Array) -> Array: ...
+
+    @abstractmethod
+    def terms(self, dual: Array) -> Array:
+        """How many terms enter each of the ``sums``, at most."""
+
+    @property
+    @abstractmethod
+    def counts(self) -> Array:
+        """How many entries carry each label; at least 1, so that it can divide."""
+
+    def projected(self, point: Point) -> Array:
+        """The nearest dual with no residual. Constraints share no entry, so it is one gather."""
+        return point.dual - (self.residual(point) / self.counts)[self.labels]
+
+    def _value_if_feasible(self, moments: Array, matrix: Array) -> float:
+        """Their value rounded down, if ``matrix``, which holds them, is positive. It is spoilt."""
+        add_to_diagonal(matrix, -2 * cholesky.slack(matrix.diagonal()))
+        holds = moments[0] == 1 and moments[-1] == 0 and self.linear.holds_strictly(moments)
+        if not holds or not cholesky.completes(matrix):
+            return -math.inf
+        terms = (self.costs * moments)[self.costs != 0]
+        return -sum_up(-terms) - 2 * EPS * sum_up(np.abs(terms)) - len(moments) * TINY
+
+    def residual(self, point: Point) -> Array:
+        """By how much a point misses the dual constraint of each free moment."""
+        residual = self.sums(point.dual) + self.linear.lagrangian(point.weights)
+        residual[0] = residual[-1] = 0.0
+        return residual
+
+    def account(self, point: Point) -> list[float]:
+        costs = self.linear.lagrangian(point.weights)
+        magnitudes = self.sums(np.abs(point.dual)) + np.abs(costs)
+        summing = EPS * sum_up((self.terms(point.dual) + 2) * magnitudes)
+        identity = [float(self.sums(point.dual)[0]), float(costs[0])]
+        missed = sum_up(np.abs(self.residual(point)))
+        return [*identity, missed, summing, *self.linear.allowances(point.weights)]
+
+    @cached_property
+    def _on_identity(self) -> Indices:
+        return np.asarray(self.diagonal(self.labels) == 0)  # type: ignore[arg-type]
+
+    @property
+    def has_unit_diagonal(self) -> bool:
+        return bool(self._on_identity.all())
+
+    def estimate(self, point: Point, shift: float | Array = 0.0) -> float:
+        # Where the diagonal is not the identity, a shift leaves a residual whatever its sign.
+        diagonal = np.where(self._on_identity, self.diagonal(point.dual) + shift, np.abs(shift))
+        return float(diagonal.sum(dtype=np.float64) + self.linear.lagrangian(point.weights)[0])
+
+    def slopes(self, weights: Array) -> Array:
+        return self.linear.slopes(weights)[0]
+
+
+class MomentMatrix(Labelled):
+    """Maximise ``costs @ m`` while ``m[labels]`` is positive semidefinite and the linear
+    constraints hold.
+
+    Attributes:
+        rows: Which rows of the basis it has.
+    """
+
+    def __init__(
+        self, task: Task, basis: Basis, rows: Indices, lemmas: Sequence[Lemma] = ()
+    ) -> None:
+        keys, places = basis.labelled(rows)
+        super().__init__(ConstraintMatrix(task, basis, keys, lemmas), places)
+        self.task, self.basis, self.rows, self.size = task, basis, rows, len(rows)
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.maximum(np.bincount(self.labels.ravel(), minlength=len(self.costs)), 1.0)
+
+    def terms(self, dual: Array) -> Array:
+        return self.counts
+
+    def sums(self, dual: Array) -> Array:
+        return sums_by(self.labels.ravel(), dual.ravel(), len(self.costs))
+
+    def diagonal(self, dual: Array) -> Array:
+        return dual.diagonal()
+
+    def shifted(self, dual: Array, amount: float | Array) -> Array:
+        moved = dual.astype(np.float64)
+        add_to_diagonal(moved, amount)
+        return moved
+
+    def is_positive(self, dual: Array) -> bool:
+        return cholesky.completes(dual.copy())
+
+    def algebraic(self) -> Point:
+        return Point(EPS * np.eye(self.size), np.zeros(len(self.linear.signs)))
+
+    def stored(self, dual: Array) -> Stored:
+        return dual if self.size == self.basis.size else Submatrix(self.basis.size, self.rows, dual)
+
+    def submatrix(self, dual: Array) -> tuple[Indices, Array]:
+        return self.rows, dual
+
+    def nearest_moments(self, matrix: Array) -> Array:
+        """The moments whose matrix is nearest to ``matrix``."""
+        moments = self.sums(matrix) / self.counts
+        moments[0], moments[-1] = 1.0, 0.0
+        return moments
+
+    def moment_value(self, moments: Array) -> float:
+        """A lower bound on the optimum; minus infinity if these moments are infeasible."""
+        return self._value_if_feasible(moments, moments[self.labels])
+
+
+class Listed(Labelled):
+    """A dual that is zero but for listed entries of its upper triangle. No n-by-n array is kept.
+
+    Rows with no listed entry are left out of the factorisation.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        basis: Basis,
+        rows: Indices,
+        columns: Indices,
+        lemmas: Sequence[Lemma] = (),
+    ) -> None:
+        self.basis, self.rows, self.columns = basis, rows, columns
+        keys = basis.keys(rows, columns)
+        distinct, places = np.unique(np.append(keys, (VANISHES, 0)), return_inverse=True)
+        super().__init__(ConstraintMatrix(task, basis, distinct[1:], lemmas), places[:-2] - 1)
+        self._on_diagonal = np.flatnonzero(rows == columns)
+        used = np.zeros(basis.size, dtype=bool)
+        used[rows] = used[columns] = True
+        self._place, self.size = np.cumsum(used) - 1, int(used.sum())
+        self.multiples: Array = np.where(rows == columns, 1.0, 2.0)
+
+    def terms(self, dual: Array) -> Array:
+        return sums_by(self.labels, 1.0 * (dual != 0), len(self.costs))
+
+    def sums(self, dual: Array) -> Array:
+        return sums_by(self.labels, dual * self.multiples, len(self.costs))
+
+    def diagonal(self, dual: Array) -> Array:
+        return dual[self._on_diagonal]
+
+    def shifted(self, dual: Array, amount: float | Array) -> Array:
+        moved = dual.astype(np.float64)
+        moved[self._on_diagonal] += amount
+        return moved
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.maximum(self.sums(np.ones(len(self.rows))), 1.0)
+
+    def moment_value(self, moments: Array, others: Array) -> float:
+        """As for a ``MomentMatrix``, if the entries not listed are free and ``others`` has them."""
+        others[self.columns, self.rows] = moments[self.labels]
+        return self._value_if_feasible(moments, others)
+
+    def lower_triangle(self, values: Array) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        matrix[self._place[self.columns], self._place[self.rows]] = values
+        return matrix
+
+    def is_positive(self, dual: Array) -> bool:
+        return cholesky.completes(self.lower_triangle(dual))
+
+    def algebraic(self) -> Point:
+        return Point(self.shifted(np.zeros(len(self.rows)), EPS), np.zeros(len(self.linear.signs)))
+
+    def submatrix(self, dual: Array) -> tuple[Indices, Array]:
+        lower = self.lower_triangle(dual)
+        return np.flatnonzero(np.diff(self._place, prepend=-1)), lower + np.tril(lower, -1).T
+
+    def stored(self, dual: Array) -> Entries:
+        kept = dual != 0
+        return Entries(self.basis.size, self.rows[kept], self.columns[kept], dual[kept])
+
+
+def lemmas_of(form: Form) -> tuple[Lemma, ...]:
+    return form.lemmas if isinstance(form, Labelled) else ()

@@ -1,0 +1,42 @@
+"""The moments that a solve ends with, from which a result reads the mean of any polynomial."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bellbound.npa.basis import VANISHES, Basis, basis_of
+from bellbound.npa.level import Level
+from bellbound.problem.scenario import Party, Word
+from bellbound.support.numerics import Array, Indices
+
+
+class Solution(Protocol):
+    def moment(self, word: Word) -> float | None:
+        """The real part of a reduced word's mean; None if the solution does not hold it."""
+
+
+class Moments(NamedTuple):
+    """The value of each moment, by its sorted key."""
+
+    basis: Basis
+    keys: Indices
+    values: Array
+
+    def moment(self, word: Word) -> float | None:
+        key = self.basis.key_of(word)
+        if key is None or key == VANISHES:
+            return None if key is None else 0.0
+        place = min(int(np.searchsorted(self.keys, key)), len(self.keys) - 1)
+        return float(self.values[place]) if self.keys[place] == key else None
+
+
+class Factor(NamedTuple):
+    """A moment matrix that is ``vectors @ vectors.T`` off its diagonal."""
+
+    parties: tuple[Party, ...]
+    level: Level
+    vectors: Array
+
+    def moment(self, word: Word) -> float | None:
+        entry = basis_of(self.parties, self.level).entry_of(word)
+        return None if entry is None else float(self.vectors[entry[0]] @ self.vectors[entry[1]])

@@ -1,0 +1,1 @@
+"""Elimination, facial reduction and symmetry: from a relaxation to a plain program, and back."""

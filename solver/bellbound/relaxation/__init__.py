@@ -1,1 +1,0 @@
-"""From a problem and a level to a semidefinite program."""

@@ -1,0 +1,182 @@
+"""The see-saw: improve the state and each party's measurements in turn, for many starts at once."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from bellbound.problem.inequality import Inequality
+from bellbound.strategies import operators
+from bellbound.strategies.operators import Matrices, adjoints
+from bellbound.strategies.strategy import SeesawResult
+from bellbound.support.numerics import Array, Indices
+
+_WHOLE_SPECTRUM = 6  # entries of a state; beyond it a few Krylov vectors are the faster step
+_KRYLOV = 4
+_MOST_PAIRINGS = 3  # of the outcomes, in one step
+_HELD_SWEEPS = 12
+# After so many sweeps in all, this share of the starts goes on. The last stage ends on its own.
+_STAGES = ((30, 1 / 3), (100, 1 / 12), (300, 0.0), (3000, 0.0))
+_MOMENTUM = 0.75
+_TOLERANCE = 1e-13  # the relative gain of a sweep below which a start has converged
+
+
+class SeeSaw:
+    """A batch of strategies of one dimension.
+
+    A free see-saw mostly falls to a classical strategy. So the starts differ in the ranks of
+    their projectors, zero and full ones included, and keep those ranks for the first sweeps.
+    """
+
+    def __init__(
+        self, inequality: Inequality, measurements: Sequence[Matrices], random: np.random.Generator
+    ) -> None:
+        self._inequality, self._parties = inequality, inequality.parties
+        self._table, self._random = inequality.normalised(), random
+        self._projectors = list(measurements)
+        self._dim, count = measurements[0].shape[-1], len(measurements[0])
+        self._letters = list(map(operators.letters, self._parties, self._projectors))
+        # Every start is maximally entangled, since a product state is hard to leave.
+        size = self._dim ** len(self._parties)
+        self._states = np.zeros((count, size), dtype=measurements[0].dtype)
+        self._states[:, :: max((size - 1) // max(self._dim - 1, 1), 1)] = self._dim**-0.5
+        self._earlier: list[Matrices | None] = [None] * len(self._parties)
+        self._values: Array = np.full(count, -np.inf)
+        self._sweeps = 0
+        # A faint violation lies close to a classical strategy, so some keep their ranks for good.
+        self._keeps_ranks = np.arange(count) % 4 == 3
+
+    @classmethod
+    def at_random(
+        cls, inequality: Inequality, dim: int, count: int, real: bool, random: np.random.Generator
+    ) -> "SeeSaw":
+        measurements = []
+        # The share of a start's measurements whose outcomes get their dimensions by lot.
+        uneven = random.choice([0.0, 0.15, 0.4], size=(count, 1, 1), p=[0.4, 0.4, 0.2])
+        for party in inequality.parties:
+            shape = count, party.inputs, dim
+            bases = random.standard_normal((*shape, dim))
+            bases = bases if real else bases + 1j * random.standard_normal((*shape, dim))
+            order = random.random((*shape[:2], party.outcomes)).argsort()
+            outcomes = order[..., np.arange(dim) % party.outcomes]
+            by_lot = random.random((*shape[:2], 1)) < uneven
+            outcomes = np.where(by_lot, random.integers(party.outcomes, size=shape), outcomes)
+            measurements.append(_projectors(np.linalg.qr(bases).Q, outcomes, party.outcomes))
+        return cls(inequality, measurements, random)
+
+    def run(self, stop: Callable[[float], bool], rival: float = -np.inf) -> None:
+        """Climb until ``stop``, given the best normalised value, says so, or ``rival`` is far."""
+        with suppress(np.linalg.LinAlgError):  # LAPACK fails now and then on subnormal entries
+            self._climb(stop, rival)
+
+    def _climb(self, stop: Callable[[float], bool], rival: float) -> None:
+        count = len(self._values)
+        for end, share in _STAGES:
+            while self._sweeps < end:
+                before = self._values.max()
+                self._sweep()
+                gain, best = self._values.max() - before, float(self._values.max())
+                if stop(best):
+                    return
+                if self._sweeps > _STAGES[0][0] and abs(gain) <= _TOLERANCE * max(abs(best), 1):
+                    break
+            if best + 2000 * abs(gain) < rival and end > _STAGES[1][0]:
+                return
+            self._keep(self._promising(max(round(share * count), 1)))
+
+    def _promising(self, count: int) -> Indices:
+        """The best starts, with those last that only repeat another's value."""
+        order = np.argsort(-self._values)
+        repeats = np.diff(self._values[order], prepend=np.inf) > -1e-9
+        return order[np.argsort(repeats, kind="stable")[:count]]
+
+    def _keep(self, kept: Indices) -> None:
+        self._states, self._values = self._states[kept], self._values[kept]
+        self._keeps_ranks = self._keeps_ranks[kept]
+        self._projectors = [own[kept] for own in self._projectors]
+        self._letters = [own[kept] for own in self._letters]
+        self._earlier = [None if own is None else own[kept] for own in self._earlier]
+
+    def _sweep(self) -> None:
+        self._sweeps += 1
+        held, before = self._sweeps <= _HELD_SWEEPS, self._values
+        for p, party in enumerate(self._parties):
+            others = operators.partners(self._table, self._letters, p)
+            if p == 0:
+                self._improve_states(operators.bell_operator(self._letters[0], others))
+            fields = operators.fields(self._states, others, self._dim, p)[:, 1:]
+            earlier, self._earlier[p] = self._earlier[p], fields
+            if earlier is not None and not held:  # momentum, dropped by a start that has lost
+                push = np.where(self._values >= before, _MOMENTUM, 0.0)
+                fields = fields + push[:, None, None, None] * (fields - earlier)
+            if party.inputs:
+                self._improve_measurements(p, fields, held)
+                self._letters[p] = operators.letters(party, self._projectors[p])
+
+    def _improve_states(self, bell: Matrices) -> None:
+        if self._sweeps <= _HELD_SWEEPS // 2:
+            self._values = np.vecdot(self._states, (bell @ self._states[..., None])[..., 0]).real
+            return
+        if bell.shape[-1] <= _WHOLE_SPECTRUM:
+            values, vectors = np.linalg.eigh(bell)
+        else:
+            columns = [self._states[..., None]]
+            for _ in range(_KRYLOV - 1):
+                columns.append(bell @ columns[-1])
+            basis = np.linalg.qr(np.concatenate(columns, axis=-1)).Q
+            values, vectors = np.linalg.eigh(adjoints(basis) @ (bell @ basis))
+            vectors = basis @ vectors[..., -1:]
+        self._values, self._states = values[:, -1], vectors[..., -1]
+
+    def _improve_measurements(self, p: int, fields: Matrices, held: bool) -> None:
+        """For pairs of outcomes, share out their joint subspace in the best way."""
+        party, own, identity = self._parties[p], self._projectors[p], np.eye(self._dim)
+        rewards = fields.reshape(len(own), party.inputs, -1, self._dim, self._dim)
+        if party.is_binary:
+            own[:, :, :1] = self._best_part(rewards, own[:, :, :1], held)
+            own[:, :, 1] = identity - own[:, :, 0]
+            return
+        rewards = np.concatenate([rewards, np.zeros_like(rewards[:, :, :1])], axis=2)
+        outside = 1 + 2 * self._dim * np.abs(rewards).max()
+        for _ in range(_MOST_PAIRINGS):
+            a, b = self._random.permutation(party.outcomes)[party.outcomes % 2 :].reshape(2, -1)
+            joint = own[:, :, a] + own[:, :, b]
+            advantage = joint @ (rewards[:, :, a] - rewards[:, :, b]) @ joint
+            own[:, :, a] = self._best_part(
+                advantage - outside * (identity - joint), own[:, :, a], held
+            )
+            own[:, :, b] = joint - own[:, :, a]
+
+    def _best_part(self, advantage: Matrices, present: Matrices, held: bool) -> Matrices:
+        values, vectors = np.linalg.eigh(advantage)
+        chosen = values > 0
+        if held or self._keeps_ranks.any():
+            ranks = np.trace(present, axis1=-2, axis2=-1).real.round()
+            keeps = (held | self._keeps_ranks)[:, None, None, None]
+            chosen = np.where(keeps, np.arange(self._dim)[::-1] < ranks[..., None], chosen)
+        return np.asarray((vectors * chosen[..., None, :]) @ adjoints(vectors))
+
+    def best(self) -> SeesawResult:
+        """The best start, free of the rounding error that many sweeps have left in it."""
+        start, measurements = int(self._values.argmax()), []
+        for own, party in zip(self._projectors, self._parties, strict=True):
+            labels = np.tensordot(np.arange(party.outcomes), own[start], (0, 1))
+            values, bases = np.linalg.eigh(np.where(np.abs(labels) > 1e-100, labels, 0))
+            lasts = np.array([party.outcomes_of(x) - 1 for x in range(party.inputs)])
+            outcomes = values.round().clip(0, lasts[:, np.newaxis])
+            measurements.append(_projectors(bases, outcomes, party.outcomes))
+        letters = [
+            operators.letters(p, m[None]) for p, m in zip(self._parties, measurements, strict=True)
+        ]
+        state = self._states[start] / np.linalg.norm(self._states[start])
+        if len(state) <= 256:
+            others = operators.partners(self._table, letters, 0)
+            with suppress(np.linalg.LinAlgError):
+                state = np.linalg.eigh(operators.bell_operator(letters[0], others)[0])[1][:, -1]
+        return SeesawResult.of(self._inequality, state, measurements)
+
+
+def _projectors(bases: Matrices, outcomes: Indices, count: int) -> Matrices:
+    """Measurements that give ``outcomes[..., k]`` on column k of their basis."""
+    chosen = outcomes[..., None, None, :] == np.arange(count)[:, None, None]
+    return np.asarray((bases[..., None, :, :] * chosen) @ adjoints(bases)[..., None, :, :])

@@ -1,0 +1,123 @@
+"""What is not worth starting: a run that must fail, and a baseline's slower way once more.
+
+Every estimate here errs on the low side, so that no run is skipped that could have finished.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from bellbench.planning import licence
+from bellbench.problems.spec import Run
+from bellbench.solvers import BASELINES, NO_LICENCE, NOT_INSTALLED, SOLVERS
+from bellbench.system.meter import OK, OUT_OF_MEMORY, TIME_LIMIT
+from bellbench.system.records import Record
+
+SKIPPED = "skipped"
+_MOST_FLOPS = 2e11  # a second and thread, which is more than any core does
+_FEWEST_STEPS = 4  # of an interior-point method
+_LUCK = 1.5  # by which a larger instance may be easier than a smaller one lets us expect
+_TELLING_SECONDS, _TELLING_MB = 0.5, 100  # below these, fixed costs hide how a solver scales
+_CLOSE_SECONDS = 0.02  # too small a lead to drop a way for
+
+
+class Refusal(NamedTuple):
+    status: str
+    cause: str
+
+
+def beforehand(run: Run) -> Refusal | None:
+    """Why a run needs no job, as far as can be told without measuring anything."""
+    if lack := SOLVERS[run.method].lack():
+        return Refusal(NOT_INSTALLED, lack)
+    if run.method == "mosek" and not licence.may_exist():
+        return Refusal(NO_LICENCE, "no licence file or server is set up")
+    if run.method not in BASELINES:
+        return None
+    # An interior-point solver holds a triangle of its Schur complement, and factors it each step.
+    side = _schur_side(run.method, run.form, run.level, run.matrix_size, run.moments)
+    megabytes = (8 * run.matrix_size**2 + 4 * side**2) / 1e6
+    seconds = _FEWEST_STEPS * side**3 / 3 / (_MOST_FLOPS * run.threads)
+    return _beyond_limits(run, seconds, megabytes, "by its size")
+
+
+def _schur_side(method: str, form: str, level: str, size: int, moments: int) -> int:
+    """At least this, or 0 if the solver has no Schur complement or the moments are not known."""
+    if SOLVERS[method].kind != "interior point" or not moments:
+        return 0
+    if form == "moment":
+        return moments
+    return size if level == "1" else min(moments, size * (size + 1) // 2 - moments)
+
+
+def _beyond_limits(run: Run, seconds: float, megabytes: float, ground: str) -> Refusal | None:
+    if megabytes > run.memory_limit_mb:
+        return Refusal(SKIPPED, f"{ground}, it needs over {run.memory_limit_mb:g} MB")
+    if seconds > run.time_limit:
+        return Refusal(SKIPPED, f"{ground}, it needs over {run.time_limit:g} s")
+    return None
+
+
+class Evidence:
+    """The records of finished runs of one method, and what they say about further runs."""
+
+    def __init__(self, rows: Iterable[Record] = ()) -> None:
+        self._series: dict[str, list[Record]] = defaultdict(list)
+        for row in rows:
+            self.add(row)
+
+    def add(self, row: Record) -> None:
+        self._series[row["series"]].append(row)
+
+    def against(self, run: Run) -> Refusal | None:
+        for row in self._series[run.series]:
+            if row["status"] in (NO_LICENCE, NOT_INSTALLED):
+                return Refusal(row["status"], row["cause"])
+            if not _same_way(row, run) or row["matrix_size"] > run.matrix_size:
+                continue
+            smaller = row["matrix_size"] < run.matrix_size
+            if row["status"] in (TIME_LIMIT, OUT_OF_MEMORY) and not row.get("disturbed"):
+                other = "a smaller instance" if smaller else "an earlier instance of this size"
+                return Refusal(SKIPPED, f"the same run on {other} {row['cause']}")
+            scales = row["status"] == OK and smaller and run.method in BASELINES
+            if scales and (refusal := _extrapolated(row, run)):
+                return refusal
+        return None
+
+    def is_outpaced(self, run: Run, within: float) -> bool:
+        """Whether another form or back end of this baseline was clearly faster on the pilot."""
+        if run.is_pilot or run.method not in BASELINES:
+            return False
+        pilots = [
+            row
+            for row in self._series[run.series]
+            if (row["status"], row["matrix_size"], row["repeat"]) == (OK, run.matrix_size, 1)
+            and row["seed"] in (None, 1)
+            and row["options"]["tolerance"] == run.options["tolerance"]
+        ]
+        best = min(map(_undisturbed_seconds, pilots), default=0.0)
+        own = (_undisturbed_seconds(row) for row in pilots if _same_way(row, run))
+        return any(seconds > within * best + _CLOSE_SECONDS for seconds in own)
+
+
+def _same_way(row: Record, run: Run) -> bool:
+    return (row["form"], row["options"]) == (run.form, run.options)
+
+
+def _undisturbed_seconds(row: Record) -> float:
+    return float(row["solve_seconds"] * (1 - row["lost_share"]))
+
+
+def _extrapolated(row: Record, run: Run) -> Refusal | None:
+    """Costs grow at least as the entries of the matrix, and time as the Schur complement's too."""
+    entries = (run.matrix_size / row["matrix_size"]) ** 2
+    before = _schur_side(run.method, run.form, run.level, row["matrix_size"], row["moments"])
+    after = _schur_side(run.method, run.form, run.level, run.matrix_size, run.moments)
+    work = max(entries, (after / before) ** 2 if before else 0.0)
+    seconds, megabytes = _undisturbed_seconds(row), row["peak_rss_mb"] - row["imports_rss_mb"]
+    return _beyond_limits(
+        run,
+        seconds * work / _LUCK if seconds >= _TELLING_SECONDS else 0.0,
+        megabytes * entries / _LUCK if megabytes >= _TELLING_MB else 0.0,
+        "judging by a smaller instance",
+    )

@@ -1,0 +1,1 @@
+"""What is to be measured: runs, their instances, and the questions that some stand for."""

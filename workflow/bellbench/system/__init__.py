@@ -1,0 +1,1 @@
+"""Processes, cores, clocks and records. Nothing here knows of a solver."""
