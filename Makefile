@@ -12,7 +12,7 @@ all: install
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/installed: pyproject.toml constraints.txt $(wildcard solver/bellbound/support/kernels/*.[ch])
 	$(PYTHON) -m venv .venv
 	$(PIP) --constraint constraints.txt --editable '.[workflow,slurm,dev]'
 	@# Not every system has a wheel of these, or one of the pinned version.

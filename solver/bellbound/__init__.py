@@ -5,8 +5,7 @@ from bellbound.support import loading  # noqa: F401  (must come before NumPy)
 # isort: split
 from bellbound import benchmarking, catalog, sdp
 from bellbound.problem.behaviour import Behaviour
-from bellbound.problem.constraint import mean
-from bellbound.problem.inequality import Inequality
+from bellbound.problem.inequality import Inequality, mean
 from bellbound.problem.polynomial import observables, operators, projectors
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate

@@ -16,8 +16,8 @@ from bellbench.planning.studies import Problem
 from bellbench.problems.spec import Instance
 from bellbench.solvers import ours
 from bellbench.summary import markup, runs
-from bellbound.proof import check as proof
 from bellbound.sdp import cholesky
+from bellbound.sdp import incumbent as proof
 from known import guess_at
 
 CEILINGS = Path(__file__).with_name("ceilings.csv")

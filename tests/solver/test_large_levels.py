@@ -15,7 +15,7 @@ from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
 from bellbound.reading.tasks import pose
-from bellbound.sdp import admm, low_rank_admm, newton
+from bellbound.sdp import admm, interior_point, low_rank_admm, newton
 from bellbound.solving import auto
 from known import HARDY, A, S
 
@@ -102,7 +102,7 @@ def test_symmetry_shrinks_the_problem_and_keeps_its_value(objective, level, opti
 @pytest.mark.parametrize("name", ["i3322", "cglmp:3"])
 def test_first_order_steps_work_on_the_blocks(name, monkeypatch):
     expected = bb.bound(catalog.from_name(name), 2).upper
-    monkeypatch.setattr(auto.finish, "program_seconds", lambda _: math.inf)
+    monkeypatch.setattr(interior_point, "MOST_UNKNOWNS", -1)
     result = bb.bound(catalog.from_name(name), 2, gap=1e-5)
     assert (result.status, result.upper) == ("optimal", pytest.approx(expected, rel=1e-5))
 

@@ -73,7 +73,7 @@ def test_the_magic_square_needs_dimension_four():
 
 @pytest.mark.parametrize("inputs", [8, 200])
 def test_a_table_with_no_marginals_needs_no_see_saw(inputs, monkeypatch):
-    monkeypatch.setattr("bellbound.strategies.climbing.Climb.run", pytest.fail)
+    monkeypatch.setattr("bellbound.strategies.see_saw.SeeSaw.run", pytest.fail)
     inequality = bb.Inequality.from_correlators(
         np.pad(catalog.rxx22(inputs).coefficients[1:, 1:], (1, 0))
     )

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import os
 import re
 import sys
@@ -10,12 +11,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from bellbound import catalog
-from bellbound.cli import checking, commands, experiment, randomness, value
+from bellbound.cli import checking, commands, experiment, programs, randomness, value
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.questions.see_saw import RESTARTS
 from bellbound.solving import METHODS
 from bellbound.support import loading
 from bellbound.support.errors import CertificateError, InputError, printable
+from bellbound.support.log import log
 from bellbound.support.version import VERSION
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
@@ -23,7 +25,7 @@ _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repea
 _CONFIDENCE_HELP = "of a bound from counts (default: 0.99; in JSON, the most likely point)"
 _INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {catalog.usage()}"
 _NEGATED_EXPRESSION = re.compile(
-    r"-(?![-ho]|[0-9.]+(?:[eE][-+]?[0-9]+)?\Z)(?=.*[0-9₀-₉'′])", re.DOTALL
+    r"-(?![-hov]|[0-9.]+(?:[eE][-+]?[0-9]+)?\Z)(?=.*[0-9₀-₉'′])", re.DOTALL
 )
 
 Option = Callable[..., object]
@@ -60,6 +62,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("bellbound: %(message)s"))
+    if options.verbose:
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
@@ -69,6 +76,8 @@ def _run(options: argparse.Namespace) -> int:
         if options.json:
             print(json.dumps({"valid": False, "error": str(error)}))
         return 1
+    finally:
+        log.removeHandler(handler)
 
 
 def _discard_output() -> None:
@@ -105,6 +114,9 @@ def _parser() -> argparse.ArgumentParser:
     def add(name: str, run: Callable[[argparse.Namespace], int | None], purpose: str) -> Option:
         command = subparsers.add_parser(name, help=purpose, description=purpose)
         command.set_defaults(run=run)
+        command.add_argument(
+            "-v", "--verbose", action="store_true", help="tell what is chosen, and why"
+        )
         if name != "export":
             command.add_argument("--json", action="store_true", help="print one JSON object a line")
         return command.add_argument
@@ -119,9 +131,10 @@ def _parser() -> argparse.ArgumentParser:
     option = add("bound", commands.run_bound, "prove an upper bound at one level")
     _add_input(option)
     option("--level", help=_LEVEL_HELP)
-    option("--method", choices=METHODS, default="auto", help="exile is the paper's (default: auto)")
-    option("--rounds", type=int, default=1, help="rounds of the exile method (default: 1)")
+    _add_method(option)
     _add_constraints(option)
+    _add_operators(option)
+    option("--word", action="append", metavar="TEXT", help="one more row, such as 'A1 A2 A1'")
     option("--behaviour", metavar="FILE", help="probabilities or counts, as constraints")
     option("--confidence", type=float, metavar="C", help="of a bound from counts (default: 0.99)")
     option("--tolerance", type=float, metavar="T", help="each probability is good to this")
@@ -134,14 +147,15 @@ def _parser() -> argparse.ArgumentParser:
     option("--exact", action="store_true", help="also check it in rational arithmetic")
     option("--against", metavar="INPUT", help="fail unless it is about this inequality")
     option("--subject-to", action="append", metavar="TEXT", help="a constraint that it may assume")
+    _add_operators(option)
     option("--commuting", action="store_true", help="it may bound the classical value")
     option("--of", action="append", metavar="A1", help="fail unless it is about this outcome")
     option("--behaviour", metavar="FILE", help="the probabilities or counts that it may assume")
     _add_data(option, "fail unless it holds with this probability")
 
-    _add_input(
-        add("classical", commands.run_classical, "find the classical bound and its strategy")
-    )
+    option = add("classical", commands.run_classical, "find the classical bound and its strategy")
+    _add_input(option)
+    option("--time-limit", type=float, metavar="SECONDS", help="then give both ends")
 
     option = add("seesaw", commands.run_seesaw, "find a quantum strategy, and so a lower bound")
     _add_input(option)
@@ -157,6 +171,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_constraints(option)
     option("--reduced", action="store_true", help="split it into blocks by its symmetry")
     option("-o", "--output", required=True, metavar="FILE.dat-s", help="in SDPA's sparse format")
+
+    option = add("sdp", programs.run, "solve any semidefinite program")
+    option("file", metavar="FILE.dat-s", help="in SDPA's sparse format, perhaps gzipped")
+    _add_method(option)
+    option("--trace-bound", type=float, metavar="T", help="on Y (default: from the constraints)")
+    _add_limits(option)
     return parser
 
 
@@ -225,14 +245,29 @@ def _add_constraints(option: Option) -> None:
     _add_assumptions(option)
 
 
+def _add_operators(option: Option) -> None:
+    option("--identity", action="append", metavar="TEXT", help="of operators: 'A1 A2 = A2 A1'")
+    option("--semidefinite", action="append", metavar="TEXT", help="of operators: 'A1 + A2 <= 1'")
+    option("--hermitian", type=float, metavar="NORM", help="A1, ... are any Hermitian operators")
+
+
 def _add_assumptions(option: Option) -> None:
     option("--positive", action="store_true", help="add p(ab|xy) >= 0 to the relaxation")
     option("--commuting", action="store_true", help="bound classical strategies instead")
 
 
-def _add_solving(option: Option, time_limit: float | None = None) -> None:
+def _add_method(option: Option) -> None:
+    option("--method", choices=METHODS, default="auto", help="exile is the paper's (default: auto)")
+    option("--rounds", type=int, default=1, help="rounds of the exile method (default: 1)")
+
+
+def _add_limits(option: Option, time_limit: float | None = None) -> None:
     option("--gap", type=float, default=1e-6, help="relative gap to stop at (default: 1e-6)")
     limit = "then give the best so far" + (f" (default: {time_limit:g} each)" if time_limit else "")
     option("--time-limit", type=float, default=time_limit, metavar="SECONDS", help=limit)
     option("--threads", type=int, help="at most this many threads")
+
+
+def _add_solving(option: Option, time_limit: float | None = None) -> None:
+    _add_limits(option, time_limit)
     option("--certificate", metavar="FILE", help="save the proof, for `bellbound verify`")

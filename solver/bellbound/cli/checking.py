@@ -3,10 +3,10 @@
 import math
 from argparse import Namespace
 
-from bellbound.cli import commands, data, output
+from bellbound.cli import commands, data, operators, output
 from bellbound.cli.output import show
 from bellbound.problem.scenario import describe
-from bellbound.problem.task import Task
+from bellbound.problem.task import OperatorRules, Task
 from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
@@ -47,6 +47,7 @@ def run(options: Namespace) -> None:
             | {"level": level, "infeasible": infeasible, "exact": options.exact}
             | {"objective": subject, "constraints": [c.written(first) for c in task.conditions]}
             | {"positive": task.positive, "commuting": task.commuting, "compared": compared}
+            | {"operator_constraints": output.operator_lines(task, first)}
             | {"not_compared": left, "confidence": region and region.confidence}
             | output.scenario_of(task)
         )
@@ -78,15 +79,18 @@ def _wanted(options: Namespace) -> Wanted:
     for name in _OF_DATA + (_OF_EITHER if options.against is None else ()):
         if getattr(options, name) is not None and options.behaviour is None:
             raise InputError(f"--{name} describes an input to compare with, and none is given")
-    against = None if options.against is None else commands.load(options, options.against)
-    behaviour, texts = (
-        data.load(options, options.behaviour, against is None),
-        options.subject_to or [],
-    )
+    against, texts, rules = None, options.subject_to or [], OperatorRules()
+    if options.against is not None:
+        against, texts, rules, _ = operators.stated(
+            options, options.against, lambda: commands.load(options, options.against)
+        )
+    elif options.identity or options.semidefinite or options.hermitian is not None:
+        raise InputError("to compare operator constraints, give the objective too, with --against")
+    behaviour = data.load(options, options.behaviour, against is None)
     given: list[Given] = [*texts, *filter(None, [behaviour])]
     of = options.of and data.measurements(options.of, first_input_of(given) if texts else None)[0]
     level = None if options.confidence is None else checked_confidence(options.confidence)
-    return Wanted(against, given or None, options.commuting, of, level)
+    return Wanted(against, given or None, options.commuting, of, level, rules)
 
 
 def _compared(found: Checkable, wanted: Wanted, task: Task) -> tuple[list[str], list[str]]:
@@ -97,7 +101,7 @@ def _compared(found: Checkable, wanted: Wanted, task: Task) -> tuple[list[str], 
     if not (region and region.is_visibility):
         name = "whose outcome it is (--of)" if is_entropy else "the objective (--against or --of)"
         parts[name] = wanted.against is not None or wanted.of is not None
-    if region or task.conditions or wanted.subject_to:
+    if region or task.conditions or task.has_operator_rules or wanted.subject_to:
         parts["the data" if region else "the constraints"] = wanted.has_constraints
     compared = [name.partition(" (")[0] for name, done in parts.items() if done]
     return compared, [name for name, done in parts.items() if not done]

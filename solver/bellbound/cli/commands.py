@@ -1,20 +1,21 @@
 """The commands that start from one inequality."""
 
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from bellbound.cli import data, output
+from bellbound.cli import data, operators, output
 from bellbound.cli.output import Direction, show
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.problem.task import Task
+from bellbound.proof.certificate import Certificate
 from bellbound.questions import verdict
 from bellbound.questions.bound import bound
 from bellbound.questions.export import Relaxation
-from bellbound.questions.result import Result
+from bellbound.questions.result import Readback, Result
 from bellbound.questions.see_saw import seesaw
 from bellbound.reading import source
 from bellbound.reading.tasks import pose
@@ -26,8 +27,11 @@ def load(options: Namespace, text: str) -> Inequality:
 
 
 def run_bound(options: Namespace) -> None:
-    inequality = load(options, options.input)
-    direction = Direction(inequality.origin.negated)
+    inequality, means, rules, first = operators.stated(
+        options, options.input, lambda: load(options, options.input)
+    )
+    table = inequality if isinstance(inequality, Inequality) else None
+    direction = Direction(bool(table and table.origin.negated))
     output.require_writable(options.certificate, options.input)
     behaviour = data.load(options, options.behaviour, shared_flags=False)
     confidence = data.confidence(options, behaviour, 0.99)
@@ -39,19 +43,29 @@ def run_bound(options: Namespace) -> None:
             options.rounds,
             options.gap,
             options.time_limit,
-            subject_to=[*(options.subject_to or []), *filter(None, [behaviour])],
+            subject_to=[*means, *filter(None, [behaviour])],
             confidence=confidence,
             positive=options.positive,
             commuting=options.commuting,
             threads=options.threads,
             progress=line,
+            **rules._asdict(),
+        )
+    if first is not None and isinstance(proof := result.certificate, Certificate):
+        result = replace(
+            result,
+            readback=Readback(result.multipliers),
+            certificate=replace(proof, dual=proof.stored, first_input=first),
         )
     task = result.certificate.task
     if options.json:
         record = output.record_of(result, options.certificate) | output.scenario_of(task)
-        output.print_json(
-            record | output.reading_of(inequality) | data.record(behaviour, confidence)
+        reading = (
+            output.reading_of(table)
+            if table
+            else {"read_as": task.objective.written(result.proof.first_input)}
         )
+        output.print_json(record | reading | data.record(behaviour, confidence))
     else:
         output.show_task(task, result.proof.first_input)
         if behaviour:
@@ -67,9 +81,9 @@ def run_bound(options: Namespace) -> None:
             print("With commuting operators, this bounds the classical value.")
     if options.certificate is not None:
         result.certificate.save(options.certificate)
-    is_plain = not (task.conditions or task.commuting or behaviour)
-    if is_plain and not options.json and result.status != "interrupted":
-        _show_verdict(inequality, result, options.gap, direction)
+    is_plain = not (task.conditions or task.commuting or behaviour or any(rules))
+    if table and is_plain and not options.json and result.status != "interrupted":
+        _show_verdict(table, result, options.gap, direction)
 
 
 def _show_verdict(inequality: Inequality, result: Result, gap: float, direction: Direction) -> None:
@@ -86,12 +100,14 @@ def _show_verdict(inequality: Inequality, result: Result, gap: float, direction:
 
 def run_classical(options: Namespace) -> None:
     inequality = load(options, options.input)
-    result = classical(inequality)
+    result = classical(inequality, time_limit=options.time_limit)
     if options.json:
         _print_json(inequality, asdict(result))
         return
     output.show_inequality(inequality)
-    output.show_classical(result, Direction(inequality.origin.negated))
+    output.show_classical(
+        result, Direction(inequality.origin.negated), None if result.exact else result.upper
+    )
     as_signs = inequality.origin.notation in ("correlator", "joint")
     for letter, party, outcomes in zip(
         PARTY_LETTERS, inequality.parties, result.strategy, strict=False

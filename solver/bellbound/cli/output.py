@@ -115,10 +115,18 @@ def show_constraints(task: Task, first_input: int, most: int | None = _SHOWN_CON
     lines = [each.written(first_input, most and SHOWN_TERMS) for each in task.conditions[:most]]
     if len(lines) < len(task.conditions):
         lines.append(f"... ({len(task.conditions) - len(lines)} more)")
+    lines += operator_lines(task, first_input)
     lines += ["every probability is at least 0"] if task.positive else []
     lines += ["all operators commute"] if task.commuting else []
     for index, line in enumerate(lines):
         show("" if index else "subject to", line)
+
+
+def operator_lines(task: Task, first_input: int) -> list[str]:
+    rules = (("=", task.identities), (">=", task.semidefinite))
+    return [
+        f"{h.written(first_input)} {sign} 0, as an operator" for sign, own in rules for h in own
+    ]
 
 
 def status_of(result: Any) -> str:
@@ -129,6 +137,8 @@ def status_of(result: Any) -> str:
 def show_solve(result: Result, label: str, direction: Direction, how: str = "proved") -> None:
     show("relaxation", f"level {result.level}, matrix size {result.matrix_size}")
     show("status", status_of(result))
+    if result.status == "bound" and result.method != "exile":
+        show("", result.reason)
     if result.status == "infeasible":
         print(infeasible(result.proof.commuting, how))
         return

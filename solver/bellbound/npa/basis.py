@@ -1,8 +1,9 @@
 """The words that label a level's rows, and the moment that each entry of its matrix holds."""
 
 import math
+from bisect import bisect_left, bisect_right
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -27,17 +28,21 @@ class Basis:
     def __init__(self, parties: tuple[Party, ...], level: Level) -> None:
         self.parties, self.level = parties, level
         self.present = [p for p, party in enumerate(parties) if party.inputs] or [0]
-        self.spelled = {
-            p: words.spell(parties[p], level.longest(p, parties[p])) for p in self.present
-        }
-        blocks = []
-        for shape in level.shapes(parties):
-            own = [np.flatnonzero(self.spelled[p][1] == shape[p]) for p in self.present]
-            blocks.append([grid.ravel() for grid in np.meshgrid(*own, indexing="ij")])
-        self.rows = dict(
-            zip(self.present, map(np.concatenate, zip(*blocks, strict=True)), strict=True)
+        kinds = {p: (parties[p], level.longest(p, parties[p])) for p in self.present}
+        spelled = {kind: words.spell(*kind) for kind in set(kinds.values())}
+        self.spelled = {p: spelled[kind] for p, kind in kinds.items()}
+        lengths = [self.spelled[p][1].tolist() for p in self.present]
+        choices = chain.from_iterable(
+            product(
+                *(
+                    range(bisect_left(own, shape[p]), bisect_right(own, shape[p]))
+                    for p, own in zip(self.present, lengths, strict=True)
+                )
+            )
+            for shape in level.shapes(parties)
         )
-        self.size = len(self.rows[self.present[0]])
+        rows = np.fromiter(chain.from_iterable(choices), np.intp).reshape(-1, len(self.present))
+        self.rows, self.size = dict(zip(self.present, rows.T.copy(), strict=True)), len(rows)
         self._known_keys: dict[Word, int | None] = {}
 
     @cached_property
@@ -135,9 +140,30 @@ class Basis:
     def _whole(self) -> tuple[Indices, Indices]:
         return self._labelled(np.arange(self.size))
 
+    def _square_keys(self, rows: Indices) -> Indices:
+        """``keys`` on a square, where the backward ones are the transpose."""
+        forward: Indices = np.zeros((len(rows),) * 2, dtype=self.key_type)
+        vanishes = []
+        for p, table in self.tables.items():
+            own = self.rows[p][rows]
+            products = table[own].take(own, axis=1)
+            forward *= self._radices[p]
+            forward += products
+            if self.parties[p].excluded > 1:
+                vanishes.append(products == words.ZERO)
+        keys: Indices = np.minimum(forward, forward.T)
+        for each in vanishes:
+            keys[each] = VANISHES
+        return keys
+
     def _labelled(self, rows: Indices) -> tuple[Indices, Indices]:
-        keys = self.keys(rows[:, np.newaxis], rows)
-        distinct, places = np.unique(keys, return_inverse=True)
+        keys = self._square_keys(rows)
+        if (count := math.prod(self._radices.values())) < 16 * keys.size:  # counting beats sorting
+            is_used = np.zeros(count + 1, dtype=bool)
+            is_used[keys + 1] = True
+            distinct, places = np.flatnonzero(is_used) - 1, (np.cumsum(is_used) - 1)[keys + 1]
+        else:
+            distinct, places = np.unique(keys, return_inverse=True)
         vanishing = int(distinct[0] == VANISHES)
         return distinct[vanishing:], places.reshape(keys.shape) - vanishing
 

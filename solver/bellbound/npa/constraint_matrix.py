@@ -16,6 +16,7 @@ from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, TINY, Array, Indices, sum_up, sums_by
 
 _SIGNS = {"=": 0, "<=": 1, ">=": -1}
+_NO_TERMS = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
 _LEAST_ALLOWANCE = 2.0**-40  # what a bound gives up, so that a zero's multiplier stays finite
 
 
@@ -50,22 +51,15 @@ class ConstraintMatrix:
             flat = objective.normalised().ravel()
             places, costs = self._of_table[flat != 0], flat[flat != 0]
         rows = [
-            self._row(
-                [
-                    ((), c.excess.constant),
-                    *zip(c.excess.words, c.excess.values.tolist(), strict=True),
-                ]
-            )
-            for c in task.conditions
+            [((), excess.constant), *zip(excess.words, excess.values.tolist(), strict=True)]
+            for excess, _ in task.conditions
         ]
         signs = [_SIGNS[condition.relation] for condition in task.conditions]
-        parts = [_stacked(rows, 0)]
+        parts = [self._listed(rows, 0)]
         if task.positive:
             parts.append(self._probabilities(len(signs)))
             signs += [-1] * (int(parts[-1][0].max(initial=len(signs) - 1)) + 1 - len(signs))
-        parts.append(
-            _stacked([self._row(lemmas.statement(task, each)) for each in used], len(signs))
-        )
+        parts.append(self._listed([lemmas.statement(task, each) for each in used], len(signs)))
         signs += [-(lemma.source < 0) for lemma in used]
         self.signs = np.array(signs, dtype=np.int8)
         self.constraints, moments, self.values = map(np.concatenate, zip(*parts, strict=True))
@@ -89,12 +83,22 @@ class ConstraintMatrix:
     def _of_table(self) -> Indices:
         return position(self.keys, self.basis.table_keys)
 
-    def _row(self, terms: list[tuple[Word, float]]) -> tuple[Indices, Array]:
-        kept = [term for term in terms if term[1]]
-        return self.find(word for word, _ in kept), np.array([value for _, value in kept])
+    def _listed(
+        self, rows: list[list[tuple[Word, float]]], first: int
+    ) -> tuple[Indices, Indices, Array]:
+        """The constraint, the moment and the coefficient of each term of these polynomials."""
+        terms = [
+            (k, word, value) for k, row in enumerate(rows, first) for word, value in row if value
+        ]
+        if not terms:
+            return _NO_TERMS
+        numbers, words, values = zip(*terms, strict=True)
+        return np.array(numbers), self.find(words), np.array(values)
 
     def _with_strays(self, places: Indices) -> Indices:
         """Number the strays, and give -1, the last moment, to what vanishes."""
+        if places.min(initial=0) >= 0:
+            return places
         lacking = np.flatnonzero(places == -1)
         places = np.maximum(places, -1)
         places[lacking] = len(self.keys) + self.strays + np.arange(len(lacking))
@@ -128,6 +132,8 @@ class ConstraintMatrix:
         """Whether every linear constraint has a sign, and these moments give it that sign
         beyond rounding.
         """
+        if not len(self.signs):
+            return True
         terms, count = self.values * moments[self.moments], len(self.signs)
         lengths = np.bincount(self.constraints, minlength=count)
         rounding = EPS * (lengths + 2) * np.bincount(self.constraints, np.abs(terms), count)
@@ -155,7 +161,7 @@ class ConstraintMatrix:
         slopes, given_up = weights[: len(conditions)].copy(), 0.0
         sources = np.array([lemma.source for lemma in self.lemmas], dtype=int)
         own = np.abs(weights[len(weights) - len(sources) :])
-        for source in np.unique(sources[sources >= 0]):
+        for source in sorted({lemma.source for lemma in self.lemmas if lemma.source >= 0}):
             excess, sign = conditions[source].excess, lemmas.pinned_sign(conditions[source])
             if not sign:
                 raise InputError(
@@ -170,11 +176,3 @@ class ConstraintMatrix:
             slopes[source] = sign * 2.5 * steep  # above the sum of both, however that is rounded
             given_up = math.nextafter(given_up + allowance, math.inf)
         return slopes, given_up
-
-
-def _stacked(rows: list[tuple[Indices, Array]], first: int) -> tuple[Indices, Indices, Array]:
-    constraints = np.repeat(
-        np.arange(first, first + len(rows)), [len(values) for _, values in rows]
-    )
-    moments = np.concatenate([np.zeros(0, dtype=int), *(places for places, _ in rows)])
-    return constraints, moments, np.concatenate([np.zeros(0), *(values for _, values in rows)])

@@ -54,6 +54,9 @@ def pinned_sign(condition: Condition) -> int:
     outcomes, whose signs are found exactly.
     """
     excess, relation = condition
+    # Sums of coefficients with few binary digits cannot cancel a constant that has more.
+    if excess.constant * 2**30 % 1 and not any(v * 2**30 % 1 for v in excess.values.tolist()):
+        return 0
     parties, inputs = excess.parties, dict[int, int]()
     for word in excess.words:
         for p, letter in word:

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
 
-import numpy as np
-
 from bellbound.problem.scenario import PARTY_LETTERS, Party
 from bellbound.problem.task import Task
 from bellbound.support.errors import InputError, quoted
@@ -41,13 +39,14 @@ class Level:
     @lru_cache(maxsize=64)  # noqa: B019  (a level is a small value)
     def size(self, parties: tuple[Party, ...]) -> int:
         """The side of the moment matrix, counted without listing any word."""
-        by_length = np.array([1], dtype=object)
-        depth = min(self.depth, COUNTED_LENGTH)
+        by_length, depth = [1], min(self.depth, COUNTED_LENGTH)
         for index, party in enumerate(parties):
-            lengths = range(min(depth, self.longest(index, party)) + 1)
-            counts = np.array([party.word_count(length) for length in lengths], dtype=object)
-            by_length = np.convolve(by_length, counts)[: depth + 1]
-        return int(by_length.sum()) + sum(_words_of(shape, parties) for shape in self.extra)
+            counts = map(party.word_count, range(min(depth, self.longest(index, party)) + 1))
+            before, by_length = by_length, [0] * (depth + 1)
+            for length, count in enumerate(counts):
+                for earlier, words in enumerate(before[: depth + 1 - length]):
+                    by_length[earlier + length] += count * words
+        return sum(by_length) + sum(_words_of(shape, parties) for shape in self.extra)
 
     def shapes(self, parties: tuple[Party, ...]) -> list[Shape]:
         """Every shape in the basis: short ones first, and then Alice's letters before Bob's."""

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from bellbound.problem.scenario import Party
+from bellbound.support import kernels
 from bellbound.support.errors import TooLargeError
 from bellbound.support.numerics import Indices
 
@@ -28,17 +29,16 @@ def first_numbers(party: Party, longest: int) -> list[int]:
 
 def spell(party: Party, longest: int) -> tuple[Indices, Indices]:
     """The letters of all words up to a length, one word a row padded with -1, and the lengths."""
-    alphabet = np.arange(party.letters)
-    groups = [np.full((1, longest + 1), -1)]
-    for length in range(1, longest + 1):
-        last = groups[-1][:, max(length - 2, 0), np.newaxis]
-        allowed = alphabet >= (last if party.commuting else np.zeros_like(last))
-        if party.excluded:
-            allowed &= last // party.excluded != alphabet // party.excluded
-        stem, letter = np.nonzero(allowed)
-        groups.append(groups[-1][stem])
-        groups[-1][:, length - 1] = letter
-    return np.concatenate(groups), np.repeat(np.arange(longest + 1), list(map(len, groups)))
+    step = party.excluded
+    words: list[tuple[int, ...]] = [()]
+    for word in words:
+        if len(word) == longest:
+            break
+        last = word[-1] if word else -1
+        following = range(max(last, 0) if party.commuting else 0, party.letters)
+        words += [(*word, k) for k in following if not step or k // step != last // step]
+    padded = [word + (-1,) * (longest + 1 - len(word)) for word in words]
+    return np.array(padded, dtype=np.int64), np.array(list(map(len, words)), dtype=np.int64)
 
 
 def number(party: Party, word: Sequence[int]) -> int:
@@ -73,7 +73,17 @@ def product_table(party: Party, letters: Indices, lengths: Indices) -> Indices:
             f"too large: words of {longest} of one party's operators cannot be numbered in 64 "
             "bits; choose a lower level"
         )
-    letters = letters.astype(np.int32)
+    if party.commuting or not kernels.library:
+        return plain_product_table(party, letters, lengths)
+    first = np.array(first_numbers(party, 2 * longest), dtype=np.int64)
+    table, at = np.empty((len(letters),) * 2, dtype=np.int64), kernels.address
+    sizes = len(letters), longest + 1, party.excluded, party.letters
+    kernels.library.products(at(letters), at(lengths), *sizes, at(first), at(table))
+    return table
+
+
+def plain_product_table(party: Party, letters: Indices, lengths: Indices) -> Indices:
+    longest, letters = letters.shape[1] - 1, letters.astype(np.int32)
     daggered = np.where(letters >= 0, letters ^ party.is_free, -1)
     if party.commuting:
         return _commuting_products(party, daggered, letters)

@@ -14,7 +14,7 @@ from bellbound.npa import centre
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.equalities import Equalities, independent
 from bellbound.presolve.symmetry import Symmetry
-from bellbound.sdp.cone import cone_of
+from bellbound.sdp.cone import Cone, triangle
 from bellbound.sdp.form import Point
 from bellbound.sdp.problem import Posed, Problem
 from bellbound.sdp.program import Program, Triplets
@@ -25,6 +25,7 @@ from bellbound.support.numerics import Array, Indices
 
 _DENSE_ENTRIES = 60_000  # of the map from the moments to the matrix
 _NOISE = 1e-11
+_NONE: Indices = np.zeros(0, dtype=int)
 
 
 class _Block(NamedTuple):
@@ -47,13 +48,18 @@ class Reduction(Program):
         self.matrix, self.symmetry = matrix, symmetry
         linear, task, count = matrix.linear, matrix.task, len(matrix.costs)
         self.has_interior = not task.conditions and not task.has_norms
+        self.is_well_scaled = not task.has_norms  # moments of free operators span many decades
+        if symmetry is None and not len(linear.signs):
+            self._take_whole()
+            return
         dense = (matrix.size**2 // 2 + len(linear.signs)) * count <= _DENSE_ENTRIES
         dense = symmetry.is_dense if symmetry else dense
         shape = len(linear.signs), count
         constraints = matrices.assembled(
             linear.values, linear.constraints, linear.moments, shape, dense
         )
-        self._equal, self._signed = np.flatnonzero(linear.signs == 0), np.flatnonzero(linear.signs)
+        self._equal: Indices = np.flatnonzero(linear.signs == 0)
+        self._signed: Indices = np.flatnonzero(linear.signs)
         self._equalities = (
             Equalities(constraints[self._equal][:, :-1]) if len(self._equal) else None
         )
@@ -75,13 +81,13 @@ class Reduction(Program):
         if solved:
             span, start = span @ solved.solutions, start[solved.free]
         self.start = start[1:]
-        self._span = span[symmetry.embedding] if symmetry else span
+        self._span: Matrix = span[symmetry.embedding] if symmetry else span
         totals = self._span.T @ matrix.costs
         self.constant, self.costs = float(totals[0]), totals[1:]
 
         self._blocks = self._found_blocks(span, middle)
         numbers = self._distinct_numbers(constraints)
-        self.cone = cone_of(tuple(len(block.kept) for block in self._blocks), numbers.shape[0])
+        self.cone = Cone(tuple(len(block.kept) for block in self._blocks), numbers.shape[0])
         whole = matrices.stacked([*(block.operator for block in self._blocks), numbers])
         self.offset = matrices.as_dense(whole[:, :1])[:, 0].copy()
         self.triplets = Triplets.of(whole[:, 1:])
@@ -89,6 +95,20 @@ class Reduction(Program):
         slack = slack if self.has_interior else np.maximum(slack, 0.1)
         self.centre = np.concatenate([*(block.centre for block in self._blocks), slack])
         self.is_orthogonal = not solved and not len(slack)  # the columns of ``operator``
+
+    def _take_whole(self) -> None:
+        """With nothing to solve or merge, each moment is an unknown."""
+        matrix, upper = self.matrix, triangle(self.matrix.size).upper
+        self._equal = self._signed = self._number_of = _NONE
+        self._equalities, self._span, self._shares, self.misfit = None, None, np.zeros(0), 0.0
+        labels, middle = matrix.labels[upper], centre.matrix(matrix.basis, matrix.rows)
+        entries = np.flatnonzero((labels > 0) & (labels < len(matrix.costs) - 1))
+        self.triplets = Triplets(entries, labels[entries] - 1, np.ones(len(entries)))
+        self.cone, self.is_orthogonal = Cone((matrix.size,), 0), True
+        self.offset, self.centre = 1.0 * (labels == 0), middle[upper]
+        self.constant, self.costs = float(matrix.costs[0]), matrix.costs[1:-1]
+        self.start = matrix.nearest_moments(middle)[1:-1]
+        self._blocks = [_Block(0, np.arange(matrix.size), None, self.centre)]
 
     def _found_blocks(self, span: Matrix, middle: Array) -> list[_Block]:
         symmetry = self.symmetry
@@ -145,6 +165,8 @@ class Reduction(Program):
         return self.matrix.size
 
     def moments(self, y: Array) -> Array:
+        if self._span is None:
+            return np.concatenate([[1.0], y, [0.0]])
         return np.asarray(self._span @ np.concatenate([[1.0], y]))
 
     def lifted(self, x: Array) -> Point:
@@ -161,7 +183,7 @@ class Reduction(Program):
             if len(kept) < matrix.size:
                 dual[np.ix_(kept, kept)] = own
         weights = np.zeros(len(matrix.linear.signs))
-        numbers = x[sum(len(block.centre) for block in self._blocks) :]
+        numbers = self.cone.tail(x)
         weights[self._signed] = np.maximum(numbers, 0.0)[self._number_of] * self._shares
         if self._equalities:
             weights[self._equal] = self._equalities.weights(matrix.residual(Point(dual, weights)))

@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import Literal, NoReturn
 
 from bellbound.problem import symbols
-from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial, exact, reciprocal
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import round_up
@@ -43,7 +42,7 @@ class Mean:
         self.polynomial, self.error = polynomial, error
 
     def __add__(self, other: "Mean | float") -> "Mean":
-        operand = _operand(other)
+        operand = as_mean(other)
         error = round_up(Fraction(self.error) + Fraction(operand.error)) if operand.error else None
         return Mean(self.polynomial + operand.polynomial, error or self.error)
 
@@ -64,13 +63,13 @@ class Mean:
         return Mean(-self.polynomial, self.error)
 
     def __sub__(self, other: "Mean | float") -> "Mean":
-        return self + -_operand(other)
+        return self + -as_mean(other)
 
     def __rsub__(self, other: float) -> "Mean":
         return -self + other
 
     def _compared(self, relation: Relation, other: object) -> Constraint:
-        difference = self - _operand(other)
+        difference = self - as_mean(other)
         return Constraint(difference.polynomial, relation, difference.error)
 
     def __eq__(self, other: object) -> Constraint:  # type: ignore[override]
@@ -91,20 +90,9 @@ class Mean:
         return f"<{self.polynomial}>"
 
 
-def _operand(value: object) -> Mean:
+def as_mean(value: object) -> Mean:
     if isinstance(value, Mean):
         return value
     if (number := exact(value)) is None:
         raise InputError(f"expected a number or a mean value, not {type(value).__name__}")
     return Mean(Polynomial({(): number} if number else {}, {}))
-
-
-def mean(polynomial: Polynomial | Inequality) -> Mean:
-    """The mean value, or its real part if the polynomial is not Hermitian."""
-    if isinstance(polynomial, Inequality):
-        return Mean(polynomial.polynomial(), polynomial.rounding)
-    if isinstance(polynomial, Polynomial):
-        return Mean(polynomial)
-    if isinstance(polynomial, str):
-        raise InputError("mean takes a polynomial; give a constraint in text as it is: 'A1 B1 = 0'")
-    return _operand(polynomial)

@@ -1,7 +1,7 @@
 """A Bell inequality: the linear expression whose maximum is to be bounded."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.problem import formatting, notations, readers, symbols
+from bellbound.problem.constraint import Mean, as_mean
 from bellbound.problem.notations import ByInput, Origin, Outcomes
-from bellbound.problem.polynomial import Polynomial, exact
+from bellbound.problem.polynomial import Polynomial, exact, listed
 from bellbound.problem.scenario import Party, describe
+from bellbound.problem.terms import Terms
 from bellbound.support.errors import InputError
+from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array, largest_magnitude
 
 
@@ -167,6 +170,42 @@ class Inequality:
         terms = {product: exact(value) or 0 for product, value in self._terms()}
         return Polynomial(terms, {p: party for p, party in enumerate(self.parties) if party.inputs})
 
+    def __add__(self, other: "Inequality | Polynomial | float") -> "Inequality":
+        if isinstance(other, Inequality):
+            return self._with(mean(self) + mean(other), other.parties)
+        if isinstance(other, Polynomial):
+            return self._with(mean(self) + Mean(other))
+        return NotImplemented if exact(other) is None else self._with(mean(self) + other)
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: float) -> "Inequality":
+        return NotImplemented if exact(factor) is None else self._with(mean(self) * factor)
+
+    __rmul__ = __mul__
+    __array_ufunc__ = None  # NumPy's numbers leave the arithmetic to this class
+
+    def __truediv__(self, divisor: float) -> "Inequality":
+        return self._with(mean(self) / divisor)
+
+    def __neg__(self) -> "Inequality":
+        return self * -1
+
+    def __sub__(self, other: "Inequality | Polynomial | float") -> "Inequality":
+        return self + -other
+
+    def __rsub__(self, other: "Polynomial | float") -> "Inequality":
+        return -self + other
+
+    def _with(self, mean: Mean, others: tuple[Party, ...] = ()) -> "Inequality":
+        """The table of a polynomial, with at least as many parties as its operands."""
+        parties = listed(mean.polynomial.parties)
+        parties += max(self.parties, others, key=len)[len(parties) :]
+        terms = Terms.of(mean.polynomial, parties, mean.error)
+        if not is_bell_expression(terms):
+            raise InputError("the sum is no Bell expression; add to inequality.polynomial()")
+        return tabulated(terms, Origin(self.origin.notation, first_input=self.origin.first_input))
+
     def written(self, first_input: int | None = None, most: int | None = None) -> str:
         """The expression that is maximised, with at most ``most`` terms."""
         return formatting.written(
@@ -179,3 +218,38 @@ class Inequality:
 
     def __repr__(self) -> str:
         return f"<Inequality with {describe(self.parties)}>"
+
+
+def is_bell_expression(terms: Terms) -> bool:
+    """Whether each term has at most one measurement a party, and no other operator."""
+    measures = not any(party.is_free for party in terms.parties)
+    return measures and all(len(dict(word)) == len(word) for word in terms.words)
+
+
+def tabulated(terms: Terms, origin: Origin) -> Inequality:
+    shape = tuple(party.letters + 1 for party in terms.parties)
+    require_memory(16 * math.prod(shape), f"a table of shape {shape}")
+    table = np.zeros(shape)
+    table.flat[0] = terms.constant
+    for word, value in zip(terms.words, terms.values, strict=True):
+        letters = dict(word)
+        table[tuple(letters.get(p, -1) + 1 for p in range(len(shape)))] = value
+    return table_on(terms.parties, table, terms.rounding, origin)
+
+
+def table_on(parties: Sequence[Party], table: Array, rounding: float, origin: Origin) -> Inequality:
+    """The inequality with these coefficients of these parties' letters."""
+    lists = [p.by_input and tuple(map(p.outcomes_of, range(p.inputs))) for p in parties]
+    outcomes, by_input = tuple(p.outcomes for p in parties), tuple(lists) if any(lists) else ()
+    return Inequality(table, outcomes, rounding, origin=origin, by_input=by_input)
+
+
+def mean(polynomial: Polynomial | Inequality) -> Mean:
+    """The mean value, or its real part if the polynomial is not Hermitian."""
+    if isinstance(polynomial, Inequality):
+        return Mean(polynomial.polynomial(), polynomial.rounding)
+    if isinstance(polynomial, Polynomial):
+        return Mean(polynomial)
+    if isinstance(polynomial, str):
+        raise InputError("mean takes a polynomial; give a constraint in text as it is: 'A1 B1 = 0'")
+    return as_mean(polynomial)

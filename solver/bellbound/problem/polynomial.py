@@ -105,7 +105,10 @@ class Polynomial:
         """The adjoint."""
         terms = {}
         for product, value in self.terms.items():
-            flipped = ((p, x, _ADJOINTS.get(kind, kind)) for p, x, kind in reversed(product))
+            flipped = (
+                (p, x, kind if self.parties[p].hermitian else _ADJOINTS.get(kind, kind))
+                for p, x, kind in reversed(product)
+            )
             terms[tuple(sorted(flipped, key=itemgetter(0)))] = value
         return Polynomial(terms, self.parties)
 
@@ -202,9 +205,11 @@ def merged(scenarios: Iterable[Parties]) -> Parties:
 def alike(one: Party, other: Party) -> bool:
     """Whether the inputs that both have are of one kind."""
     shared = range(min(one.inputs, other.inputs) if one.by_input or other.by_input else 0)
-    return (one.outcomes, one.norm) == (other.outcomes, other.norm) and all(
-        one.outcomes_of(x) == other.outcomes_of(x) for x in shared
-    )
+    return (one.outcomes, one.norm, one.hermitian) == (
+        other.outcomes,
+        other.norm,
+        other.hermitian,
+    ) and all(one.outcomes_of(x) == other.outcomes_of(x) for x in shared)
 
 
 def listed(parties: Parties, commuting: bool = False) -> tuple[Party, ...]:
@@ -215,7 +220,7 @@ def listed(parties: Parties, commuting: bool = False) -> tuple[Party, ...]:
 
 def _kind(party: Party) -> str:
     if party.is_free:
-        return f"operators of norm {party.norm:g}"
+        return f"{'Hermitian ' * party.hermitian}operators of norm {party.norm:g}"
     return f"{written_outcomes(party)} outcomes"
 
 
@@ -268,12 +273,26 @@ def measurement(index: int, party: Party, x: int) -> list[Polynomial]:
     return [_single(index, party, x, a) for a in range(party.outcomes_of(x))]
 
 
-def operators(party: str, count: int, norm: float) -> list[Polynomial]:
-    """A party's operators that need not be Hermitian, each of norm at most ``norm``."""
+def operators(party: str, count: int, norm: float, hermitian: bool = False) -> list[Polynomial]:
+    """A party's operators, which obey no rule but those that you give to ``bound``.
+
+    Args:
+        party: A capital letter.
+        count: The number of operators.
+        norm: Each one's norm is at most this. Every bound rests on it.
+        hermitian: Each is its own adjoint.
+    """
+    if hermitian not in (True, False):
+        raise InputError(f"hermitian must be True or False, not {hermitian!r}")
     index, bound = party_index(party), non_negative("norm", norm)
     if not _NORMS[0] <= bound <= _NORMS[1]:
         raise InputError(f"norm must be between {_NORMS[0]:g} and {_NORMS[1]:g}, not {norm!r}")
-    own = Party(_count("count", count, 1), 0, bound if bound >= norm else bound * (1 + 2**-52))
+    own = Party(
+        _count("count", count, 1),
+        0,
+        bound if bound >= norm else bound * (1 + 2**-52),
+        hermitian=bool(hermitian),
+    )
     return [_single(index, own, x, OPERATOR) for x in range(count)]
 
 

@@ -23,6 +23,7 @@ class Party:
 
     A party with a ``norm`` is free: it has ``inputs`` operators Z that obey no rule, and no
     outcomes. Letter 2x is Z_x / ``unit`` and letter 2x + 1 its adjoint, so both are contractions.
+    A task turns ``hermitian`` into the identities Z† = Z.
 
     Where the inputs differ in their outcomes, ``by_input`` has each one's number, and d is the
     largest. An input with fewer uses only its first letters, and its last outcome is the rest.
@@ -33,6 +34,7 @@ class Party:
     norm: float | None = None
     commuting: bool = False
     by_input: tuple[int, ...] = ()
+    hermitian: bool = False
 
     @classmethod
     def with_outcomes(cls, counts: Sequence[int]) -> "Party":

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from bellbound.problem import symbols
 from bellbound.problem.constraint import Constraint, Mean, Relation
-from bellbound.problem.inequality import Inequality
+from bellbound.problem.inequality import Inequality, is_bell_expression, tabulated
 from bellbound.problem.notations import Origin
 from bellbound.problem.polynomial import Parties, Polynomial, listed, merged
-from bellbound.problem.scenario import Party
+from bellbound.problem.scenario import Party, Word
 from bellbound.problem.terms import Terms
 from bellbound.support.errors import InputError
-from bellbound.support.limits import require_memory
-from bellbound.support.numerics import Array
 
 Objective = Inequality | Terms
 _LARGEST_TABLE = 2**25  # entries; a sparse polynomial of many parties stays a list of terms
@@ -34,6 +33,14 @@ class Condition(NamedTuple):
         return f"{left} {self.relation} {symbols.number(-self.excess.constant)}"
 
 
+class OperatorRules(NamedTuple):
+    """What holds as an operator: each identity is zero, and each semidefinite one is positive."""
+
+    identities: Sequence[Polynomial] = ()
+    semidefinite: Sequence[Polynomial] = ()
+    words: Sequence[Polynomial] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """Maximise the objective's mean over the strategies that meet the conditions.
@@ -41,12 +48,17 @@ class Task:
     Attributes:
         positive: The relaxation also holds p(ab...|xy...) >= 0.
         commuting: All operators commute, so that the strategies are the classical ones.
+        identities, semidefinite: As in ``OperatorRules``.
+        words: Rows of the moment matrix beside those of the level.
     """
 
     objective: Objective
     conditions: tuple[Condition, ...] = ()
     positive: bool = False
     commuting: bool = False
+    identities: tuple[Terms, ...] = ()
+    semidefinite: tuple[Terms, ...] = ()
+    words: tuple[Word, ...] = ()
 
     @classmethod
     def of(
@@ -55,20 +67,44 @@ class Task:
         constraints: Sequence[Constraint] = (),
         positive: bool = False,
         commuting: bool = False,
+        rules: OperatorRules = OperatorRules(),  # noqa: B008  (a tuple, and never changed)
     ) -> "Task":
         """Put everything into one scenario. A Bell expression becomes a table."""
         if isinstance(objective, Inequality):
             own: Parties = {p: party for p, party in enumerate(objective.parties) if party.inputs}
-            if not constraints:
+            if not constraints and not any(rules):
                 return cls(objective, (), positive, commuting)
         else:
             own = objective.polynomial.parties
-        parties = listed(merged([own, *(each.excess.parties for each in constraints)]), commuting)
+        others = chain((each.excess for each in constraints), *rules)
+        declared = listed(merged([own, *(each.parties for each in others)]), commuting)
+        parties = tuple(
+            replace(each, hermitian=False) if each.hermitian else each for each in declared
+        )
         conditions = tuple(
             Condition(Terms.of(each.excess, parties, each.error), each.relation)
             for each in constraints
         )
-        return cls(_within(objective, parties), conditions, positive, commuting)
+        hermitian = (
+            Terms(parties, (((p, 2 * x + 1),), ((p, 2 * x),)), np.array([party.unit, -party.unit]))
+            for p, party in enumerate(declared)
+            for x in range(party.inputs * party.hermitian)
+        )
+        identities, semidefinite, rows = ([Terms.of(h, parties) for h in each] for each in rules)
+        words = tuple(dict.fromkeys(word for each in rows for word in each.words))
+        return cls(
+            _within(objective, parties),
+            conditions,
+            positive,
+            commuting,
+            (*hermitian, *identities),
+            tuple(semidefinite),
+            words,
+        )
+
+    @property
+    def has_operator_rules(self) -> bool:
+        return bool(self.identities or self.semidefinite or self.words)
 
     @cached_property
     def parties(self) -> tuple[Party, ...]:
@@ -85,19 +121,25 @@ class Task:
     @cached_property
     def is_constrained(self) -> bool:
         """Whether the relaxation has more to it than a positive matrix; norms count."""
-        return bool(self.conditions) or self.positive or self.has_norms
+        return bool(self.conditions) or self.positive or self.has_norms or self.has_operator_rules
 
     @cached_property
     def constrained_parties(self) -> set[int]:
         """The parties of which some constraint speaks."""
-        return {p for each in self.conditions for word in each.excess.words for p, _ in word}
+        every = (*(each.excess for each in self.conditions), *self.identities, *self.semidefinite)
+        return {p for each in every for word in each.words for p, _ in word}
 
     @property
     def degree(self) -> int:
         """The most letters in a word whose mean is needed."""
         measuring = sum(party.measures for party in self.parties) if self.positive else 0
         lengths = (condition.excess.degree for condition in self.conditions)
-        return max(self.objective.degree, measuring, *lengths)
+        return max(
+            self.objective.degree,
+            measuring,
+            *lengths,
+            *(h.degree for h in (*self.identities, *self.semidefinite)),
+        )
 
 
 def as_inequality(given: object) -> Inequality:
@@ -123,23 +165,5 @@ def _within(objective: Inequality | Mean, parties: tuple[Party, ...]) -> Objecti
             return objective
         origin, objective = objective.origin, Mean(objective.polynomial(), objective.rounding)
     terms = Terms.of(objective.polynomial, parties, objective.error)
-    if (
-        any(party.is_free for party in parties)
-        or math.prod(shape) > _LARGEST_TABLE
-        or any(len(dict(word)) < len(word) for word in terms.words)
-    ):
-        return terms
-    require_memory(16 * math.prod(shape), f"a table of shape {shape}")
-    table = np.zeros(shape)
-    table.flat[0] = terms.constant
-    for word, value in zip(terms.words, terms.values, strict=True):
-        letters = dict(word)
-        table[tuple(letters.get(p, -1) + 1 for p in range(len(parties)))] = value
-    return table_on(parties, table, terms.rounding, origin)
-
-
-def table_on(parties: Sequence[Party], table: Array, rounding: float, origin: Origin) -> Inequality:
-    """The inequality with these coefficients of these parties' letters."""
-    lists = [p.by_input and tuple(map(p.outcomes_of, range(p.inputs))) for p in parties]
-    outcomes, by_input = tuple(p.outcomes for p in parties), tuple(lists) if any(lists) else ()
-    return Inequality(table, outcomes, rounding, origin=origin, by_input=by_input)
+    is_table = is_bell_expression(terms) and math.prod(shape) <= _LARGEST_TABLE
+    return tabulated(terms, origin) if is_table else terms

@@ -1,6 +1,7 @@
 """A polynomial written in the parties' letters and rounded to double precision."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -32,22 +33,24 @@ class Terms:
     rounding: float = 0.0
 
     def __post_init__(self) -> None:
-        largest = max(map(abs, self.values.tolist()), default=0.0)
-        finite = math.isfinite(self.constant) and np.isfinite(self.values).all()
+        values = self.values.tolist()
+        largest = max(map(abs, values), default=0.0)
+        finite = math.isfinite(self.constant) and all(map(math.isfinite, values))
         if not (finite and 0 <= self.rounding < math.inf) or largest > _WIDEST_RANGE * self.scale:
             raise InputError("the coefficients are too large for double precision; rescale them")
 
     @classmethod
     def of(cls, polynomial: Polynomial, parties: tuple[Party, ...], error: float = 0.0) -> "Terms":
-        exact = in_letters(polynomial, parties)
+        exact = _of_events(polynomial, parties) or in_letters(polynomial, parties)
         try:
             rounded = {word: float(value) for word, value in exact.items()}
         except OverflowError as overflow:
             raise InputError("a coefficient is too large for double precision") from overflow
         lost = [
-            abs(Fraction(rounded[word]) - value)
+            abs(Fraction(rounded[word]) - Fraction(value))
             for word, value in exact.items()
-            if rounded[word].as_integer_ratio() != value.as_integer_ratio()
+            if type(value) is not float
+            and rounded[word].as_integer_ratio() != value.as_integer_ratio()
         ]
         if lost:
             error = round_up(sum(lost, Fraction(error)))
@@ -96,3 +99,32 @@ class Terms:
 
     def __repr__(self) -> str:
         return self.written()
+
+
+def _of_events(polynomial: Polynomial, parties: Sequence[Party]) -> Mapping[Word, float | Fraction]:
+    """``in_letters`` for a constant plus a few whole multiples of events, which doubles hold
+    exactly.
+
+    It is empty for any other polynomial.
+    """
+    total: dict[Word, float] = {}
+    for factors, value in polynomial.terms.items():
+        if not factors:
+            continue
+        is_small = type(value) is int and abs(value) < 2**10 and len(polynomial.terms) < 2**20
+        if not is_small or not len(factors) == len({p for p, _, _ in factors}) <= 10:
+            return {}
+        expansion: list[tuple[Word, float]] = [((), float(value))]
+        for symbol in factors:
+            if (party := parties[symbol[0]]).is_free:
+                return {}
+            expansion = [
+                (word if k is None else (*word, (symbol[0], k)), share * weight / 2)
+                for k, weight in symbols.letters_of(symbol, party)
+                for word, share in expansion
+            ]
+        for word, share in expansion:
+            total[word] = total.get(word, 0.0) + share
+    constant = Fraction(total.pop((), 0.0)) + polynomial.terms.get((), 0)
+    terms: list[tuple[Word, float | Fraction]] = [((), constant), *total.items()]
+    return {word: value for word, value in terms if value}

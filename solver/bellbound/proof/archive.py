@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from bellbound.npa.lemmas import Lemma
+from bellbound.npa.localizing import Layout
 from bellbound.problem import notations
-from bellbound.problem.inequality import Inequality
+from bellbound.problem.inequality import Inequality, table_on
 from bellbound.problem.notations import Origin
 from bellbound.problem.scenario import Party, Word
-from bellbound.problem.task import Condition, Objective, table_on
+from bellbound.problem.task import Condition, Objective
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.encoding import FORMAT, VERSIONS, Encoded, Header, Members
@@ -148,7 +149,22 @@ def _part(header: Header, members: Members, suffix: str) -> Certificate:
         positive=positive,
         commuting=commuting,
         first_input=int(first),
+        **(_operators(header["operators"], parties) if "operators" in header else {}),
     )
+
+
+def _operators(header: Header, parties: tuple[Party, ...]) -> dict[str, Any]:
+    identities, semidefinite = (
+        tuple(_terms(h, parties) for h in header[name]) for name in ("identities", "semidefinite")
+    )
+    blocks = tuple((k, tuple(_word(row, parties) for row in rows)) for k, rows in header["blocks"])
+    zeros = tuple((j, _word(u, parties), _word(v, parties)) for j, u, v in header["zeros"])
+    count = 1 + len(semidefinite) + sum(party.inputs for party in parties if party.is_free)
+    if not blocks or not all(type(k) is int and 0 <= k < count and rows for k, rows in blocks):
+        raise InputError("a block names no positive operator, or has no rows")
+    if not all(type(j) is int and 0 <= j < len(identities) for j, _, _ in zeros):
+        raise InputError("a zero names no identity")
+    return {"identities": identities, "semidefinite": semidefinite, "layout": Layout(blocks, zeros)}
 
 
 def _party(

@@ -7,11 +7,12 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from bellbound.npa.lemmas import Lemma
+from bellbound.npa.localizing import Layout, Localized
 from bellbound.problem.task import Condition, Objective, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof import check, restore
 from bellbound.proof.encoding import FORMAT, Encoded, Members, encoded_terms, finite
-from bellbound.sdp.form import NO_WEIGHTS, Entries, Point, Stored, Submatrix, dual_value
+from bellbound.sdp.form import NO_WEIGHTS, Entries, Form, Point, Stored, Submatrix, dual_value
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import Array
 
@@ -37,6 +38,9 @@ class Certificate:
         upper: Minus infinity says that no strategy meets the constraints.
         weights: One for each constraint, then for each p >= 0, then for each lemma.
         first_input: The number that the first input has in print.
+        identities, semidefinite: What is assumed of the operators.
+        layout: Under those, the rows of each block. ``dual`` has the blocks' upper triangles, and
+            the last ``weights`` are those of the layout's zeros.
     """
 
     inequality: Objective
@@ -50,6 +54,9 @@ class Certificate:
     positive: bool = False
     commuting: bool = False
     first_input: int = 1
+    identities: tuple[Terms, ...] = ()
+    semidefinite: tuple[Terms, ...] = ()
+    layout: Layout | None = None
 
     @property
     def stored(self) -> Stored:
@@ -58,7 +65,14 @@ class Certificate:
 
     @property
     def task(self) -> Task:
-        return Task(self.inequality, self.constraints, self.positive, self.commuting)
+        return Task(
+            self.inequality,
+            self.constraints,
+            self.positive,
+            self.commuting,
+            self.identities,
+            self.semidefinite,
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate to exactly this path, as a NumPy archive with no pickle."""
@@ -90,7 +104,9 @@ class Certificate:
                 {"rounding": objective.rounding},
             )
         header = {
-            "version": 3 if any(party.by_input for party in objective.parties) else 2,
+            "version": 3
+            if self.layout or any(party.by_input for party in objective.parties)
+            else 2,
             "parties": [
                 [party.inputs, party.outcomes, party.norm, *filter(None, [party.by_input])]
                 for party in objective.parties
@@ -101,13 +117,18 @@ class Certificate:
             "size": stored.size if isinstance(stored, Submatrix | Entries) else len(stored),
             "upper": finite(self.upper),
         }
+        if self.layout:
+            rules = {"identities": self.identities, "semidefinite": self.semidefinite}
+            header["operators"] = self.layout._asdict() | {
+                name: list(map(encoded_terms, own)) for name, own in rules.items()
+            }
         flags = ("level", "positive", "commuting", "first_input")
         return Encoded(header | {name: getattr(self, name) for name in flags}, arrays)
 
     def dual_value(self) -> float:
         """Rebuild the relaxation, and find the normalised bound that the dual point gives on it."""
         try:
-            form, dual = restore.form_of(self.task, self.level, self.stored, self.lemmas)
+            form, dual = self._restored()
             restore.require_weights(form, self.weights)
             if not form.is_positive(dual):
                 raise InputError(
@@ -118,8 +139,17 @@ class Certificate:
                 return dual_value(form, Point(dual, self.weights))
         except TooLargeError:
             raise
-        except (InputError, OverflowError) as error:
+        except (InputError, OverflowError, RecursionError) as error:
             raise CertificateError(str(error)) from error
+
+    def _restored(self) -> tuple[Form, Array]:
+        if self.layout is None:
+            return restore.form_of(self.task, self.level, self.stored, self.lemmas)
+        length = sum(len(rows) * (len(rows) + 1) // 2 for _, rows in self.layout.blocks)
+        dual = restore.checked(self.dual)
+        if self.lemmas or dual.shape != (length,):
+            raise InputError("the dual does not fit its blocks")
+        return Localized(self.task, self.layout), dual
 
     def bound(self) -> float:
         """What the dual point proves, whatever is claimed."""

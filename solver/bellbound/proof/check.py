@@ -21,7 +21,7 @@ def least_value(task: Task) -> float:
     So a lower bound shows that they cannot. A party of which no constraint speaks may answer at
     random, or set its operators to zero: an adversary always guesses one of d outcomes with 1/d.
     """
-    if not task.conditions:
+    if not (task.conditions or task.identities or task.semidefinite):
         return -np.inf
     objective, values = task.objective, task.objective.normalised()
     idle = set(range(len(task.parties))) - task.constrained_parties

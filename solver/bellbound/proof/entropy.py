@@ -81,7 +81,7 @@ class EntropyCertificate:
             return False
         if any(party.is_free for party in known) or not isinstance(objective, Terms):
             return False
-        if self.outcomes != parties[eve].inputs or part.commuting:
+        if self.outcomes != parties[eve].inputs or part.commuting or part.layout:
             return False
         if eve in part.task.constrained_parties:
             return False

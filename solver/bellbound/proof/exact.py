@@ -17,10 +17,11 @@ import struct
 import sys
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from itertools import product
+from functools import cache
+from itertools import combinations, combinations_with_replacement, islice, product
 from operator import mul
 from typing import Any, NamedTuple
 
@@ -161,6 +162,51 @@ class Algebra:
         return (min(values) >= 0 and relation != ">=") or (max(values) <= 0 and relation != "<=")
 
 
+class Rewriting:
+    """Exact identities as rules that replace their last word, by length and then alphabet."""
+
+    def __init__(self, algebra: Algebra, identities: list[dict[str, Any]]) -> None:
+        self.algebra, self.rules = algebra, dict[Word, Terms]()
+        self.normal = cache(self._normal)
+        for terms in (listed(each) for each in identities if not each["rounding"]):
+            for own in (terms, [(value, algebra.adjoint(word)) for value, word in terms]):
+                rest = sorted(collected(own, self.normal), key=lambda t: (len(t[1]), t[1]))
+                if rest and rest[-1][1]:
+                    first, last = rest.pop()
+                    self.rules[last] = [(-value / first, word) for value, word in rest]
+                    self.normal.cache_clear()
+        self.moment = cache(self._moment)
+
+    def _normal(self, word: Word) -> Terms:
+        if (own := self.algebra.reduced(word)) is None:
+            return []
+        for a, b in combinations(range(len(own) + 1), 2):
+            if own[a:b] in self.rules:
+                return collected(
+                    ((v, own[:a] + w + own[b:]) for v, w in self.rules[own[a:b]]), self.normal
+                )
+        return [(Fraction(1), own)]
+
+    def _moment(self, word: Word) -> Terms:
+        """If w† = c w + earlier words, then (1 - c) Re <w> is the real part of their mean."""
+        other = self.normal(self.algebra.adjoint(word))
+        share, rest = 1 - sum(v for v, w in other if w == word), [t for t in other if t[1] != word]
+        if share and all((len(w), w) < (len(word), word) for _, w in rest):
+            return collected(((v / share, w) for v, w in rest), self.moment)
+        return [(Fraction(1), word)]
+
+    def mean(self, terms: Terms) -> Terms:
+        return collected(collected(terms, self.normal), self.moment)
+
+
+def collected(terms: Iterable[tuple[Fraction, Word]], image: Callable[[Word], Terms]) -> Terms:
+    total = defaultdict[Word, Fraction](Fraction)
+    for value, word in terms:
+        for share, own in image(word):
+            total[own] += value * share
+    return [(value, word) for word, value in total.items() if value]
+
+
 def expanded(factors: Iterable[Terms]) -> Terms:
     return [
         (math.prod((v for v, _ in t), start=Fraction(1)), sum((w for _, w in t), ()))
@@ -196,6 +242,16 @@ def linear_constraints(
             rest, norm = word[:place] + word[place + 1 :], Fraction(algebra.parties[p][2])
             shorter = (norm / algebra.unit(p)) ** 2, algebra.adjoint(rest) + rest
             yield [shorter, (Fraction(-1), algebra.adjoint(word) + word)], ">=", Fraction(0)
+    operators = part.get("operators", {})
+    for j, u, v in operators.get("zeros", ()):
+        h = operators["identities"][j]
+        yield between(algebra, u, listed(h), v), "=", abs(Fraction(h["rounding"]))
+
+
+def between(algebra: Algebra, u: Any, terms: Terms, v: Any) -> Terms:
+    """u† h v."""
+    left, right = algebra.adjoint(tuple(map(tuple, u))), tuple(map(tuple, v))
+    return [(value, left + word + right) for value, word in terms]
 
 
 def factor(matrix: list[list[float]]) -> tuple[list[list[int]], int]:
@@ -232,7 +288,10 @@ class Bound(NamedTuple):
 
 def least(part: dict[str, Any], algebra: Algebra, objective: Terms, is_table: bool) -> Fraction:
     """A party of which no constraint speaks may answer at random, or have zero operators."""
-    bound = {p for each in part["constraints"] for _, word in listed(each) for p, _ in word}
+    rules = (part.get("operators", {}).get(name, []) for name in ("identities", "semidefinite"))
+    bound = {
+        p for each in sum(rules, part["constraints"]) for _, word in listed(each) for p, _ in word
+    }
     total: dict[Word, Fraction] = defaultdict(Fraction)
     for value, word in objective:
         for p in {p for p, _ in word} - bound:
@@ -244,11 +303,60 @@ def least(part: dict[str, Any], algebra: Algebra, objective: Terms, is_table: bo
     return total.pop(()) - sum(map(abs, total.values()))
 
 
+def squares(level: str, algebra: Algebra, arrays: Arrays, terms: Terms) -> Terms:
+    """The sum of squares that the dual of a moment matrix stands for."""
+    rows = algebra.rows(level)
+    if len(rows) > LARGEST_SIZE:
+        raise TooLargeError(f"level {level} has more than {LARGEST_SIZE} rows")
+    shape, dual = arrays["dual"]
+    matrix = [[0.0] * len(rows) for _ in rows]
+    used = arrays["rows"][1] if "rows" in arrays else range(len(rows))
+    if "columns" in arrays:
+        places = list(zip(used, arrays["columns"][1], strict=True))
+    elif len(shape) == 2:
+        places = list(product(used, used))
+    else:  # level 1 with two outcomes stores the diagonal, and the rest is minus half the costs
+        places, index = [(i, i) for i in used], {word: i for i, word in enumerate(rows)}
+        places += [(index[word[:-1]], index[word[-1:]]) for value, word in terms if value]
+        dual = dual + [float(-value / 2) for value, _ in terms if value]
+    for (i, j), value in zip(places, dual, strict=True):
+        matrix[i][j] = matrix[j][i] = value
+    lower, power = factor(matrix)
+
+    sums: dict[Word | None, int] = defaultdict(int)
+    for i, word in enumerate(rows):
+        for j in range(i + 1):
+            entry = sum(map(mul, lower[i], lower[j])) * (1 + (i != j))
+            sums[algebra.moment(algebra.adjoint(word) + rows[j])] += entry
+    return [
+        (value / Fraction(4) ** power, word) for word, value in sums.items() if word is not None
+    ]
+
+
+def localized_squares(operators: dict[str, Any], algebra: Algebra, dual: list[float]) -> Terms:
+    """Each block gives a sum of f† h f, where h is 1, is assumed positive, or is norm² - Z†Z."""
+    known: list[tuple[Terms, float]] = [([(Fraction(1), ())], 0.0)]
+    known += [(listed(h), abs(h["rounding"])) for h in operators["semidefinite"]]
+    for p, (inputs, _, norm) in enumerate(algebra.parties):
+        for x in range(0 if norm is None else inputs):
+            limit = (Fraction(norm) / algebra.unit(p)) ** 2
+            known.append(([(limit, ()), (Fraction(-1), ((p, 2 * x + 1), (p, 2 * x)))], 0.0))
+    total: Terms = []
+    values = iter(dual)
+    for k, rows in operators["blocks"]:
+        upper = [[0.0] * i + list(islice(values, len(rows) - i)) for i in range(len(rows))]
+        lower, power = factor(list(map(list, zip(*upper, strict=True))))
+        for i, j in combinations_with_replacement(range(len(rows)), 2):
+            entry = sum(map(mul, lower[i], lower[j])) * (1 + (i != j)) / Fraction(4) ** power
+            total += [
+                (entry * v, word) for v, word in between(algebra, rows[i], known[k][0], rows[j])
+            ]
+            total.append((abs(entry) * Fraction(known[k][1]), ()))
+    return total
+
+
 def bound(part: dict[str, Any], arrays: Arrays) -> Bound:
     algebra = Algebra(part["parties"], part["commuting"])
-    rows = algebra.rows(part["level"])
-    if len(rows) > LARGEST_SIZE:
-        raise TooLargeError(f"level {part['level']} has more than {LARGEST_SIZE} rows")
     if "coefficients" in arrays:
         shape, values = arrays["coefficients"]
         words = (
@@ -260,31 +368,11 @@ def bound(part: dict[str, Any], arrays: Arrays) -> Bound:
     scale = max((abs(v) / math.prod(algebra.unit(p) for p, _ in w) for v, w in terms), default=0)
     unit = Fraction(2) ** math.frexp(scale)[1]  # the dual and the weights are in this unit
 
-    shape, dual = arrays["dual"]
-    matrix = [[0.0] * len(rows) for _ in rows]
-    used = arrays["rows"][1] if "rows" in arrays else range(len(rows))
-    if "columns" in arrays:
-        places = list(zip(used, arrays["columns"][1], strict=True))
-    elif len(shape) == 2:
-        places = list(product(used, used))
-    else:  # level 1 with two outcomes stores the diagonal, and the rest is minus half the costs
-        places, index = [(i, i) for i in used], {word: i for i, word in enumerate(rows)}
-        places += [(index[word[:-1]], index[word[-1:]]) for value, word in terms if value]
-        dual = dual + [float(-value / unit / 2) for value, _ in terms if value]
-    for (i, j), value in zip(places, dual, strict=True):
-        matrix[i][j] = matrix[j][i] = value
-    lower, power = factor(matrix)
-
-    sums: dict[Word | None, int] = defaultdict(int)
-    for i, word in enumerate(rows):
-        for j in range(i + 1):
-            entry = sum(map(mul, lower[i], lower[j])) * (1 + (i != j))
-            sums[algebra.moment(algebra.adjoint(word) + rows[j])] += entry
-    total = defaultdict(
-        Fraction, {word: value / Fraction(4) ** power for word, value in sums.items()}
-    )
-    for value, word in terms:
-        total[algebra.moment(word)] += value / unit
+    if "operators" in part:
+        total = localized_squares(part["operators"], algebra, arrays["dual"][1])
+    else:
+        total = squares(part["level"], algebra, arrays, [(v / unit, word) for v, word in terms])
+    total += [(value / unit, word) for value, word in terms]
     for weight, (own, relation, error) in zip(
         arrays["weights"][1], linear_constraints(part, algebra), strict=True
     ):
@@ -292,10 +380,15 @@ def bound(part: dict[str, Any], arrays: Arrays) -> Bound:
             {"=": True, "<=": weight >= 0, ">=": weight <= 0}[relation],
             "a weight has the wrong sign",
         )
-        total[()] += abs(Fraction(weight)) * error
-        for value, word in own:
-            total[algebra.moment(word)] -= Fraction(weight) * value
-    proved = unit * (total[()] + sum(abs(value) for word, value in total.items() if word))
+        total.append((abs(Fraction(weight)) * error, ()))
+        total += [(-Fraction(weight) * value, word) for value, word in own]
+    if "operators" in part:
+        total = Rewriting(algebra, part["operators"]["identities"]).mean(total)
+    else:
+        total = collected(
+            total, lambda w: [] if (m := algebra.moment(w)) is None else [(Fraction(1), m)]
+        )
+    proved = unit * sum(abs(value) if word else value for value, word in total)
     objective: Terms = [(constant, ()), *terms]
     lowest = least(part, algebra, objective, "coefficients" in arrays)
     return Bound(constant + proved, lowest, objective, unit)
@@ -429,6 +522,7 @@ def check(path: str) -> list[Fraction | None]:
         arrays = {n: members.pop(f"{n}{k}") for n in kinds if f"{n}{k}" in members}
         bounds.append(own := bound(part, arrays))
         weights.append(arrays["weights"][1])
+        require("entropy" not in header or "operators" not in part, "its entropy assumes more")
         require(part["objective"]["rounding"] >= 0, "a rounding error is negative")
         found.append(own.reported(own.upper, Fraction(part["objective"]["rounding"])))
         require(holds(found[-1], part["upper"]), "it proves less than it claims")

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bellbound.problem.behaviour import Behaviour
-from bellbound.problem.constraint import Mean
+from bellbound.problem.constraint import Mean, Relation
 from bellbound.problem.entropy_nodes import guessing_objective, outcome_projectors
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial, alike, party_index
 from bellbound.problem.scenario import Word, describe
-from bellbound.problem.task import Condition, Objective, Task
+from bellbound.problem.task import Condition, Objective, OperatorRules, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
@@ -41,11 +41,17 @@ class Wanted(NamedTuple):
     commuting: bool = False
     of: Mapping[str, int] | None = None
     confidence: float | None = None
+    rules: OperatorRules = OperatorRules()
 
     @property
     def has_constraints(self) -> bool:
         """An objective without constraints says that there are none."""
-        return self.subject_to is not None or self.against is not None or self.commuting
+        return (
+            self.subject_to is not None
+            or self.against is not None
+            or self.commuting
+            or any(self.rules)
+        )
 
 
 def restated(found: Checkable, wanted: Wanted) -> Checkable:
@@ -109,8 +115,11 @@ def _at_point(
     if is_entropy and wanted.against is not None:
         raise _other("it bounds an entropy, so only its outcome and constraints can be compared")
     objective = Polynomial({}, {}) if wanted.against is None else wanted.against
-    theirs = pose(objective, wanted.subject_to).task()
+    theirs = pose(objective, wanted.subject_to).task(rules=wanted.rules)
     _require_scenario(own, theirs)
+    if wanted.has_constraints or wanted.of:
+        _require_rules(own.identities, theirs.identities, "=", first)
+        _require_rules(own.semidefinite, theirs.semidefinite, ">=", first)
     if own.commuting and not wanted.commuting and (wanted.has_constraints or wanted.of):
         raise _other("it assumes that all operators commute, and so bounds the classical value")
     conditions = list(own.conditions)
@@ -133,6 +142,21 @@ def _at_point(
         return found
     parts = tuple(replace(part, dual=part.stored, **changes) for part in parts)  # type: ignore[arg-type]
     return replace(found, parts=parts) if isinstance(found, EntropyCertificate) else parts[0]
+
+
+def _require_rules(
+    used: tuple[Terms, ...], given: tuple[Terms, ...], relation: Relation, first: int
+) -> None:
+    """Rewriting needs an identity exactly, so these get no tolerance."""
+    for h in used:
+        signs = (1.0, -1.0) if relation == "=" else (1.0,)
+        if not any(
+            h.rounding >= g.rounding and not _distance(h, g, s) for g in given for s in signs
+        ):
+            raise _other(
+                f"it assumes {h.written(first, _SHOWN)} {relation} 0 as an operator, "
+                "which was not given"
+            )
 
 
 def _as_printed(objective: Inequality | Polynomial, subject_to: SubjectTo) -> tuple[Condition, ...]:

@@ -24,7 +24,7 @@ def form_of(
     """The form, and the dual in its coordinates."""
     level = resolve_level(spelled, task)
     size = level.size(task.parties)
-    values = _checked(stored.values if isinstance(stored, Submatrix | Entries) else stored)
+    values = checked(stored.values if isinstance(stored, Submatrix | Entries) else stored)
     misfit = InputError(f"the dual point's shape {values.shape} does not fit level {level}")
     if isinstance(stored, Entries):
         rows, columns = _indices(stored.rows, size), _indices(stored.columns, size)
@@ -58,13 +58,13 @@ def form_of(
 
 
 def require_weights(form: Form, weights: Array) -> None:
-    if _checked(weights).shape != form.signs.shape:
+    if checked(weights).shape != form.signs.shape:
         raise InputError(f"it has {weights.size} weights for {len(form.signs)} constraints")
     if (weights * form.signs < 0).any():
         raise InputError("the weight of an inequality has the wrong sign")
 
 
-def _checked(values: Array) -> Array:
+def checked(values: Array) -> Array:
     if not isinstance(values, np.ndarray) or values.dtype.kind != "f" or values.itemsize != 8:
         raise InputError("the dual point is not in double precision")
     if not (np.abs(values) < _LARGEST_ENTRY).all():

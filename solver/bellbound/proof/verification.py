@@ -3,7 +3,7 @@
 import math
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from bellbound.problem.inequality import Inequality
@@ -15,7 +15,7 @@ from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.matching import Wanted
 from bellbound.proof.region import RegionCertificate
-from bellbound.reading.tasks import SubjectTo, flattened
+from bellbound.reading.tasks import SubjectTo, checked_rules, flattened
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import round_up
@@ -30,6 +30,8 @@ def verify(
     commuting: bool = False,
     of: Mapping[str, int] | None = None,
     confidence: float | None = None,
+    identities: Iterable[Polynomial] = (),
+    semidefinite: Iterable[Polynomial] = (),
 ) -> float:
     """Rebuild the relaxation, and return the bound that the certificate proves.
 
@@ -45,13 +47,18 @@ def verify(
         commuting: It may bound the classical value.
         of: Fail unless it is the entropy or the guessing probability of these outcomes.
         confidence: Fail unless it holds with at least this confidence.
+        identities, semidefinite: The operator constraints that it may assume.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
         InputError: There is no such file, or the check would not fit in memory.
     """
     given = None if subject_to is None else flattened(subject_to)
-    return checked(certificate, Wanted(against, given, commuting, of, confidence), exact)[1]
+    return checked(
+        certificate,
+        Wanted(against, given, commuting, of, confidence, checked_rules(identities, semidefinite)),
+        exact,
+    )[1]
 
 
 def checked(
@@ -102,7 +109,13 @@ def _exactly(certificate: Checkable, path: str | os.PathLike[str]) -> float:
         found = exact_checker.check(os.fspath(path))
     except exact_checker.TooLargeError as error:
         raise TooLargeError(f"too large for the exact checker: {error}") from error
-    except (exact_checker.RefusedError, LookupError, ValueError, ArithmeticError) as error:
+    except (
+        exact_checker.RefusedError,
+        LookupError,
+        ValueError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         raise CertificateError(f"the exact checker refuses it: {error}") from error
     if isinstance(certificate, RegionCertificate) and not isinstance(
         certificate.point, Certificate

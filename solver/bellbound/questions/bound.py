@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from bellbound.npa.level import Level, resolve_level
+from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import lemmas_of
 from bellbound.npa.solution import Factor, Solution
 from bellbound.problem.inequality import Inequality
@@ -19,13 +20,14 @@ from bellbound.proof import check
 from bellbound.proof.certificate import Certificate
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.options import Options
-from bellbound.questions.result import Progress, Readback, Result, Status
-from bellbound.reading.tasks import Given, SubjectTo, pose
+from bellbound.questions.result import REASONS, Progress, Readback, Result, Status
+from bellbound.reading.tasks import Given, SubjectTo, checked_rules, pose
 from bellbound.sdp.form import Form
 from bellbound.sdp.incumbent import Incumbent, relative_gap
-from bellbound.solving import METHODS
+from bellbound.solving import METHODS, localized
 from bellbound.support.errors import InputError, TooLargeError, whole_number
-from bellbound.support.threads import thread_limit
+from bellbound.support.log import log
+from bellbound.support.threads import allowed, thread_limit
 
 
 def bound(
@@ -42,8 +44,15 @@ def bound(
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
     confidence: float | None = None,
+    identities: Iterable[Polynomial] = (),
+    semidefinite: Iterable[Polynomial] = (),
+    words: Iterable[Polynomial] = (),
+    start: Result | None = None,
 ) -> Result:
     """Prove an upper bound on the quantum value of an objective. Ctrl-C returns the best so far.
+
+    It is the optimum of a level of the hierarchy of Navascués, Pironio and Acín (arXiv:0803.4290):
+    the most that the objective's mean can be while the matrix of the means <u† v> is positive.
 
     Args:
         inequality: The objective: an inequality, or a polynomial whose mean is maximised.
@@ -59,15 +68,20 @@ def bound(
         progress: Called now and then with the bounds proved so far.
         confidence: With counts in ``subject_to``, the bound holds for their source with this
             probability, if the trials are independent and identical. None is their likeliest point.
+        identities: Polynomials that are zero as operators.
+        semidefinite: Hermitian polynomials that are positive as operators (arXiv:0903.4368).
+        words: More rows, beside the level's. A sum gives a row for each of its terms.
+        start: An earlier result on a problem of the same shape, from which the solve begins.
     """
     options = Options.checked(gap, time_limit, threads, progress)
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
     options = options._replace(method=method, rounds=whole_number("rounds", rounds, 1))
+    rules = checked_rules(identities, semidefinite, words)
 
     def ask(given: list[Given], own: Options) -> Result:
         posed = pose(inequality, given)
-        task = posed.task(positive, commuting)
+        task = posed.task(positive, commuting, rules)
         return solve(task, resolve_level(level, task), own, posed.first_input)
 
     return answered(
@@ -87,6 +101,7 @@ def restated(options: Options, covered: Covered[Result]) -> Result:
         relaxation_lower=lower,
         gap=None if lower is None else relative_gap(upper, lower, scale),
         status=status,
+        reason=REASONS.get(status, "the search of the region has ended"),
         seconds=time.perf_counter() - options.started,
         certificate=certificate,
         estimate=None,
@@ -103,7 +118,10 @@ def solve(
 ) -> Result:
     """``steer`` may tell the search what is already known, before it starts."""
     try:
-        form, method = METHODS[options.method].prepare(task, level)
+        if task.has_operator_rules:
+            form, method = localized.prepare(task, level, options.method)
+        else:
+            form, method = METHODS[options.method].prepare(task, level)
 
         def run(incumbent: Incumbent) -> None:
             if steer:
@@ -127,6 +145,8 @@ def solve_with(
     progress, built = options.progress, time.perf_counter()
     report = (lambda incumbent: progress(_state(incumbent, task, options))) if progress else None
     incumbent = Incumbent(problem, check.units_of(task), options.gap, options.deadline, report)  # type: ignore[arg-type]
+    incumbent.threads = allowed(options.threads)
+    log.info("built: level %s, %d rows, in %.3g s", level, problem.size, built - options.started)
     with thread_limit(problem.size, options.threads):
         status = _run(incumbent, task, lambda: method(incumbent))
     final = _state(incumbent, task, options)
@@ -149,15 +169,22 @@ def solve_with(
         positive=task.positive,
         commuting=task.commuting,
         first_input=first_input,
+        identities=task.identities,
+        semidefinite=task.semidefinite,
+        layout=form.layout if isinstance(form, Localized) else None,
     )
     solution = cast(Solution | None, incumbent.solution)
     if isinstance(incumbent.solution, np.ndarray):  # a factor of the moment matrix
         solution = Factor(task.parties, level, incumbent.solution)
+    status = "optimal" if final.gap is not None and final.gap <= options.gap else status
+    reason = reason_for(status, options.method, incumbent)
+    log.info("%s, since %s; %.3g s in all", status, reason, final.seconds)
     return Result(
         upper=final.upper,
         relaxation_lower=final.relaxation_lower,
         gap=final.gap,
-        status="optimal" if final.gap is not None and final.gap <= options.gap else status,
+        status=status,
+        reason=reason,
         seconds=final.seconds,
         build_seconds=built - options.started,
         level=str(level),
@@ -167,6 +194,18 @@ def solve_with(
         estimate=final.estimate,
         readback=Readback(multipliers, solution),
     )
+
+
+def reason_for(status: Status, method: str, incumbent: Incumbent) -> str:
+    if status != "bound":
+        return REASONS[status]
+    if method == "exile":
+        return "exile has made its rounds, and finds no moment matrix"
+    if incumbent.best.value <= incumbent.enough:
+        return "the bound has met a known strategy"
+    if incumbent.best.value <= incumbent.goal:
+        return "the gap that is left is the proof's allowance for rounding"
+    return "rounding errors ended the method, as they do on the very edge of the feasible set"
 
 
 def _state(incumbent: Incumbent, task: Task, options: Options) -> Progress:
@@ -189,7 +228,7 @@ def _run(incumbent: Incumbent, task: Task, method: Callable[[], None]) -> Status
     try:
         # A method that breaks down numerically leaves the bound that it had reached.
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            if task.objective.scale or task.conditions:
+            if task.objective.scale or task.conditions or task.has_operator_rules:
                 method()
             else:
                 incumbent.offer_lower(0.0)

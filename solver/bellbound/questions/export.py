@@ -102,6 +102,8 @@ class Relaxation:
 
     @cached_property
     def _form(self) -> MomentMatrix | UnitDiagonal:
+        if self._task.has_operator_rules:
+            raise InputError("a relaxation with Hermitian operators cannot be exported")
         build.require_room(self._task, self._level, _MATRICES)
         return build.build(self._task, self._level)
 

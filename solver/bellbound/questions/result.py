@@ -1,7 +1,7 @@
 """What a solve gives back."""
 
 import math
-from dataclasses import InitVar, dataclass, field
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,6 +19,12 @@ from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
 Status = Literal["optimal", "infeasible", "bound", "time_limit", "interrupted"]
+REASONS = {
+    "optimal": "the two sides are within the gap",
+    "infeasible": "the bound is below every value that a strategy could have",
+    "time_limit": "the time ran out",
+    "interrupted": "Ctrl-C was pressed",
+}
 
 
 class Readback(NamedTuple):
@@ -40,6 +46,7 @@ class Result:
             largest coefficient other than the constant; None likewise.
         status: "optimal" if the gap was reached, or "infeasible". Otherwise "time_limit",
             "interrupted", or "bound" when the method ended by itself. The bound is always valid.
+        reason: Why it has that status, in words.
         seconds: The whole call, with building and proof.
         build_seconds: The part of it that built the relaxation.
         estimate: The method's guess at the relaxation's optimum, if it has one. It is not proved.
@@ -57,6 +64,7 @@ class Result:
     certificate: Certificate | RegionCertificate = field(repr=False)
     estimate: float | None = None
     readback: InitVar[Readback] = Readback()  # noqa: RUF009  (a tuple, and never changed)
+    reason: str = field(default="", kw_only=True)
 
     def __post_init__(self, readback: Readback) -> None:
         vars(self)["readback"] = readback
@@ -91,7 +99,8 @@ class Result:
         if isinstance(solution, Factor):
             return solution.vectors @ solution.vectors.T
         task = self.proof.task
-        words = basis_of(task.parties, resolve_level(self.level, task)).words
+        layout, level = self.proof.layout, resolve_level(self.level, task)
+        words = layout.blocks[0][1] if layout else basis_of(task.parties, level).words
         products = (
             reduced(adjoint(u, task.parties) + v, task.parties) for u in words for v in words
         )
@@ -109,7 +118,8 @@ class Result:
             why = "exile finds none" if self.method == "exile" else f"its status is {self.status}"
             raise InputError(f"this result has no moments to read a mean from: {why}")
         own = {p: party for p, party in enumerate(parties) if party.inputs}
-        if merged([own, polynomial.parties]).keys() != own.keys() or any(
+        theirs = {p: replace(party, hermitian=False) for p, party in polynomial.parties.items()}
+        if merged([own, theirs]).keys() != own.keys() or any(
             x >= parties[p].inputs for product in polynomial.terms for p, x, _ in product
         ):
             raise InputError(

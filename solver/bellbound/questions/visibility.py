@@ -12,8 +12,8 @@ import numpy as np
 
 from bellbound.npa.level import level_from_two
 from bellbound.problem.behaviour import Behaviour
-from bellbound.problem.constraint import Mean, mean
-from bellbound.problem.inequality import Inequality
+from bellbound.problem.constraint import Mean
+from bellbound.problem.inequality import Inequality, mean
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
 from bellbound.questions.bound import restated, solve

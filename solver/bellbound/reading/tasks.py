@@ -11,7 +11,7 @@ from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Parties, Polynomial, merged
 from bellbound.problem.scenario import PARTY_LETTERS, Party
 from bellbound.problem.symbols import Symbol
-from bellbound.problem.task import Task
+from bellbound.problem.task import OperatorRules, Task
 from bellbound.reading.expression import numbering, parser_beside, reread, tabulated
 from bellbound.reading.expression.grammar import Parser
 from bellbound.reading.expression.sums import Sum
@@ -32,11 +32,17 @@ class Posed(NamedTuple):
     def parties(self) -> Parties:
         return merged(constraint.excess.parties for constraint in self.constraints)
 
-    def task(self, positive: bool = False, commuting: bool = False) -> Task:
+    def task(
+        self, positive: bool = False, commuting: bool = False, rules: OperatorRules | None = None
+    ) -> Task:
         objective = self.objective
         own = Mean(objective) if isinstance(objective, Polynomial) else objective
         return Task.of(
-            own, self.constraints, _flag("positive", positive), _flag("commuting", commuting)
+            own,
+            self.constraints,
+            _flag("positive", positive),
+            _flag("commuting", commuting),
+            rules or OperatorRules(),
         )
 
 
@@ -84,6 +90,21 @@ def pose(objective: Inequality | Polynomial, subject_to: SubjectTo) -> Posed:
         return Constraint(excess, texts[text][1], error)
 
     return Posed(objective, [read(it) if isinstance(it, str) else it for it in given], first)
+
+
+def checked_rules(*given: Polynomial | Iterable[Polynomial] | None) -> OperatorRules:
+    """The identities, the semidefinite polynomials and the words, each as one or a list."""
+    found = []
+    for name, own in zip(OperatorRules._fields, given, strict=False):
+        several = isinstance(own, Iterable) and not isinstance(own, str)
+        items: list[object] = [] if own is None else list(own) if several else [own]  # type: ignore[arg-type]
+        items = [Polynomial({(): item}, {}) if type(item) is int else item for item in items]
+        for item in items:
+            if not isinstance(item, Polynomial):
+                hint = "; write a == b as a - b" if isinstance(item, bool) else ""
+                raise InputError(f"{name} takes polynomials, not {type(item).__name__}{hint}")
+        found.append([item for item in items if isinstance(item, Polynomial)])
+    return OperatorRules(*found)
 
 
 def first_input_of(subject_to: SubjectTo) -> int:

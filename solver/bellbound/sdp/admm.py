@@ -19,7 +19,7 @@ from bellbound.sdp.anderson import Anderson
 from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.normal import Normal
 from bellbound.sdp.polishing import Polishing
-from bellbound.sdp.program import Judge, Program
+from bellbound.sdp.program import Judge
 from bellbound.support.numerics import TINY, Array, sums_by
 
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
@@ -36,16 +36,8 @@ _LIGHTEST_ROW = 0.005  # of the mean diagonal of Z; keeps D well conditioned
 _POLISHING = (1 / 20, 1 / 200, 1 / 1000)  # factors on the penalty
 _SINGLE_PRECISION_GAP = 3e-5  # relative distance down to which float32 eigenvectors serve
 _SINGLE_PRECISION_PATIENCE = 400
+_WORK_A_SECOND = 5e9  # n³ of an eigendecomposition
 _PATIENCE = 3000  # iterations without progress, beyond as many again as it took to get here
-
-
-def eigensolve_seconds(size: float) -> float:
-    return 4e-5 + 2.5e-8 * size**2 + 1e-10 * size**3
-
-
-def seconds_per_iteration(program: Program) -> float:
-    """A model of the cost on one core. Only its ratio to other models matters."""
-    return 4e-5 + sum(eigensolve_seconds(panel.size) for panel in program.cone.panels)
 
 
 class Admm:
@@ -62,8 +54,8 @@ class Admm:
         self._anderson = Anderson(len(self._halves), _MEMORY)
         self._next_adaptation = 0
         # A check works on the whole matrix, so small blocks leave more steps between two.
-        self._pace = seconds_per_iteration(program)
-        ratio = eigensolve_seconds(program.size) / self._pace
+        self._work = sum(panel.size**3 for panel in program.cone.panels) + 1
+        ratio = (program.size**3 / self._work) ** (2 / 3)
         self._check_every = round(_CHECK_EVERY * max(ratio, 1) ** 0.5)
 
         self._units = np.ones(int(self._left.max()) + 1)
@@ -100,7 +92,7 @@ class Admm:
         )
         closest, reached = math.inf, self.iterations
         if incumbent.out_of_time(
-            2 * self._pace - 1
+            2 * self._work / _WORK_A_SECOND - 1
         ):  # one step and its check would overrun the limit
             return
         while self.iterations < min(until, 2 * reached + _PATIENCE):

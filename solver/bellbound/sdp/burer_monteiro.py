@@ -27,7 +27,7 @@ _DAMPING, _DAMPING_DELAY = 10.0, 24.0
 _SINGLE_PRECISION_GAP = 4e-7  # below this relative distance, float32 noise is what remains
 _FIRST_CHECK = 30  # sweeps; a check costs about eight
 _RITZ_DOUBT = 0.15  # Rayleigh-Ritz overestimates the least eigenvalue, by less than this share
-_LONGEST_BURST = 2.0  # model seconds between two checks
+_LONGEST_BURST = 10**11  # n² r over the sweeps between two checks; a few seconds
 _MOST_STALLS = 8
 
 
@@ -75,22 +75,21 @@ class _Factor:
 
 
 def solve(incumbent: Incumbent, problem: UnitDiagonal, budget: float) -> None:
-    """Sweep until the search is done, progress stops, or ``budget`` model seconds are spent."""
+    """Sweep until the search is done, progress stops, or ``budget`` sweeps are spent."""
     random = np.random.default_rng(0)
     rank = _bounded_rank(problem, _RANK_FACTOR * math.sqrt(problem.size) + _RANK_ROOM)
     factor = _Factor(problem, random.standard_normal((problem.size, rank), dtype=np.float32))
     mass = float(problem.absolute_row_sums().sum())
     single, sweeps, age, burst, stalls, previous = True, 0, 0, _FIRST_CHECK, 0, math.inf
     while budget > 0 and stalls < _MOST_STALLS:
-        cost = _seconds_per_sweep(problem, rank, single)
-        burst = min(burst, math.ceil(_LONGEST_BURST / cost))
+        burst = min(burst, math.ceil(_LONGEST_BURST / (rank * problem.size**2)))
         for _ in range(burst):
             factor.sweep(2 - _DAMPING / (age + _DAMPING_DELAY))
             age += 1
             if incumbent.out_of_time():
                 break
         sweeps += burst
-        budget -= burst * cost
+        budget -= burst
 
         vectors = factor.vectors()
         distance = _check(incumbent, problem, vectors, mass)
@@ -110,12 +109,6 @@ def solve(incumbent: Incumbent, problem: UnitDiagonal, budget: float) -> None:
             del factor
             factor = _Factor(problem, vectors)
         burst, previous = _next_burst(sweeps, burst, previous, distance, allowed), distance
-
-
-def _seconds_per_sweep(problem: UnitDiagonal, rank: int, single: bool) -> float:
-    """A model of the cost on one core. Only its ratio to other models matters."""
-    products = rank * sum(block.size for block in problem.blocks.values())
-    return 7e-6 * len(problem.groups) + (5e-11 if single else 1e-10) * products
 
 
 def _bounded_rank(problem: UnitDiagonal, wanted: float) -> int:

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bellbound.support.numerics import Array, Indices
 
@@ -35,6 +36,29 @@ class Panel(NamedTuple):
         return matrix
 
 
+class Triangle(NamedTuple):
+    """The upper triangle of a matrix, row by row: its places, and 2 where it is off the
+    diagonal.
+    """
+
+    upper: NDArray[np.bool]
+    multiples: Array
+
+    def matrix(self, entries: Array) -> Array:
+        matrix = np.empty(self.upper.shape)
+        matrix[self.upper] = matrix.T[self.upper] = entries
+        return matrix
+
+
+@lru_cache(maxsize=32)
+def triangle(size: int) -> Triangle:
+    each = np.arange(size)
+    upper = each[:, np.newaxis] <= each
+    multiples = np.full(size * (size + 1) // 2, 2.0)
+    multiples[each * (2 * size + 1 - each) // 2] = 1.0
+    return Triangle(upper, multiples)
+
+
 class Cone:
     """The vector holds each block's upper triangle row by row, and then the numbers.
 
@@ -46,10 +70,17 @@ class Cone:
 
     def __init__(self, sizes: tuple[int, ...], numbers: int) -> None:
         self.sizes, self.count = sizes, numbers
-        merged = bool(sizes) and numbers + sizes[-1] <= _MERGED_SIZE
-        self.panels: list[Panel] = []
-        start, multiples = 0, []
-        for group in _groups([*sizes, *[1] * (numbers if merged else 0)]):
+        self._is_merged = bool(sizes) and numbers + sizes[-1] <= _MERGED_SIZE
+        self.multiples: Array = np.concatenate(
+            [*(triangle(n).multiples for n in sizes), np.ones(numbers)]
+        )
+        length = len(self.multiples)
+        self.numbers = None if self._is_merged or not numbers else slice(length - numbers, length)
+
+    @cached_property
+    def panels(self) -> list[Panel]:
+        panels, start = [], 0
+        for group in _groups([*self.sizes, *[1] * (self.count if self._is_merged else 0)]):
             owner = np.repeat(np.arange(len(group)), group)
             within = owner[:, np.newaxis] == owner
             rows, columns = np.nonzero(np.triu(within))
@@ -57,13 +88,9 @@ class Cone:
             unpacked[rows, columns] = unpacked[columns, rows] = np.arange(len(rows))
             mask = within.astype(np.float32) if len(group) > 1 else None
             part = slice(start, start + len(rows))
-            self.panels.append(Panel(len(owner), part, rows * len(owner) + columns, unpacked, mask))
-            multiples.append(np.where(rows == columns, 1.0, 2.0))
+            panels.append(Panel(len(owner), part, rows * len(owner) + columns, unpacked, mask))
             start = part.stop
-        self.numbers = None if merged or not numbers else slice(start, start + numbers)
-        self.multiples: Array = np.concatenate(
-            [*multiples, np.ones(numbers if self.numbers else 0)]
-        )
+        return panels
 
     @cached_property
     def places(self) -> tuple[Indices, Indices, Indices]:
@@ -88,12 +115,13 @@ class Cone:
 
     def blocks(self, vector: Array) -> Iterator[Array]:
         """The matrix of each block, unmerged."""
-        sizes = list(self.sizes)
-        for panel in self.panels:
-            matrix, start = panel.matrix(vector[panel.part]), 0
-            while sizes and start < panel.size:
-                own = slice(start, start := start + sizes.pop(0))
-                yield matrix[own, own]
+        start = 0
+        for size in self.sizes:
+            yield triangle(size).matrix(vector[start : (start := start + size * (size + 1) // 2)])
+
+    def tail(self, vector: Array) -> Array:
+        """The numbers."""
+        return vector[len(vector) - self.count :]
 
 
 def _groups(sizes: list[int]) -> list[list[int]]:
@@ -104,10 +132,3 @@ def _groups(sizes: list[int]) -> list[list[int]]:
         else:
             groups.append([size])
     return groups
-
-
-_cached = lru_cache(maxsize=16)(Cone)
-
-
-def cone_of(sizes: tuple[int, ...], numbers: int) -> Cone:
-    return (_cached if sum(sizes) + numbers <= 200 else Cone)(sizes, numbers)

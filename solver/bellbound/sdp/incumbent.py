@@ -59,6 +59,7 @@ class Incumbent:
         solution: The primal point that gave ``lower``, or the latest until there is such a one.
         estimate: The method's guess at the optimum. Nothing is proved about it.
         enough: A bound at or below this ends the search, whatever the gap.
+        threads: The most that a method may use.
         meanwhile: Other work, which takes its turn whenever the method asks whether it is done.
     """
 
@@ -75,7 +76,7 @@ class Incumbent:
         self.lower = self.enough = -math.inf
         self.solution: object = None
         self.estimate: float | None = None
-        self.timed_out = False
+        self.timed_out, self.threads = False, 1
         self.meanwhile: Callable[[], None] | None = None
         self._offer: _Offer | None = None
         self._deferred: Callable[[], None] | None = None

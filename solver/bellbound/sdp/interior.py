@@ -1,57 +1,21 @@
-"""A primal-dual interior-point method, which finishes what first-order steps leave.
+"""The primal-dual interior-point method in NumPy: the kernels' reference, and their last resort.
 
-It maximises b·y while S = F(y) lies in a cone for an affine F, together with the dual point X. The
-direction is that of Nesterov and Todd, with Mehrotra's corrector. S may start away from F(y).
+The direction is that of Nesterov and Todd (SIAM J. Optim. 8, 324), with the corrector of Mehrotra
+(SIAM J. Optim. 2, 575). Near a degenerate optimum it goes on by QR, where Cholesky's fails.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bellbound.sdp import spectrum
+from bellbound.sdp import newton, spectrum
+from bellbound.sdp.newton import Parts, Tick
+from bellbound.sdp.path import MOST_ITERATIONS, SHORTEST_STEP, Start
+from bellbound.sdp.program import Iterate, Program
 from bellbound.support.numerics import Array
 
-MATRICES = 16
-TYPICAL_ITERATIONS = 18
-_MOST_ITERATIONS = 80
 _REFINING_GAP = 1e-3
-_SHORTEST_STEP = 1e-3
-
-Parts = list[Array]  # a symmetric matrix for each block, or a vector of numbers
-
-
-class Solver(Protocol):
-    def __call__(self, right: Array) -> tuple[Array, Parts | None]:
-        """The solution y, and Rᵀ expand(y) R if that is known more exactly than y gives it."""
-
-
-class Conic(Protocol):
-    """F(y) = ``offset`` + ``expand(y)``."""
-
-    offset: Parts
-    costs: Array
-
-    def start(self) -> tuple[Parts, Array, Parts | None]:
-        """X and y, and what must be added to F(y) to put it inside the cone."""
-
-    def expand(self, y: Array) -> Parts:
-        """The linear part of F."""
-
-    def adjoint_of(self, parts: Parts) -> Array:
-        """The adjoint of ``expand``."""
-
-    def newton(self, frames: Parts) -> Solver:
-        """The inverse of y ↦ collect(W expand(y) W), where W = R Rᵀ for each frame R."""
-
-
-class Iterate(NamedTuple):
-    """S is F(y) plus ``lack`` times what was added at the start."""
-
-    x: Parts
-    y: Array
-    lack: float
 
 
 class _Matrices:
@@ -108,26 +72,27 @@ class _Numbers:
         return np.asarray((mu - dx * ds) / self.values)
 
 
-def path(problem: Conic) -> Iterator[Iterate]:
+def path(program: Program, start: Start, tick: Tick) -> Iterator[Iterate]:
     """Follow the central path, until rounding errors end it."""
+    system, here = newton.System(program, tick), start.iterate
     with suppress(np.linalg.LinAlgError):
-        x, y, added = problem.start()
-        here = Iterate(x, y, 1.0 if added else 0.0)
-        for _ in range(_MOST_ITERATIONS):
-            here, length = _newton_step(problem, here, added if here.lack else None)
+        for _ in range(MOST_ITERATIONS):
+            here, length = _newton_step(program, system, here, start.added)
             yield here
-            if not length >= _SHORTEST_STEP:
+            if not length >= SHORTEST_STEP:
                 return
 
 
-def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[Iterate, float]:
-    s = _sum(problem.offset, problem.expand(here.y))
-    if added:
-        s = _sum(s, added := [here.lack * part for part in added])
-    frames = [
-        (_Matrices if x.ndim == 2 else _Numbers)(x, s) for x, s in zip(here.x, s, strict=True)
-    ]
-    solve = problem.newton([frame.frame for frame in frames])
+def _newton_step(
+    program: Program, system: newton.System, here: Iterate, first_added: Array
+) -> tuple[Iterate, float]:
+    cone = program.cone
+    added = cone.unpack(here.lack * first_added) if here.lack else None
+    pairs = zip(
+        cone.unpack(here.x), cone.unpack(program.at(here.y) + here.lack * first_added), strict=True
+    )
+    frames = [(_Matrices if x.ndim == 2 else _Numbers)(x, s) for x, s in pairs]
+    solve = system.inverse([frame.frame for frame in frames])
     centres = [frame.centre for frame in frames]
 
     def inward(parts: Parts) -> Parts:
@@ -136,18 +101,21 @@ def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[It
     def outward(parts: Parts) -> Parts:
         return [frame.outward(part) for frame, part in zip(frames, parts, strict=True)]
 
+    def pulled(parts: Parts) -> Array:
+        return program.adjoint_of(cone.pack(outward(parts)))
+
     def step(right: Array) -> tuple[Array, Parts]:
         dy, ds = solve(right)
-        return dy, ds or inward(problem.expand(dy))
+        return dy, ds or inward(cone.unpack(program.expand(dy)))
 
     # Each step closes the distance from S to F(y), and leaves X = target - dS with no residual.
-    closing, pull = [], np.zeros_like(problem.costs)
+    closing, pull = [], np.zeros_like(program.costs)
     if added:
         closing = [-part for part in inward(added)]
-        pull = -problem.adjoint_of(outward(closing))
+        pull = -pulled(closing)
 
     # The predictor aims at X S = 0. There dX = -Λ - dS, so one spectrum gives both lengths.
-    dy, ds = step(problem.costs + pull)
+    dy, ds = step(program.costs + pull)
     ds = _sum(ds, closing) if added else ds
     dx = [-centre - part for centre, part in zip(centres, ds, strict=True)]
     spectra = [frame.relative(part) for frame, part in zip(frames, ds, strict=True)]
@@ -161,10 +129,10 @@ def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[It
     mu = centring * gap / sum(map(len, centres))
 
     target = [frame.corrected(mu, *pair) for frame, *pair in zip(frames, dx, ds, strict=True)]
-    dy, ds = step(problem.costs + pull + problem.adjoint_of(outward(target)))
+    dy, ds = step(program.costs + pull + pulled(target))
     ds = _sum(ds, closing) if added else ds
     if gap < _REFINING_GAP:  # iterative refinement keeps X feasible as the system loses digits
-        fix, more = step(problem.costs + problem.adjoint_of(outward(_sum(target, ds, -1.0))))
+        fix, more = step(program.costs + pulled(_sum(target, ds, -1.0)))
         dy, ds = dy + fix, _sum(ds, more)
     dx = _sum(_sum(target, ds, -1.0), centres, -1.0)
     share = 0.9 + 0.08 * progress
@@ -173,8 +141,9 @@ def _newton_step(problem: Conic, here: Iterate, added: Parts | None) -> tuple[It
         / max(share, *(-frame.relative(part)[0] for frame, part in zip(frames, own, strict=True)))
         for own in (dx, ds)
     )
-    x = _sum(here.x, outward(dx), x_step)
-    return Iterate(x, here.y + s_step * dy, here.lack * (1 - s_step)), max(x_step, s_step)
+    x, y = here.x + x_step * cone.pack(outward(dx)), here.y + s_step * dy
+    values = program.inner(x, program.offset), float(program.costs @ y)
+    return Iterate(x, y, here.lack * (1 - s_step), *values), max(x_step, s_step)
 
 
 def _sum(left: Parts, right: Parts, factor: float = 1.0) -> Parts:

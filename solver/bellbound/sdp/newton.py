@@ -1,4 +1,4 @@
-"""Assemble and solve the interior-point method's linear system: y ↦ collect(W expand(y) W)."""
+"""Assemble and solve the Newton system y ↦ 𝒜(W 𝒜*(y) W) in NumPy."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -8,12 +8,14 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from bellbound.sdp.cone import Panel
-from bellbound.sdp.interior import Parts, Solver
 from bellbound.sdp.program import Program
 from bellbound.support import matrices
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices, add_to_diagonal
 
+Parts = list[Array]  # a symmetric matrix for each panel, and then a vector of numbers
+# Gives the solution y, and Rᵀ 𝒜*(y) R if that is known more exactly than y gives it.
+Solver = Callable[[Array], tuple[Array, Parts | None]]
 Tick = Callable[[], None]  # called between pieces of work; it raises to end them
 _BATCH_ENTRIES = 2**19  # the images of a batch of unknowns stay in the processor's cache
 _WHOLE_FACTORISATION, _STRIP = 4000, 512  # a larger matrix is factorised in strips of rows
@@ -178,6 +180,10 @@ def _images(entries: _Entries, weight: Array) -> Array:
     return np.asarray(left.mT @ weight[columns]).reshape(count, -1)
 
 
+def can_use_qr(program: Program) -> bool:
+    return 0 < len(program.offset) * len(program.costs) ** 2 <= _MOST_QR_WORK
+
+
 class System:
     """Factorises by Cholesky's algorithm, or by QR of a root once that has lost its digits."""
 
@@ -189,7 +195,7 @@ class System:
         self._sparse = None if dense else _Sparse(program)
         self._order: Indices | slice = self._sparse.order if self._sparse else slice(None)
         self._dense = _Dense(program) if dense else None
-        self._may_use_qr, self._uses_qr = 0 < length * count**2 <= _MOST_QR_WORK, False
+        self._may_use_qr, self._uses_qr = can_use_qr(program), False
 
     def inverse(self, frames: Parts) -> Solver:
         self._tick()

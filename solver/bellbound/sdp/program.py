@@ -36,7 +36,10 @@ class Program:
         centre: A point inside the cone, on the scale of S. It is that of ``start`` if
             ``has_interior``.
         is_orthogonal: No two unknowns share an entry.
+        is_well_scaled: Its optimum is near the scale of the centre, as single precision and ADMM
+            need.
         groups: For each unknown, its group, or -1 if it is shared. No block has two groups.
+        first_gap: The interior-point method starts with X at this many times the centre's inverse.
     """
 
     cone: Cone
@@ -48,7 +51,9 @@ class Program:
     start: Array
     has_interior: bool = False
     is_orthogonal: bool = False
+    is_well_scaled: bool = True
     groups: Indices | None = None
+    first_gap: float = 0.4
 
     @cached_property
     def operator(self) -> Matrix:
@@ -87,10 +92,27 @@ class Program:
         return firsts + rows, firsts + columns, 1.0 * (rows == columns)
 
 
+class Iterate(NamedTuple):
+    """X is the packed ``x``, and S is ``offset`` + 𝒜*(y) + ``lack`` times what was added at first.
+
+    Attributes:
+        upper, lower: The two objectives, without the program's constant.
+    """
+
+    x: Array
+    y: Array
+    lack: float
+    upper: float = np.inf
+    lower: float = -np.inf
+
+
 class Judge(Protocol):
     """Turns a program's nearly feasible points into bounds for an incumbent."""
 
     program: Program
+
+    def consider(self, iterate: Iterate) -> None:
+        """An interior point, which needs a proof only if it may end the solve."""
 
     def upper(self, x: Array, weights: Array | None = None) -> None:
         """``weights`` are those of the groups of rows, along which x may be shifted."""

@@ -1,7 +1,7 @@
 """Turn a program's nearly feasible points into offers for both sides of the gap."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from bellbound.npa.solution import Moments
 from bellbound.presolve.reduction import Reduction
 from bellbound.sdp import cholesky, spectrum
 from bellbound.sdp.incumbent import Incumbent
-from bellbound.sdp.program import Program
+from bellbound.sdp.program import Iterate, Program
 from bellbound.support.numerics import EPS, Array
 
+_FRAGILE_GAP = 1e-7  # below it any iterate may be the last good one
 LEAST_TOLERANCE = 1e-9  # under constraints, moments may miss the cone by this or by the gap
 
 
@@ -25,9 +26,20 @@ class Lifting:
         if self._reduction.misfit > LEAST_TOLERANCE:
             self._incumbent.adopt(self._reduction.matrix, self._reduction.contradiction())
 
-    def both(self, x: Array, y: Array) -> None:
-        self.upper(x)
-        self.lower(y, x)
+    def consider(self, iterate: Iterate) -> None:
+        """Lifting costs as much as a small Newton step, so it waits until it may count."""
+        incumbent, constant = self._incumbent, self.program.constant
+        upper, lower = constant + iterate.upper, constant + iterate.lower
+        near = max(incumbent.allowed_at(lower), _FRAGILE_GAP * abs(lower))
+        if upper - lower <= near or upper <= incumbent.goal:
+            incumbent.defer(None)
+            self._both(iterate)
+        else:
+            incumbent.defer(partial(self._both, iterate))
+
+    def _both(self, iterate: Iterate) -> None:
+        self.upper(iterate.x)
+        self.lower(iterate.y, iterate.x, is_inside=not iterate.lack)
 
     def upper(self, x: Array, weights: Array | None = None) -> None:
         """Offer a dual point, shifted along a diagonal of these weights until it is positive."""
@@ -47,14 +59,14 @@ class Lifting:
         own = 1.0 if profile is None else profile
         self._incumbent.offer(point, shift * own, rounding_error * own)
 
-    def lower(self, y: Array, x: Array) -> None:
+    def lower(self, y: Array, x: Array, is_inside: bool = False) -> None:
         """Offer the value of moments, repaired by the centre or else priced by the dual x."""
         incumbent, program, matrix = self._incumbent, self._reduction, self._reduction.matrix
         incumbent.estimate = value = program.constant + float(program.costs @ y)
         if not math.isfinite(value):
             incumbent.estimate = None
             return
-        deficit = self._deficit(y)
+        deficit = 0.0 if is_inside else self._deficit(y)
         if program.has_interior:
             self._offer_mixture(y, deficit)
             return

@@ -1,6 +1,7 @@
 """The classical bound: the largest value over deterministic strategies."""
 
 import math
+import time
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,14 +11,16 @@ from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import Party
 from bellbound.problem.task import as_inequality
+from bellbound.strategies import signs
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, Indices
 from bellbound.support.threads import thread_limit
 
 # Enumeration costs (strategies of all parties but one) x (that one's table entries) steps.
-# This many take about 15 s, and cover 27 two-outcome inputs a side.
+# This many take about 15 s. Branch-and-bound gets as much time.
 EXACT_STEPS = 2**32
 _BATCH_ENTRIES = 2**16  # a batch of fields stays in the processor's cache
+_FEW_SIGNS = 12  # inputs, which enumeration covers in one batch
 _STARTS = 256
 _MOST_SWEEPS = 200
 
@@ -32,27 +35,49 @@ class ClassicalResult:
             ``value``.
         strategy: ``strategy[party][input]`` is the outcome, counted from 0. With two outcomes,
             0 stands for +1 and 1 for -1.
+        upper: No deterministic strategy exceeds it. It is ``value`` if that is exact.
     """
 
     value: float
     exact: bool
     strategy: tuple[tuple[int, ...], ...]
+    upper: float = math.inf
 
 
-def classical(inequality: Inequality | Polynomial) -> ClassicalResult:
-    """Maximise over deterministic strategies: all of them, or by local search if too many."""
-    inequality = as_inequality(inequality)
-    return classical_within(inequality, EXACT_STEPS)
+def classical(
+    inequality: Inequality | Polynomial, *, time_limit: float | None = None
+) -> ClassicalResult:
+    """Maximise over deterministic strategies: all of them, or by a search if they are too many.
+
+    Two parties with two outcomes get branch-and-bound, which is exact to about 42 inputs, and
+    annealing beyond. Other scenarios get enumeration, and best responses beyond.
+
+    Args:
+        inequality: An inequality, or a polynomial that is one.
+        time_limit: Seconds after which the search gives both ends of what it knows.
+    """
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    return classical_within(as_inequality(inequality), EXACT_STEPS, time_limit or math.inf)
 
 
-def classical_within(inequality: Inequality, steps: int) -> ClassicalResult:
-    """Enumerate if that takes at most ``steps``, and search otherwise."""
+def classical_within(
+    inequality: Inequality, steps: int, seconds: float = math.inf
+) -> ClassicalResult:
+    """Exact if that takes at most ``steps`` and ``seconds``."""
     table, parties = inequality.normalised(), inequality.parties
+    end = time.perf_counter() + seconds
+    upper: float | None = None
+    strategy: list[Indices] | None
     with thread_limit(_BATCH_ENTRIES, 1):  # a batch is too small to share between threads
-        strategy = _enumerate(table, parties, steps)
-    exact = strategy is not None
-    if strategy is None:
-        strategy = _local_search(table, parties)
+        if (
+            len(parties) == 2
+            and all(party.is_binary for party in parties)
+            and min(table.shape) > _FEW_SIGNS
+        ):
+            strategy, upper = _by_signs(table, steps, end)
+        elif (strategy := _enumerate(table, parties, steps, end)) is None:
+            strategy, upper = _local_search(table, parties), float(np.abs(table).sum())
     value = table
     for party, outcomes in zip(parties, strategy, strict=True):
         value = np.tensordot(_letters(party, outcomes[:, np.newaxis])[:, 0], value, axes=1)
@@ -64,7 +89,36 @@ def classical_within(inequality: Inequality, steps: int) -> ClassicalResult:
         tuple(min(a, party.outcomes_of(x) - 1) for x, a in enumerate(outcomes.tolist()))
         for party, outcomes in zip(parties, strategy, strict=True)
     )
-    return ClassicalResult(total, exact, tuple(answers))
+    if upper is None:
+        return ClassicalResult(total, True, tuple(answers), total)
+    with np.errstate(over="ignore"):  # the margin is far above the rounding errors of the sums
+        upper = float(np.ldexp(upper + 1e-10 * np.abs(table).sum(), inequality.exponent))
+    return ClassicalResult(
+        total, False, tuple(answers), math.nextafter(inequality.constant + upper, math.inf)
+    )
+
+
+def _by_signs(table: Array, steps: int, end: float) -> tuple[list[Indices], float | None]:
+    """Marginals are one more row and column, whose signs a large entry between them ties."""
+    turned = np.count_nonzero(table.any(axis=1)) > np.count_nonzero(table.any(axis=0))
+    own = (table.T if turned else table).copy()
+    tie = own[0, 0] = min(np.abs(own[0]).sum(), np.abs(own[:, 0]).sum())
+    rows, columns = own.any(axis=1), own.any(axis=0)
+    chosen, upper = np.ones(len(own)), None
+    if rows.any():
+        nodes = steps // max(int(columns.sum()) // 5, 4)
+        chosen[rows], upper = signs.maximise(
+            own[np.ix_(rows, columns)], nodes, lambda: time.perf_counter() > end
+        )
+    answers = np.copysign(1, chosen @ own)
+    # Where the two extra signs differ, the one with less at stake changes at no loss.
+    if np.abs(own[0]).sum() < np.abs(own[:, 0]).sum():
+        chosen[0] = answers[0]
+    strategy = [(each[1:] * chosen[0] < 0).astype(np.intp) for each in (chosen, answers)]
+    if upper is not None:
+        marginals = float(np.abs(table[0]).sum() + np.abs(table[:, 0]).sum())
+        upper = min(upper - tie, marginals + signs.spectral_bound(table[1:, 1:]))
+    return strategy[::-1] if turned else strategy, upper
 
 
 def _letters(party: Party, outcomes: Indices) -> Array:
@@ -96,7 +150,9 @@ def _used_inputs(table: Array, axis: int, party: Party) -> list[int]:
     return [int(x) for x in np.flatnonzero(used)]
 
 
-def _enumerate(table: Array, parties: tuple[Party, ...], steps: int) -> list[Indices] | None:
+def _enumerate(
+    table: Array, parties: tuple[Party, ...], steps: int, end: float
+) -> list[Indices] | None:
     """The best strategy, or None if finding it would take more than ``steps``.
 
     The party with the most strategies responds. Of the others' inputs, the last few take all
@@ -129,6 +185,8 @@ def _enumerate(table: Array, parties: tuple[Party, ...], steps: int) -> list[Ind
             if outcome != before:
                 step = parties[p].letters_per_input
                 letters[p][1 + x * step : 1 + (x + 1) * step] = values[p][outcome]
+        if time.perf_counter() > end:
+            return None
         previous, fields = choice, ordered
         for p in others:
             fields = np.tensordot(fields, letters[p], axes=(0, 0))

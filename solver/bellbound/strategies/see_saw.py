@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bellbound.problem.inequality import Inequality
 from bellbound.strategies import operators
@@ -26,10 +27,18 @@ class SeeSaw:
 
     A free see-saw mostly falls to a classical strategy. So the starts differ in the ranks of
     their projectors, zero and full ones included, and keep those ranks for the first sweeps.
+
+    Among many parties, the maximally entangled state has only classical few-body correlations, and
+    parties that measure at random pull against each other. So in the ``alike`` starts all parties
+    of one kind measure the same, and the state adapts to that before any measurement moves.
     """
 
     def __init__(
-        self, inequality: Inequality, measurements: Sequence[Matrices], random: np.random.Generator
+        self,
+        inequality: Inequality,
+        measurements: Sequence[Matrices],
+        random: np.random.Generator,
+        alike: NDArray[np.bool] | None = None,
     ) -> None:
         self._inequality, self._parties = inequality, inequality.parties
         self._table, self._random = inequality.normalised(), random
@@ -40,6 +49,10 @@ class SeeSaw:
         size = self._dim ** len(self._parties)
         self._states = np.zeros((count, size), dtype=measurements[0].dtype)
         self._states[:, :: max((size - 1) // max(self._dim - 1, 1), 1)] = self._dim**-0.5
+        self._alike = np.zeros(count, bool) if alike is None else alike
+        if self._alike.any():
+            states = random.standard_normal((int(self._alike.sum()), size))
+            self._states[self._alike] = states / np.linalg.norm(states, axis=1, keepdims=True)
         self._earlier: list[Matrices | None] = [None] * len(self._parties)
         self._values: Array = np.full(count, -np.inf)
         self._sweeps = 0
@@ -62,7 +75,11 @@ class SeeSaw:
             by_lot = random.random((*shape[:2], 1)) < uneven
             outcomes = np.where(by_lot, random.integers(party.outcomes, size=shape), outcomes)
             measurements.append(_projectors(np.linalg.qr(bases).Q, outcomes, party.outcomes))
-        return cls(inequality, measurements, random)
+        parties = inequality.parties
+        alike = (np.arange(count) % 3 == 1) & (len(set(parties)) + 1 < len(parties))
+        for own, party in zip(measurements, parties, strict=True):
+            own[alike] = measurements[parties.index(party)][alike]
+        return cls(inequality, measurements, random, alike)
 
     def run(self, stop: Callable[[float], bool], rival: float = -np.inf) -> None:
         """Climb until ``stop``, given the best normalised value, says so, or ``rival`` is far."""
@@ -92,7 +109,7 @@ class SeeSaw:
 
     def _keep(self, kept: Indices) -> None:
         self._states, self._values = self._states[kept], self._values[kept]
-        self._keeps_ranks = self._keeps_ranks[kept]
+        self._keeps_ranks, self._alike = self._keeps_ranks[kept], self._alike[kept]
         self._projectors = [own[kept] for own in self._projectors]
         self._letters = [own[kept] for own in self._letters]
         self._earlier = [None if own is None else own[kept] for own in self._earlier]
@@ -110,23 +127,19 @@ class SeeSaw:
                 push = np.where(self._values >= before, _MOMENTUM, 0.0)
                 fields = fields + push[:, None, None, None] * (fields - earlier)
             if party.inputs:
+                waiting = self._alike & (self._sweeps <= _HELD_SWEEPS // 2)
+                unmoved = self._projectors[p][waiting]
                 self._improve_measurements(p, fields, held)
+                self._projectors[p][waiting] = unmoved
                 self._letters[p] = operators.letters(party, self._projectors[p])
 
     def _improve_states(self, bell: Matrices) -> None:
-        if self._sweeps <= _HELD_SWEEPS // 2:
-            self._values = np.vecdot(self._states, (bell @ self._states[..., None])[..., 0]).real
+        if self._sweeps > _HELD_SWEEPS // 2:
+            self._values, self._states = _best_states(bell, self._states)
             return
-        if bell.shape[-1] <= _WHOLE_SPECTRUM:
-            values, vectors = np.linalg.eigh(bell)
-        else:
-            columns = [self._states[..., None]]
-            for _ in range(_KRYLOV - 1):
-                columns.append(bell @ columns[-1])
-            basis = np.linalg.qr(np.concatenate(columns, axis=-1)).Q
-            values, vectors = np.linalg.eigh(adjoints(basis) @ (bell @ basis))
-            vectors = basis @ vectors[..., -1:]
-        self._values, self._states = values[:, -1], vectors[..., -1]
+        if (alike := self._alike).any():
+            self._states[alike] = _best_states(bell[alike], self._states[alike])[1]
+        self._values = np.vecdot(self._states, (bell @ self._states[..., None])[..., 0]).real
 
     def _improve_measurements(self, p: int, fields: Matrices, held: bool) -> None:
         """For pairs of outcomes, share out their joint subspace in the best way."""
@@ -174,6 +187,19 @@ class SeeSaw:
             with suppress(np.linalg.LinAlgError):
                 state = np.linalg.eigh(operators.bell_operator(letters[0], others)[0])[1][:, -1]
         return SeesawResult.of(self._inequality, state, measurements)
+
+
+def _best_states(bell: Matrices, states: Matrices) -> tuple[Array, Matrices]:
+    """The top eigenvalues and vectors, or a few Krylov steps towards them."""
+    if bell.shape[-1] <= _WHOLE_SPECTRUM:
+        values, vectors = np.linalg.eigh(bell)
+        return values[:, -1], vectors[..., -1]
+    columns = [states[..., None]]
+    for _ in range(_KRYLOV - 1):
+        columns.append(bell @ columns[-1])
+    basis = np.linalg.qr(np.concatenate(columns, axis=-1)).Q
+    values, vectors = np.linalg.eigh(adjoints(basis) @ (bell @ basis))
+    return values[:, -1], (basis @ vectors[..., -1:])[..., 0]
 
 
 def _projectors(bases: Matrices, outcomes: Indices, count: int) -> Matrices:

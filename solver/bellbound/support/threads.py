@@ -1,27 +1,65 @@
-"""Use several BLAS threads only where they pay."""
+"""Use several threads only where they pay, and never more than the environment allows."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
-_ALL = ThreadpoolController().select(user_api="blas")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
 # The wheels of NumPy and SciPy each bring a BLAS, and the idle threads of one spin on the cores
 # that the other needs. The heavy work goes through SciPy's, so NumPy's own gets one thread.
-_NUMPYS = _ALL.select(
-    filepath=[
-        library["filepath"]
-        for library in _ALL.info()
-        if Path(library["filepath"]).parent.name == "numpy.libs"
-    ]
-)
+_LIBRARIES = [
+    (library, Path(library.filepath).parent.name == "numpy.libs")
+    for library in ThreadpoolController().select(user_api="blas").lib_controllers
+]
 _THREADS_PAY_FROM = 1000  # matrix size; below it, waking a second thread costs more than it saves
+_worker = threading.local()
+
+
+def _is_worker() -> bool:
+    return hasattr(_worker, "is_marked")
+
+
+def allowed(threads: int | None) -> int:
+    """The threads asked for, or else as many as the environment gives the BLAS."""
+    if _is_worker():
+        return 1
+    return threads or max((library.num_threads or 1 for library, _ in _LIBRARIES), default=1)
 
 
 @contextmanager
 def thread_limit(size: int, threads: int | None) -> Iterator[None]:
-    """At most ``threads``, or what the environment sets, for a matrix of this size."""
-    with _ALL.limit(limits=1 if size < _THREADS_PAY_FROM else threads), _NUMPYS.limit(limits=1):
+    """At most ``threads`` BLAS threads, or what the environment sets, for a matrix of this size."""
+    changed = []
+    for library, is_numpys in () if _is_worker() else _LIBRARIES:
+        wanted = 1 if is_numpys or size < _THREADS_PAY_FROM else threads
+        if wanted and (before := library.num_threads) != wanted:
+            library.set_num_threads(wanted)
+            changed.append((library, before))
+    try:
         yield
+    finally:
+        for library, before in changed:
+            library.set_num_threads(before)
+
+
+@contextmanager
+def workers(
+    threads: int,
+) -> Iterator[Callable[[Callable[[Item], Outcome], Iterable[Item]], Iterator[Outcome]]]:
+    """A ``map`` for work that releases the GIL. Each worker's BLAS must be held to one thread."""
+    if threads == 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "is_marked", True))
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,35 @@
+"""Points on the way along a program's central path, and where that way starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bellbound.sdp import spectrum
+from bellbound.sdp.cone import triangle
+from bellbound.sdp.program import Iterate, Program
+from bellbound.support.numerics import Array
+
+MOST_ITERATIONS = 80
+SHORTEST_STEP = 1e-3
+_START_ROOM = 2.0  # how far inside the cone S starts, where no feasible point is known
+
+
+class Start(NamedTuple):
+    iterate: Iterate
+    added: Array
+
+
+def central_start(program: Program) -> Start:
+    """S is the centre, or twice that if the centre is not feasible, and X is its inverse."""
+    centre, cone = program.centre, program.cone
+    on_diagonal = cone.multiples == 1
+    if np.count_nonzero(centre) == np.count_nonzero(on_diagonal):
+        x = np.divide(1, centre, out=np.zeros_like(centre), where=on_diagonal)
+    else:
+        roots = map(spectrum.inverse_factor, cone.blocks(centre))
+        parts = [(root.T @ root)[triangle(len(root)).upper] for root in roots]
+        x = np.concatenate([*parts, 1 / cone.tail(centre)])
+    x *= program.first_gap
+    if program.has_interior:
+        return Start(Iterate(x, program.start, 0.0), np.zeros_like(x))
+    return Start(Iterate(x, program.start, 1.0), _START_ROOM * centre - program.at(program.start))
