@@ -5,7 +5,7 @@ PIP := $(BIN)/pip install --quiet
 
 WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py)
 
-.PHONY: all install test test-workflow test-rest lint suite targets full-grid
+.PHONY: all install test test-workflow test-rest lint suite key-rates targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -45,6 +45,9 @@ lint: install
 
 suite: install
 	$(BIN)/snakemake --cores $(CORES) suite
+
+key-rates: install
+	$(BIN)/snakemake --cores $(CORES) key_rates
 
 targets: install
 	$(BIN)/snakemake --cores $(CORES) targets

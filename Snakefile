@@ -25,6 +25,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/measure.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/suite.smk"
+include: "workflow/rules/key_rates.smk"
 
 
 # The batches are asked for by name, so that a fresh clone measures them although the tables
@@ -40,6 +41,12 @@ rule suite:
     input:
         rules.suite_summary.input.jobs,
         rules.suite_report.output,
+
+
+rule key_rates:
+    input:
+        rules.key_rate_curve.input.points,
+        rules.key_rate_curve.output,
 
 
 rule targets:

@@ -36,6 +36,9 @@ suite:
   families: []  # none means all
   most: 0  # problems of each family; 0 means all
 
+# `make key-rates`: the best proved rate at each of these, with up to two minutes for each.
+key_rate_efficiencies: [0.795, 0.8, 0.805, 0.81, 0.82, 0.83, 0.85, 0.87, 0.9, 0.93, 0.95, 0.98, 1]
+
 # Your own inequalities, for results/instances.*: files, catalog names or expressions.
 #   - chained:20
 #   - {input: mine.csv, notation: collins-gisin, outcomes: [3, 2], level: 1+AB}

@@ -6,47 +6,64 @@ from bellbound.support import loading  # noqa: F401  (must come before NumPy)
 from bellbound import benchmarking, catalog, sdp
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality, mean
-from bellbound.problem.polynomial import observables, operators, projectors
+from bellbound.problem.polynomial import Polynomial, observables, operators, projectors
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.key_rate import KeyRateCertificate
+from bellbound.proof.region import RegionCertificate
 from bellbound.proof.verification import verify
 from bellbound.questions.bell_test import p_value
 from bellbound.questions.bound import bound
 from bellbound.questions.entropy import entropy
+from bellbound.questions.entropy_result import EntropyResult
 from bellbound.questions.export import Relaxation, export
 from bellbound.questions.guessing import guessing_probability
-from bellbound.questions.no_signalling import no_signalling
-from bellbound.questions.quantum_value import quantum_value
+from bellbound.questions.key_rate import KeyRate, key_rate
+from bellbound.questions.key_search import BestKeyRate, best_key_rate
+from bellbound.questions.no_signalling import NoSignallingResult, no_signalling
+from bellbound.questions.quantum_value import QuantumValue, quantum_value
 from bellbound.questions.result import Progress, Result
 from bellbound.questions.see_saw import seesaw
-from bellbound.questions.visibility import visibility
+from bellbound.questions.visibility import VisibilityResult, visibility
 from bellbound.reading.files import read, read_all
 from bellbound.strategies.classical import ClassicalResult, classical
-from bellbound.strategies.strategy import SeesawResult
+from bellbound.strategies.strategy import SeesawResult, VectorStrategy
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.version import VERSION
 
 __version__ = VERSION
 __all__ = [
     "Behaviour",
+    "BestKeyRate",
     "Certificate",
     "CertificateError",
     "ClassicalResult",
     "EntropyCertificate",
+    "EntropyResult",
     "Inequality",
     "InputError",
+    "KeyRate",
+    "KeyRateCertificate",
+    "NoSignallingResult",
+    "Polynomial",
     "Progress",
+    "QuantumValue",
+    "RegionCertificate",
     "Relaxation",
     "Result",
     "SeesawResult",
     "TooLargeError",
+    "VectorStrategy",
+    "VisibilityResult",
     "benchmarking",
+    "best_key_rate",
     "bound",
     "catalog",
     "classical",
     "entropy",
     "export",
     "guessing_probability",
+    "key_rate",
     "mean",
     "no_signalling",
     "observables",

@@ -19,6 +19,7 @@ from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.projectors import PROJECTORS, Landscape
 from bellbound.solving.exile import affine_set
 from bellbound.support.errors import quoted
+from bellbound.support.kernels import path as kernel_path
 from bellbound.support.limits import memory_limit
 from bellbound.support.printing import nearest, rounded_up
 from bellbound.support.storage import replacing
@@ -28,6 +29,7 @@ __all__ = [
     "PROJECTORS",
     "Projection",
     "decode",
+    "kernel_path",
     "load",
     "memory_limit",
     "nearest",

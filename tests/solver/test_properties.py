@@ -102,9 +102,9 @@ def test_classical_in_many_batches_and_by_local_search(shape, monkeypatch):
 
 
 def test_classical_is_not_exact_past_its_size():
-    result = bb.classical(bb.catalog.rxx22(28))
+    result = bb.classical(bb.catalog.rxx22(70))
     assert not result.exact
-    assert result.value <= bb.bound(bb.catalog.rxx22(28)).upper
+    assert result.value <= bb.bound(bb.catalog.rxx22(70)).upper <= result.upper
 
 
 @pytest.mark.parametrize("index", range(len(SCENARIOS)))

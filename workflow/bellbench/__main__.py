@@ -43,7 +43,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parent", type=int, help="end when this process does")
     parser.add_argument("--config", help="a JSON file, for the steps that need the plan")
-    parser.add_argument("step", help="instances, measure, suite.MODULE, or a module of summary")
+    parser.add_argument(
+        "step", help="instances, measure, key_rate, suite.MODULE, or a module of summary"
+    )
     parser.add_argument("arguments", nargs="*")
     options = parser.parse_args()
     if options.parent:
@@ -53,6 +55,9 @@ def main() -> None:
             _measure(*options.arguments)
         elif options.step == "instances":
             _instances(*options.arguments)
+        elif options.step == "key_rate":
+            _claim(1)
+            import_module("bellbench.measuring.key_rate").run(*options.arguments)
         elif options.step.startswith("suite."):
             config = json.loads(Path(options.config).read_text())
             _claim(config["threads"])

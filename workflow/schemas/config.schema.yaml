@@ -15,6 +15,7 @@ default:
   suite:
     {seed: 3, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
      most: 0}
+  key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:
     {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
      entropy_values: []}
@@ -43,8 +44,11 @@ properties:
       families:
         type: array
         items:
-          enum: [avis_ito, sliwa, games, rxx22_level_1, rxx22_higher, i3322_cglmp, guessing, entropy]
+          enum: [avis_ito, sliwa, games, rxx22_level_1, rxx22_higher, i3322_cglmp, guessing, entropy,
+                 max_cut, theta]
       most: {$ref: "#/$defs/count"}
+  key_rate_efficiencies:
+    {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 0, maximum: 1}}
   rxx22:
     type: object
     additionalProperties: false

@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from bellbound import catalog
-from bellbound.cli import checking, commands, experiment, programs, randomness, value
+from bellbound.cli import checking, commands, experiment, key_rates, programs, randomness, value
+from bellbound.problem.entropy_nodes import FORMULAS
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.questions.see_saw import RESTARTS
 from bellbound.solving import METHODS
@@ -142,6 +143,19 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_data_commands(add)
 
+    option = add("keyrate", key_rates.run, "prove asymptotic key rates for two lossy qubits")
+    option("--efficiency", default="1", metavar="FROM:TO:COUNT", help="or one number (default: 1)")
+    option("--visibility", type=float, default=1.0, metavar="V", help="of the state (default: 1)")
+    option("--optimise", "--optimize", action="store_true", help="choose state, angles and flip")
+    option("--flip", type=float, metavar="Q", help="of the standard device (default: 0)")
+    option(
+        "--time-limit", type=float, default=120.0, metavar="SECONDS", help="a point (default: 120)"
+    )
+    option("--jobs", type=int, help="points to solve at once (default: one for each core)")
+    option("--csv", action="store_true", help="print a table in CSV")
+    option("--plot", metavar="FILE", help="draw the curve, as PNG, PDF or SVG")
+    option("--certificates", metavar="FOLDER", help="save each point's proof there")
+
     option = add("verify", checking.run, "check a certificate, or a strategy")
     option("file", metavar="FILE")
     option("--exact", action="store_true", help="also check it in rational arithmetic")
@@ -150,6 +164,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_operators(option)
     option("--commuting", action="store_true", help="it may bound the classical value")
     option("--of", action="append", metavar="A1", help="fail unless it is about this outcome")
+    option("--flip", type=float, metavar="Q", help="fail unless the outcome is flipped so")
     option("--behaviour", metavar="FILE", help="the probabilities or counts that it may assume")
     _add_data(option, "fail unless it holds with this probability")
 
@@ -202,7 +217,9 @@ def _add_data_commands(add: Callable[..., Option]) -> None:
     option("--subject-to", action="append", metavar="TEXT", help=_CONSTRAINT_HELP)
     option("--behaviour", metavar="FILE", help="all the probabilities, or counts")
     option("--only", choices=("guessing", "entropy"), help="leave out the other bound")
-    option("--nodes", type=int, default=8, help="of the entropy's quadrature (default: 8)")
+    option("--nodes", type=int, help="of the entropy's formula (default: 8, and more with a flip)")
+    option("--formula", choices=[*FORMULAS, "best"], default=FORMULAS[0], help="of the entropy")
+    option("--flip", type=float, default=0.0, metavar="Q", help="the entropy of the noisy outcome")
     option("--level", help="with the adversary as party E (default: 2, and 2+ABE for the entropy)")
     _add_data(option, _CONFIDENCE_HELP)
     _add_solving(option)

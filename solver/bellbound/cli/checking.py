@@ -10,11 +10,13 @@ from bellbound.problem.task import OperatorRules, Task
 from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.matching import Wanted
 from bellbound.proof.region import RegionCertificate
 from bellbound.proof.verification import checked
 from bellbound.questions.confidence import checked_confidence
 from bellbound.reading.tasks import Given, first_input_of
+from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import InputError
 from bellbound.support.printing import nearest, rounded_down, rounded_up
 
@@ -26,11 +28,18 @@ _OF_EITHER = ("notation", "outcomes", "inputs", "order")
 def run(options: Namespace) -> None:
     wanted = _wanted(options)
     found, proved = checked(options.file, wanted, options.exact)
+    if isinstance(found, KeyRateCertificate):
+        _show_key_rate(found, proved, wanted, options)
+        return
     region = found if isinstance(found, RegionCertificate) else None
     point = found.point if isinstance(found, RegionCertificate) else found
     part = point.parts[0] if isinstance(point, EntropyCertificate) else point
     if isinstance(part, Certificate):
-        task, first, level = region.task if region else part.task, part.first_input, part.level
+        task, first, level = (
+            found.task if not isinstance(found, Strategy) else part.task,
+            part.first_input,
+            part.level,
+        )
     else:
         assert part.inequality
         task, first, level = Task(part.inequality), 1, None
@@ -75,6 +84,36 @@ def run(options: Namespace) -> None:
         print(data.ASSUMED)
 
 
+def _show_key_rate(
+    found: KeyRateCertificate, proved: float, wanted: Wanted, options: Namespace
+) -> None:
+    (x, y), test, flip = found.protocol
+    if options.json:
+        record = {"valid": True, "lower": proved, "asymptotic": True, "exact": options.exact}
+        record |= {"compared": ["the behaviour"] * wanted.has_constraints}
+        output.print_json(
+            record | found.protocol._asdict() | {"behaviour": found.behaviour.probabilities}
+        )
+        return
+    how = "verified" + (" in exact arithmetic" if options.exact else "")
+    show("scenario", describe(found.behaviour.parties))
+    show(
+        "behaviour",
+        "the one given"
+        if wanted.has_constraints
+        else "the file's own; compare it with --behaviour",
+    )
+    show("key from", f"A{x + 1} and B{y + 1}, flipped with probability {flip!r}")
+    show(
+        "tested on",
+        " ".join(f"{name}{k + 1}" for name, own in zip("AB", test, strict=True) for k in own),
+    )
+    if proved == math.inf:
+        print(output.infeasible(False, how))
+    else:
+        show("key rate", f"at least {rounded_down(proved)} bits a round, asymptotic ({how})")
+
+
 def _wanted(options: Namespace) -> Wanted:
     for name in _OF_DATA + (_OF_EITHER if options.against is None else ()):
         if getattr(options, name) is not None and options.behaviour is None:
@@ -90,7 +129,7 @@ def _wanted(options: Namespace) -> Wanted:
     given: list[Given] = [*texts, *filter(None, [behaviour])]
     of = options.of and data.measurements(options.of, first_input_of(given) if texts else None)[0]
     level = None if options.confidence is None else checked_confidence(options.confidence)
-    return Wanted(against, given or None, options.commuting, of, level, rules)
+    return Wanted(against, given or None, options.commuting, of, level, rules, options.flip)
 
 
 def _compared(found: Checkable, wanted: Wanted, task: Task) -> tuple[list[str], list[str]]:

@@ -9,10 +9,12 @@ from argparse import Namespace
 from bellbound.cli import data, output
 from bellbound.cli.output import Direction, show
 from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.devices import probability
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import PARTY_LETTERS, describe
 from bellbound.problem.task import Task
-from bellbound.questions.entropy import EntropyProgress, EntropyResult, entropy
+from bellbound.questions.entropy import entropy
+from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.guessing import guessing_probability
 from bellbound.questions.result import Result
 from bellbound.reading.tasks import Given, pose
@@ -25,6 +27,10 @@ Bounds = tuple[Result | None, EntropyResult | None]
 def run(options: Namespace) -> None:
     if not options.subject_to and options.behaviour is None:
         raise InputError("say what was observed, with --subject-to TEXT or --behaviour FILE")
+    if probability("--flip", options.flip):
+        if options.only == "guessing" or options.guessing_certificate:
+            raise InputError("--flip applies to the entropy, and not to the guessing probability")
+        options.only = "entropy"
     behaviour, texts = data.load(options, options.behaviour), options.subject_to or []
     level = data.confidence(options, behaviour, None if options.json else data.USUAL_CONFIDENCE)
     posed = pose(Polynomial({}, {}), [*texts, *filter(None, [behaviour])])
@@ -44,6 +50,8 @@ def run(options: Namespace) -> None:
         show("scenario", describe(posed.task().parties))
     named = ", ".join(f"{name}{x + first}" for name, x in of.items())
     show("outcome of", f"{named} (inputs count from {first})")
+    if options.flip:
+        show("flipped", f"with probability {options.flip!r}")
     output.show_constraints(
         posed._replace(constraints=posed.constraints[: len(texts)]).task(), first
     )
@@ -105,7 +113,15 @@ class _Asking:
         if options.only != "guessing" and (guess is None or guess.status != "interrupted"):
             with output.progress_line(_entropy_so_far) as other:
                 shared["time_limit"] = self._left(is_final)
-                bits = entropy(self._of, given, options.nodes, progress=other, **shared)
+                bits = entropy(
+                    self._of,
+                    given,
+                    options.nodes,
+                    progress=other,
+                    flip=options.flip,
+                    formula=options.formula,
+                    **shared,
+                )
             finish(bits, self.paths[1])
         return guess, bits
 

@@ -8,9 +8,10 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from bellbound.cli import output, workers
+from bellbound.cli import output, value_job, workers
 from bellbound.cli.output import Direction, show
-from bellbound.cli.workers import Job, Outcome
+from bellbound.cli.value_job import Job
+from bellbound.cli.workers import Outcome
 from bellbound.problem.inequality import Inequality
 from bellbound.questions.options import Options
 from bellbound.questions.quantum_value import ValueProgress
@@ -70,7 +71,7 @@ def _one(entry: Entry, job: Job, options: Namespace) -> int:
         value.strategy.save(options.strategy)
     if options.json:
         paths = {"certificate": options.certificate, "strategy": options.strategy}
-        output.print_json(_record(entry, workers.summary(outcome)) | paths)
+        output.print_json(_record(entry, value_job.summary(outcome)) | paths)
         return 0
     output.show_classical(verdict.classical, direction, verdict.classical_upper)
     show("quantum", direction.interval(value.lower, value.upper))

@@ -1,66 +1,24 @@
-"""Solve many inequalities, in this process or in several, and lose no finished one to Ctrl-C."""
+"""Solve many problems, in this process or in several, and lose no finished one to Ctrl-C."""
 
 import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import fields
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import Any, NamedTuple
-
-from bellbound.problem.inequality import Inequality
-from bellbound.questions import verdict
-from bellbound.questions.quantum_value import QuantumValue, ValueProgress, quantum_value
-from bellbound.support.errors import InputError
+from typing import Any, Protocol
 
 Outcome = dict[str, Any] | str  # the fields of a row, or the cause of its failure
 
 
-class Job(NamedTuple):
-    gap: float
-    time_limit: float
-    threads: int | None
-
-    def solved(
-        self, inequality: Inequality, progress: Callable[[ValueProgress], object] | None = None
-    ) -> tuple[QuantumValue, verdict.Verdict]:
-        value = quantum_value(
-            inequality, self.gap, self.time_limit, threads=self.threads, progress=progress
-        )
-        seconds = 0.0 if value.status == "interrupted" else self.time_limit
-        return verdict.full(inequality, value, self.gap, seconds)
-
-    def outcome(
-        self,
-        given: Inequality | InputError,
-        progress: Callable[[ValueProgress], object] | None = None,
-    ) -> Outcome:
-        if isinstance(given, InputError):
-            return str(given)
-        try:
-            return summary(self.solved(given, progress))
-        except InputError as error:
-            return str(error)
-        except MemoryError:
-            return "out of memory"
-
-
-def summary(solved: tuple[QuantumValue, verdict.Verdict]) -> dict[str, Any]:
-    value, judged = solved
-    own = {field.name: getattr(value, field.name) for field in fields(value) if field.repr}
-    return own | {
-        "classical": judged.classical.value,
-        "classical_exact": judged.classical.exact,
-        "classical_upper": judged.classical_upper,
-        "no_signalling": judged.no_signalling,
-        "verdict": judged.word,
-    }
+class Job(Protocol):
+    def outcome(self, given: Any, progress: Callable[[Any], object] | None = None) -> Outcome:
+        """Each process has its own copy of the job, and keeps it from one problem to the next."""
 
 
 def outcomes(
-    given: Sequence[Inequality | InputError], job: Job, jobs: int, tick: Callable[[], None]
+    given: Sequence[Any], job: Job, jobs: int, tick: Callable[[], None]
 ) -> Iterator[tuple[int, Outcome]]:
     """Each index with its outcome, as it finishes. After Ctrl-C, those under way end the list."""
     if jobs > 1:
@@ -87,7 +45,7 @@ def _serve(pipe: Connection, job: Job) -> None:
 
 
 def _in_processes(
-    given: Sequence[Inequality | InputError], job: Job, jobs: int, tick: Callable[[], None]
+    given: Sequence[Any], job: Job, jobs: int, tick: Callable[[], None]
 ) -> Iterator[tuple[int, Outcome]]:
     context, waiting = multiprocessing.get_context("spawn"), list(enumerate(given))[::-1]
     workers: dict[Any, BaseProcess] = {}

@@ -92,18 +92,18 @@ def moment_matrix(task: Task, level: Level) -> MomentMatrix:
     """The relaxation with one label for each entry, and with the lemmas that apply."""
     require_room(task, level, BUILD_MATRICES)
     basis = basis_of(task.parties, level)
-    matrix = MomentMatrix(task, basis, _existing_rows(task, basis))
+    matrix = MomentMatrix(task, basis, existing_rows(task, basis))
     if matrix.linear.strays:
         raise too_low(level, task)
     if not task.is_constrained:
         return matrix
     if task.has_norms:
-        matrix = MomentMatrix(task, basis, _useful_rows(matrix))
+        matrix = MomentMatrix(task, basis, useful_rows(matrix))
     found = [*_norms(matrix), *_zeros(matrix)]
     return MomentMatrix(task, basis, matrix.rows, found) if found else matrix
 
 
-def _existing_rows(task: Task, basis: Basis) -> Indices:
+def existing_rows(task: Task, basis: Basis) -> Indices:
     """Leave out the words with a letter that an input with fewer outcomes does not use."""
     exists = np.ones(basis.size, dtype=bool)
     for p, party in enumerate(task.parties):
@@ -113,7 +113,7 @@ def _existing_rows(task: Task, basis: Basis) -> Indices:
     return np.flatnonzero(exists)
 
 
-def _useful_rows(matrix: MomentMatrix) -> Indices:
+def useful_rows(matrix: MomentMatrix) -> Indices:
     """Drop the rows on which the dual is zero, since they leave it no interior.
 
     Those are the rows whose diagonal moment has no cost, no linear constraint and no other entry.

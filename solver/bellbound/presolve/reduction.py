@@ -4,7 +4,6 @@ Equalities are solved, symmetric moments are merged, and rows that depend on oth
 Only speed depends on any of this, since a point is lifted back before it is proved.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from bellbound.presolve.equalities import Equalities, independent
 from bellbound.presolve.symmetry import Symmetry
 from bellbound.sdp.cone import Cone, triangle
 from bellbound.sdp.form import Point
-from bellbound.sdp.problem import Posed, Problem
+from bellbound.sdp.problem import Posed
 from bellbound.sdp.program import Program, Triplets
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
@@ -42,6 +41,7 @@ class Reduction(Program):
 
     Attributes:
         misfit: By how much the equalities contradict each other.
+        span: Maps 1 and the unknowns to the moments; None if those are the same.
     """
 
     def __init__(self, matrix: MomentMatrix, symmetry: Symmetry | None = None) -> None:
@@ -81,8 +81,8 @@ class Reduction(Program):
         if solved:
             span, start = span @ solved.solutions, start[solved.free]
         self.start = start[1:]
-        self._span: Matrix = span[symmetry.embedding] if symmetry else span
-        totals = self._span.T @ matrix.costs
+        self.span: Matrix = span[symmetry.embedding] if symmetry else span
+        totals = self.span.T @ matrix.costs
         self.constant, self.costs = float(totals[0]), totals[1:]
 
         self._blocks = self._found_blocks(span, middle)
@@ -100,7 +100,7 @@ class Reduction(Program):
         """With nothing to solve or merge, each moment is an unknown."""
         matrix, upper = self.matrix, triangle(self.matrix.size).upper
         self._equal = self._signed = self._number_of = _NONE
-        self._equalities, self._span, self._shares, self.misfit = None, None, np.zeros(0), 0.0
+        self._equalities, self.span, self._shares, self.misfit = None, None, np.zeros(0), 0.0
         labels, middle = matrix.labels[upper], centre.matrix(matrix.basis, matrix.rows)
         entries = np.flatnonzero((labels > 0) & (labels < len(matrix.costs) - 1))
         self.triplets = Triplets(entries, labels[entries] - 1, np.ones(len(entries)))
@@ -143,8 +143,8 @@ class Reduction(Program):
         signs = self.matrix.linear.signs[self._signed]
         if not len(signs):
             self._number_of, self._shares = self._signed, np.zeros(0)
-            return self._span[:0]
-        rows = matrices.scaled_rows(constraints[self._signed] @ self._span, -1.0 * signs)
+            return self.span[:0]
+        rows = matrices.scaled_rows(constraints[self._signed] @ self.span, -1.0 * signs)
         norms = matrices.row_norms(rows)
         noise = _NOISE * matrices.row_norms(constraints[self._signed])
         is_fixed = matrices.row_norms(rows[:, 1:]) <= noise
@@ -165,9 +165,9 @@ class Reduction(Program):
         return self.matrix.size
 
     def moments(self, y: Array) -> Array:
-        if self._span is None:
+        if self.span is None:
             return np.concatenate([[1.0], y, [0.0]])
-        return np.asarray(self._span @ np.concatenate([[1.0], y]))
+        return np.asarray(self.span @ np.concatenate([[1.0], y]))
 
     def lifted(self, x: Array) -> Point:
         """The dual point of the whole relaxation, symmetric and with no residual."""
@@ -182,12 +182,17 @@ class Reduction(Program):
             dual = own if len(kept) == matrix.size else np.zeros((matrix.size, matrix.size))
             if len(kept) < matrix.size:
                 dual[np.ix_(kept, kept)] = own
-        weights = np.zeros(len(matrix.linear.signs))
-        numbers = self.cone.tail(x)
+        weights = self.weights(self.cone.tail(x), matrix.sums(dual) + matrix.costs)
+        return Point(matrix.projected(Point((dual + dual.T) / 2, weights)), weights)
+
+    def weights(self, numbers: Array, totals: Array) -> Array:
+        """Those of the linear constraints, where the costs and the dual's sums have ``totals``."""
+        linear = self.matrix.linear
+        weights = np.zeros(len(linear.signs))
         weights[self._signed] = np.maximum(numbers, 0.0)[self._number_of] * self._shares
         if self._equalities:
-            weights[self._equal] = self._equalities.weights(matrix.residual(Point(dual, weights)))
-        return Point(matrix.projected(Point((dual + dual.T) / 2, weights)), weights)
+            weights[self._equal] = self._equalities.weights(totals - linear.pull(weights))
+        return weights
 
     def contradiction(self) -> Point:
         """A point that shows that the equalities have no solution, if ``misfit`` says so."""
@@ -204,18 +209,7 @@ class Reduction(Program):
             raise InputError(
                 "the equalities contradict each other, so there is no program to write"
             )
-        sizes = [*self.cone.sizes, *[-self.cone.count] * bool(self.cone.count)]
-        (entries, unknowns, values), fixed = self.triplets, np.flatnonzero(self.offset)
-        where = np.column_stack(self.cone.places)[np.concatenate([fixed, entries])]
-        problem = Problem(
-            0.0 - np.ldexp(self.costs, objective.exponent),
-            sizes,
-            np.column_stack([np.concatenate([np.zeros_like(fixed), unknowns + 1]), where]),
-            np.concatenate([-self.offset[fixed], values]),
-        )
-        return Posed(
-            problem, objective.constant + math.ldexp(self.constant, objective.exponent), -1
-        )
+        return self.posed(objective.exponent, objective.constant)
 
     def row_groups(self) -> tuple[Indices, Indices, Array]:
         """For each packed entry, the groups of its row and its column, and a diagonal's share.

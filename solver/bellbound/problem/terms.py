@@ -58,7 +58,7 @@ class Terms:
         return cls(parties, tuple(rounded), np.array(list(rounded.values())), constant, error)
 
     @cached_property
-    def _as_written(self) -> list[float]:
+    def as_written(self) -> list[float]:
         """The coefficients of the user's operators, where ``values`` are those of contractions."""
         values: list[float] = self.values.tolist()
         if not any(party.is_free for party in self.parties):
@@ -69,7 +69,7 @@ class Terms:
     @cached_property
     def scale(self) -> float:
         """The largest coefficient in magnitude, the constant aside."""
-        return max(map(abs, self._as_written), default=0.0)
+        return max(map(abs, self.as_written), default=0.0)
 
     @property
     def exponent(self) -> int:
@@ -92,7 +92,7 @@ class Terms:
         """As text, with at most ``most`` terms."""
         terms = [
             (tuple(symbols.symbol_of(p, self.parties[p], letter) for p, letter in word), value)
-            for word, value in islice(zip(self.words, self._as_written, strict=True), most)
+            for word, value in islice(zip(self.words, self.as_written, strict=True), most)
         ]
         head = [((), self.constant)] if constant and self.constant else []
         return symbols.written([*head, *terms], first_input, len(self.words) - len(terms))

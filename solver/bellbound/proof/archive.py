@@ -10,14 +10,17 @@ import numpy as np
 from bellbound.npa.lemmas import Lemma
 from bellbound.npa.localizing import Layout
 from bellbound.problem import notations
+from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality, table_on
 from bellbound.problem.notations import Origin
+from bellbound.problem.protocol import Protocol
 from bellbound.problem.scenario import Party, Word
 from bellbound.problem.task import Condition, Objective
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.encoding import FORMAT, VERSIONS, Encoded, Header, Members
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.region import Region, RegionCertificate, parts_of
 from bellbound.sdp.form import Entries, Stored, Submatrix
 from bellbound.statistics.regions import Prices
@@ -28,7 +31,7 @@ from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.storage import load_archive
 
 AnyCertificate = Certificate | EntropyCertificate | RegionCertificate
-Checkable = AnyCertificate | SeesawResult | VectorStrategy
+Checkable = AnyCertificate | KeyRateCertificate | SeesawResult | VectorStrategy
 
 
 def read(path: Path) -> tuple[Checkable, bool]:
@@ -49,7 +52,11 @@ def read(path: Path) -> tuple[Checkable, bool]:
             )
         unread = dict(members)
         point = (_first_version if header["version"] == 1 else _of_parts)(header, unread)
-        certificate = _of_region(point, header["region"], unread) if "region" in header else point
+        certificate: Checkable = point
+        if "region" in header:
+            certificate = _of_region(point, header["region"], unread)
+        elif "key_rate" in header:
+            certificate = _of_key_rate(point, header["key_rate"], unread)
         _require_none(unread)
         return certificate, header.pop("sha256") == Encoded(header, members).digest()
     except InputError:
@@ -87,6 +94,21 @@ def _of_region(
     )
 
 
+def _of_key_rate(
+    point: Certificate | EntropyCertificate, header: Header, members: Members
+) -> KeyRateCertificate:
+    if not isinstance(point, EntropyCertificate):
+        raise InputError("a key rate rests on an entropy")
+    table = notations.checked_table(members.pop("behaviour"))
+    device = Behaviour.from_probabilities(table, outcomes=header["outcomes"])
+    if np.abs(device.probabilities - table).max() > 1e-13:
+        raise InputError("its behaviour signals")
+    key, test = (dict(zip("AB", header[name], strict=True)) for name in ("key", "test"))
+    protocol = Protocol.checked(device, key, test, header["flip"])
+    lower = math.inf if header["lower"] is None else float(header["lower"])
+    return KeyRateCertificate(point, Behaviour(table, by_input=device.by_input), protocol, lower)
+
+
 def _first_version(header: Header, members: Members) -> Certificate:
     table = notations.checked_table(members.pop("coefficients"))
     outcomes = notations.checked_outcomes(header["outcomes"], table.ndim)
@@ -104,7 +126,18 @@ def _of_parts(header: Header, members: Members) -> Certificate | EntropyCertific
     own = header["entropy"]
     of = {whole_number("a party", p, 0): whole_number("an input", x, 0) for p, x in own["of"]}
     lower = math.inf if own["lower"] is None else float(own["lower"])
-    return EntropyCertificate(of, whole_number("nodes", own["nodes"], 2), parts, lower)
+    found = EntropyCertificate(
+        of,
+        whole_number("nodes", own["nodes"], 2),
+        parts,
+        lower,
+        formula=str(own.get("formula", "quadrature")),
+        flip=float(own.get("flip", 0.0)),
+        linked=bool(own.get("linked")),
+    )
+    if found.linked and own["shares"] != [share for share, _ in parts_of(found)]:
+        raise InputError("its parts do not have the shares of their nodes")
+    return found
 
 
 def _part(header: Header, members: Members, suffix: str) -> Certificate:

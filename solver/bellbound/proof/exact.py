@@ -445,6 +445,30 @@ def worst(
     return most + tau * (radius + sum(logs))
 
 
+def released(
+    parts: list[dict[str, Any]],
+    shares: list[float],
+    assumed: int,
+    bounds: list[Bound],
+    weights: list[list[float]],
+) -> tuple[Fraction, Fraction, dict[Word, Fraction]]:
+    """With only the first constraints assumed, the parts' sum is at most two numbers and terms."""
+    require(assumed >= 0 and min(shares) > 0, "a share is not positive")
+    upper, terms = Fraction(), defaultdict[Word, Fraction](Fraction)
+    for share, part, own, w in zip(shares, parts, bounds, weights, strict=True):
+        require(all(source < assumed for source, _ in part["lemmas"]), "it holds at a point only")
+        require(part["parties"][:-1] == parts[0]["parties"][:-1], "its parts differ in parties")
+        upper += Fraction(share) * own.upper
+        for constraint, weight in zip(part["constraints"][assumed:], w[assumed:], strict=False):
+            for value, word in listed(constraint):
+                terms[word] += Fraction(share) * own.unit * Fraction(weight) * value
+    roundings = zip(shares, (part["objective"]["rounding"] for part in parts), strict=True)
+    rounding = sum((Fraction(share) * Fraction(each) for share, each in roundings), Fraction())
+    is_shared = all(p < len(parts[0]["parties"]) - 1 for word in terms for p, _ in word)
+    require(len(parts) == 1 or is_shared, "its parts share an operator of the adversary")
+    return upper, rounding, terms
+
+
 def over_region(
     header: dict[str, Any], bounds: list[Bound], weights: list[list[float]], arrays: Arrays
 ) -> Fraction | None:
@@ -454,19 +478,7 @@ def over_region(
     """
     region, parts = header["region"], header["parts"]
     assumed, algebra = region["assumed"], Algebra(parts[0]["parties"], parts[0]["commuting"])
-    require(assumed >= 0 and min(region["shares"]) > 0, "a share is not positive")
-    upper, terms = Fraction(), defaultdict[Word, Fraction](Fraction)
-    for share, part, own, w in zip(region["shares"], parts, bounds, weights, strict=True):
-        require(all(source < assumed for source, _ in part["lemmas"]), "it holds at a point only")
-        require(part["parties"][:-1] == parts[0]["parties"][:-1], "its parts differ in parties")
-        upper += Fraction(share) * own.upper
-        for constraint, weight in zip(part["constraints"][assumed:], w[assumed:], strict=False):
-            for value, word in listed(constraint):
-                terms[word] += Fraction(share) * own.unit * Fraction(weight) * value
-    roundings = zip(
-        region["shares"], (part["objective"]["rounding"] for part in parts), strict=True
-    )
-    rounding = sum((Fraction(share) * Fraction(each) for share, each in roundings), Fraction())
+    upper, rounding, terms = released(parts, region["shares"], assumed, bounds, weights)
     if not region["visibility"]:
         upper += worst(terms, region, arrays, algebra)
         return upper + rounding if "entropy" in header else bounds[0].reported(upper, rounding)
@@ -487,7 +499,8 @@ def over_region(
 def check(path: str) -> list[Fraction | None]:
     """The bound of each of a file's parts, of which only an entropy has more than one.
 
-    With a region it is the one bound over that, or none for a visibility that is unbounded.
+    With linked parts it is the bound on their weighted sum. With a region it is the one bound over
+    that, or none for a visibility that is unbounded.
     """
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
@@ -536,6 +549,14 @@ def check(path: str) -> list[Fraction | None]:
         require(is_proved, "it proves less than it claims")
         if region["visibility"] and total is None:
             found = []
+    elif header.get("entropy", {}).get("linked"):  # each part's last constraint is no assumption
+        (assumed,) = {len(part["constraints"]) - 1 for part in header["parts"]}
+        upper, rounding, terms = released(
+            header["parts"], header["entropy"]["shares"], assumed, bounds, weights
+        )
+        found = [upper + rounding + sum(abs(v) if word else v for word, v in terms.items())]
+    if "key_rate" in header:  # H(A|B) follows from this table with no dual
+        members.pop("behaviour")
     require(not members, "it holds a member that is no part of a certificate")
     return found
 

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,10 +23,12 @@ from bellbound.problem.terms import Terms
 from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.region import RegionCertificate
 from bellbound.reading.tasks import SubjectTo, flattened, pose
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import CertificateError, InputError, whole_number
+from bellbound.support.numerics import EPS
 
 _SHOWN = 8  # terms
 _SIGNS = {"=": (1.0, -1.0), "<=": (1.0,), ">=": (-1.0,)}
@@ -42,6 +44,7 @@ class Wanted(NamedTuple):
     of: Mapping[str, int] | None = None
     confidence: float | None = None
     rules: OperatorRules = OperatorRules()
+    flip: float | None = None
 
     @property
     def has_constraints(self) -> bool:
@@ -66,6 +69,18 @@ def restated(found: Checkable, wanted: Wanted) -> Checkable:
     if isinstance(found, Strategy):
         _require_strategy(found, wanted)
         return found
+    point = found.point if isinstance(found, RegionCertificate) else found
+    flip = (
+        point.protocol.flip
+        if isinstance(point, KeyRateCertificate)
+        else getattr(point, "flip", 0.0)
+    )
+    is_asked = wanted.flip is not None or (wanted.of and not isinstance(point, KeyRateCertificate))
+    if is_asked and flip != (wanted.flip or 0.0):
+        raise _other(f"its outcome is flipped with probability {flip!r}, not {wanted.flip or 0}")
+    if isinstance(found, KeyRateCertificate):
+        _require_device(found, wanted)
+        return found
     if isinstance(found, RegionCertificate):
         return _over_region(found, wanted)
     if wanted.confidence is not None:
@@ -74,7 +89,7 @@ def restated(found: Checkable, wanted: Wanted) -> Checkable:
 
 
 def _require_strategy(found: Strategy, wanted: Wanted) -> None:
-    if wanted._replace(against=None) != Wanted():
+    if wanted._replace(against=None, rules=OperatorRules()) != Wanted() or any(wanted.rules):
         raise CertificateError(
             "it is a strategy, of which only the inequality can be compared: it says nothing "
             "about constraints, commuting operators, randomness or a confidence"
@@ -84,6 +99,20 @@ def _require_strategy(found: Strategy, wanted: Wanted) -> None:
         theirs = pose(wanted.against, None).task()
         _require_scenario(Task(found.inequality), theirs)
         _same_objective(found.inequality, theirs.objective, 1)
+
+
+def _require_device(found: KeyRateCertificate, wanted: Wanted) -> None:
+    if wanted.against is not None or wanted.confidence is not None:
+        raise _other("it is the key rate of one behaviour, with no objective and no confidence")
+    key = dict(enumerate(found.protocol.key))
+    if wanted.of is not None and not _measurements(wanted.of).items() <= key.items():
+        raise _other(f"its key comes from the inputs {found.protocol.key}, counted from 0")
+    own = found.behaviour.probabilities
+    tables = [e.probabilities for e in flattened(wanted.subject_to) if isinstance(e, Behaviour)]
+    if wanted.has_constraints and not any(
+        t.shape == own.shape and np.abs(t - own).max() <= 4 * EPS for t in tables
+    ):
+        raise _other("it is about another behaviour than was given")
 
 
 def _over_region(found: RegionCertificate, wanted: Wanted) -> RegionCertificate:
@@ -111,7 +140,7 @@ def _at_point(
     """Only the first ``assumed`` constraints are compared; None is all."""
     is_entropy = isinstance(found, EntropyCertificate)
     parts = found.parts if isinstance(found, EntropyCertificate) else (found,)
-    own, first = parts[0].task, parts[0].first_input
+    own, first = found.task, parts[0].first_input
     if is_entropy and wanted.against is not None:
         raise _other("it bounds an entropy, so only its outcome and constraints can be compared")
     objective = Polynomial({}, {}) if wanted.against is None else wanted.against
@@ -126,9 +155,8 @@ def _at_point(
     if wanted.has_constraints:
         known = [*theirs.conditions, *_as_printed(objective, wanted.subject_to)]
         conditions[:assumed] = [_covering(each, known, first) for each in conditions[:assumed]]
-    changes: dict[str, object] = {}
-    if any(new is not old for new, old in zip(conditions, own.conditions, strict=True)):
-        changes["constraints"] = tuple(conditions)
+    changes: dict[str, Any] = {}
+    is_same = all(new is old for new, old in zip(conditions, own.conditions, strict=True))
     if wanted.of is not None:
         of = _measurements(wanted.of)
         if isinstance(found, EntropyCertificate) and of != found.of:
@@ -138,9 +166,17 @@ def _at_point(
         rounding = _same_objective(own.objective, theirs.objective, first)
         if rounding > own.objective.rounding:
             changes["inequality"] = replace(own.objective, rounding=rounding)
-    if not changes:
+    if is_same and not changes:
         return found
-    parts = tuple(replace(part, dual=part.stored, **changes) for part in parts)  # type: ignore[arg-type]
+    parts = tuple(
+        replace(
+            part,
+            dual=part.stored,
+            constraints=(*conditions, *part.constraints[len(conditions) :]),
+            **changes,
+        )
+        for part in parts
+    )
     return replace(found, parts=parts) if isinstance(found, EntropyCertificate) else parts[0]
 
 

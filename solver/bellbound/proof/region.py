@@ -8,19 +8,20 @@ over the region is a bound too. ``docs/proof.md`` has the steps.
 import math
 import os
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.problem import entropy_nodes, notations
+from bellbound.problem import notations
 from bellbound.problem.events import Events
 from bellbound.problem.polynomial import in_letters
 from bellbound.problem.scenario import Word
 from bellbound.problem.task import Task
 from bellbound.proof import check
+from bellbound.proof.affine import Affine, released
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.encoding import Encoded, finite
 from bellbound.proof.entropy import EntropyCertificate
@@ -38,13 +39,6 @@ class Region(NamedTuple):
     radius: float
 
 
-class Affine(NamedTuple):
-    """The parts' objectives, in their shares, are at most ``constant`` plus ⟨``terms``⟩."""
-
-    constant: Fraction
-    terms: dict[Word, Fraction]
-
-
 def parts_of(point: Certificate | EntropyCertificate) -> list[tuple[float, Certificate]]:
     """Each part with its share."""
     if isinstance(point, Certificate):
@@ -54,21 +48,7 @@ def parts_of(point: Certificate | EntropyCertificate) -> list[tuple[float, Certi
 
 def affine_bound(point: Certificate | EntropyCertificate, assumed: int) -> Affine:
     """What is proved if only the first ``assumed`` constraints hold."""
-    constant, terms = Fraction(), defaultdict[Word, Fraction](Fraction)
-    for share, part in parts_of(point):
-        objective, value = part.inequality, part.dual_value()
-        if not math.isfinite(value) or any(lemma.source >= assumed for lemma in part.lemmas):
-            raise CertificateError("its bound holds at its point alone")
-        unit = Fraction(share) * Fraction(2) ** objective.exponent
-        constant += Fraction(share) * (Fraction(objective.constant) + Fraction(objective.rounding))
-        constant += unit * Fraction(value)
-        weights = part.weights.tolist()[assumed:]
-        for (excess, _), weight in zip(part.constraints[assumed:], weights, strict=False):
-            factor = unit * Fraction(weight)
-            terms[()] += factor * Fraction(excess.constant)
-            for word, coefficient in zip(excess.words, excess.values.tolist(), strict=True):
-                terms[word] += factor * Fraction(coefficient)
-    return Affine(constant, terms)
+    return released(parts_of(point), assumed)
 
 
 def witness_bound(point: Certificate) -> Affine:
@@ -119,8 +99,8 @@ class RegionCertificate:
     @property
     def task(self) -> Task:
         """The problem without the data."""
-        task = self.first_part.task
-        return Task(task.objective, task.conditions[: self.assumed], task.positive, task.commuting)
+        task = self.point.task
+        return replace(task, conditions=task.conditions[: self.assumed])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         self.encoded().write(path)
@@ -176,6 +156,8 @@ class RegionCertificate:
     def total(self) -> Fraction | None:
         """The bound on the parts' objectives in their shares, or on the visibility, if any."""
         try:
+            if self.assumed > len(self.point.task.conditions):
+                raise InputError("it assumes more constraints than it has")
             if not self.is_visibility:
                 constant, terms = affine_bound(self.point, self.assumed)
                 return constant + self._worst(terms)
@@ -205,8 +187,7 @@ class RegionCertificate:
         if total is None:
             return math.inf
         if isinstance(self.point, EntropyCertificate):
-            shares = sum(Fraction(share) for share, _ in parts_of(self.point))
-            return entropy_nodes.in_bits(shares - total, self.point.outcomes)
+            return self.point.from_total(total)
         if self.is_visibility:
             return round_up(total)
         task = self.point.task

@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from pathlib import Path
 
 from bellbound.problem.inequality import Inequality
@@ -13,6 +14,7 @@ from bellbound.proof import exact as exact_checker
 from bellbound.proof.archive import AnyCertificate, Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.matching import Wanted
 from bellbound.proof.region import RegionCertificate
 from bellbound.reading.tasks import SubjectTo, checked_rules, flattened
@@ -32,12 +34,13 @@ def verify(
     confidence: float | None = None,
     identities: Iterable[Polynomial] = (),
     semidefinite: Iterable[Polynomial] = (),
+    flip: float | None = None,
 ) -> float:
     """Rebuild the relaxation, and return the bound that the certificate proves.
 
-    That is an upper bound, or for an entropy a lower one. It is infinite if the certificate shows
-    that no strategy meets the constraints. For a strategy, it is the value that it reaches. Only
-    what is named below is compared with your problem.
+    That is an upper bound, or for an entropy or a key rate a lower one. It is infinite if the
+    certificate shows that no strategy meets the constraints. For a strategy, it is the value that
+    it reaches. Only what is named below is compared with your problem.
 
     Args:
         certificate: A certificate, a strategy, or the path of either.
@@ -48,6 +51,7 @@ def verify(
         of: Fail unless it is the entropy or the guessing probability of these outcomes.
         confidence: Fail unless it holds with at least this confidence.
         identities, semidefinite: The operator constraints that it may assume.
+        flip: Fail unless the outcome is flipped with this probability. Beside ``of``, None is 0.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
@@ -56,7 +60,9 @@ def verify(
     given = None if subject_to is None else flattened(subject_to)
     return checked(
         certificate,
-        Wanted(against, given, commuting, of, confidence, checked_rules(identities, semidefinite)),
+        Wanted(
+            against, given, commuting, of, confidence, checked_rules(identities, semidefinite), flip
+        ),
         exact,
     )[1]
 
@@ -68,14 +74,14 @@ def checked(
         with tempfile.TemporaryDirectory() as folder:
             given.save(path := Path(folder, "saved"))
             return checked(path, wanted, exact)
-    if isinstance(given, AnyCertificate):
+    if isinstance(given, AnyCertificate | KeyRateCertificate):
         certificate: Checkable = given
         proved = given.proved()
     else:
         certificate, proved = verify_file(given)
         proved = _exactly(certificate, given) if exact else proved
     own = matching.restated(certificate, wanted)
-    if own is not certificate and not isinstance(own, Strategy):
+    if own is not certificate and isinstance(own, AnyCertificate):
         point = own.point if isinstance(own, RegionCertificate) else own
         proved = (min if isinstance(point, EntropyCertificate) else max)(proved, own.bound())
     return certificate, proved
@@ -117,9 +123,17 @@ def _exactly(certificate: Checkable, path: str | os.PathLike[str]) -> float:
         RecursionError,
     ) as error:
         raise CertificateError(f"the exact checker refuses it: {error}") from error
+    if isinstance(certificate, KeyRateCertificate):
+        return certificate.proved(_from_exact(certificate.entropy, found))
+    return _from_exact(certificate, found)
+
+
+def _from_exact(certificate: AnyCertificate, found: list[Fraction | None]) -> float:
     if isinstance(certificate, RegionCertificate) and not isinstance(
         certificate.point, Certificate
     ):
         return certificate.no_less_than_claimed(certificate.from_total(found[0]))
+    if isinstance(certificate, EntropyCertificate) and certificate.linked:
+        return certificate.no_less_than_claimed(certificate.from_total(found[0] or Fraction()))
     uppers = [-math.inf if each is None else round_up(each) for each in found] or [math.inf]
     return certificate.bits(uppers) if isinstance(certificate, EntropyCertificate) else uppers[0]

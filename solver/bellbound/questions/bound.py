@@ -20,7 +20,7 @@ from bellbound.proof import check
 from bellbound.proof.certificate import Certificate
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.options import Options
-from bellbound.questions.result import REASONS, Progress, Readback, Result, Status
+from bellbound.questions.result import REASONS, Progress, Readback, Result, Status, waypoint_of
 from bellbound.reading.tasks import Given, SubjectTo, checked_rules, pose
 from bellbound.sdp.form import Form
 from bellbound.sdp.incumbent import Incumbent, relative_gap
@@ -76,7 +76,9 @@ def bound(
     options = Options.checked(gap, time_limit, threads, progress)
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    options = options._replace(method=method, rounds=whole_number("rounds", rounds, 1))
+    options = options._replace(
+        method=method, rounds=whole_number("rounds", rounds, 1), waypoint=waypoint_of(start, Result)
+    )
     rules = checked_rules(identities, semidefinite, words)
 
     def ask(given: list[Given], own: Options) -> Result:
@@ -145,7 +147,7 @@ def solve_with(
     progress, built = options.progress, time.perf_counter()
     report = (lambda incumbent: progress(_state(incumbent, task, options))) if progress else None
     incumbent = Incumbent(problem, check.units_of(task), options.gap, options.deadline, report)  # type: ignore[arg-type]
-    incumbent.threads = allowed(options.threads)
+    incumbent.threads, incumbent.waypoint = allowed(options.threads), options.waypoint
     log.info("built: level %s, %d rows, in %.3g s", level, problem.size, built - options.started)
     with thread_limit(problem.size, options.threads):
         status = _run(incumbent, task, lambda: method(incumbent))
@@ -192,7 +194,7 @@ def solve_with(
         method=options.method,
         certificate=certificate,
         estimate=final.estimate,
-        readback=Readback(multipliers, solution),
+        readback=Readback(multipliers, solution, incumbent.waypoint),
     )
 
 

@@ -13,15 +13,16 @@ from bellbound.npa.level import Level, level_from_two, lowest_level, resolve_lev
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
-from bellbound.problem import entropy_nodes, notations
+from bellbound.problem import notations
+from bellbound.problem.entropy_nodes import Formula
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
 from bellbound.proof.certificate import Certificate
 from bellbound.questions.adversary import secret
 from bellbound.questions.bound import solve_with
-from bellbound.questions.entropy import node_level, node_task
 from bellbound.questions.guessing import guessing_task
+from bellbound.questions.nodes import Nodes
 from bellbound.questions.options import Options
 from bellbound.reading.tasks import SubjectTo, pose
 from bellbound.sdp import sdpa_format, spectrum
@@ -30,7 +31,7 @@ from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.problem import Posed, Problem
 from bellbound.sdp.unit_diagonal import UnitDiagonal
 from bellbound.solving.lifting import Lifting
-from bellbound.support.errors import InputError
+from bellbound.support.errors import InputError, whole_number
 
 _MATRICES = 16  # n-by-n arrays alive while the entries are listed
 
@@ -51,6 +52,8 @@ class Relaxation:
             raise too_low(level, task)
         self._task, self._level, self._reduced, self._first = task, level, reduced, first_input
         self.level, self.rows = str(level), level.size(task.parties)
+
+    _on_face: Posed | None = None
 
     @classmethod
     def of(
@@ -96,9 +99,16 @@ class Relaxation:
         reduced: bool = False,
     ) -> list[tuple[float, "Relaxation"]]:
         """The nodes of ``entropy`` with their weights: it is at least Σ weight (1 - bound)."""
-        own, points = secret(of, subject_to), entropy_nodes.quadrature(nodes)
-        tasks = [(node.weight, node_task(own, node.point)) for node in points]
-        return [(weight, cls(task, node_level(level, task), reduced)) for weight, task in tasks]
+        own = Nodes(
+            secret(of, subject_to), Formula("quadrature", whole_number("nodes", nodes, 2)), level
+        )
+        found = [cls(own.task_of(k), own.level, reduced) for k in range(len(own.tasks))]
+        if reduced and own.has_one_structure:
+            structure = own.structure()
+            for relaxation, objective in zip(found, own.objectives, strict=True):
+                program = structure.joined([structure.costs(objective)])
+                relaxation._on_face = program.posed(0, objective.constant)
+        return list(zip(own.shares, found, strict=True))
 
     @cached_property
     def _form(self) -> MomentMatrix | UnitDiagonal:
@@ -115,7 +125,7 @@ class Relaxation:
 
     @cached_property
     def _posed(self) -> Posed:
-        return self._program.standard()
+        return self._on_face or self._program.standard()
 
     @property
     def problem(self) -> Problem:
@@ -146,6 +156,8 @@ class Relaxation:
             x: The solver's unknowns of ``problem``.
             dual: The blocks of its dual matrix Y; a diagonal block may be given as a vector.
         """
+        if self._on_face:
+            raise InputError("a reduced node of an entropy cannot be certified; pose it unreduced")
         program, exponent, sizes = self._program, self._task.objective.exponent, self.problem.sizes
         offer: Callable[[Incumbent], None]
         if isinstance(program, UnitDiagonal):

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from bellbound.sdp.path import Waypoint
 from bellbound.support.errors import InputError, non_negative, whole_number
 
 
@@ -18,6 +19,7 @@ class Options(NamedTuple):
     progress: Callable[[Any], object] | None = None
     method: str = "auto"
     rounds: int = 1
+    waypoint: Waypoint | None = None
 
     @classmethod
     def checked(

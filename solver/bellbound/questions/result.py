@@ -15,6 +15,7 @@ from bellbound.problem.scenario import adjoint, describe, reduced
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.region import RegionCertificate
+from bellbound.sdp.path import Waypoint
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
@@ -30,6 +31,7 @@ REASONS = {
 class Readback(NamedTuple):
     multipliers: Array = np.zeros(0)
     solution: Solution | None = None
+    waypoint: Waypoint | None = None
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,14 @@ class Result:
                 raise InputError(f"level {self.level} does not hold the mean of {name}; raise it")
             total.append(value * moment)
         return math.fsum(total)
+
+
+def waypoint_of(start: object, kind: type) -> Waypoint | None:
+    """Where an earlier result's solve has been. A problem of another shape ignores it."""
+    if start is not None and not isinstance(start, kind):
+        raise InputError(f"start takes an earlier {kind.__name__}, not {type(start).__name__}")
+    readback: Readback = getattr(start, "readback", Readback())
+    return readback.waypoint
 
 
 class _Bounds(NamedTuple):

@@ -157,16 +157,6 @@ def path(
             if not single and not any(map(is_factorised, _RIDGES[False])):
                 return
             library.advance(handle, ctypes.byref(step))
-            if "TR" in __import__("os").environ:
-                print(
-                    single,
-                    *(
-                        f"{getattr(step, k):.2g}"
-                        for k in ["x_step", "s_step", "gap", "gradients", "converged", "lack"]
-                    ),
-                    step.upper - step.lower,
-                    abs(program.adjoint_of(state.x) + program.costs).max(),
-                )
             yield Iterate(state.x.copy(), state.y[state.ranks], step.lack, step.upper, step.lower)
             if not single and not (
                 step.converged and max(step.x_step, step.s_step) >= SHORTEST_STEP

@@ -15,6 +15,7 @@ import numpy as np
 
 from bellbound.sdp import cholesky
 from bellbound.sdp.form import Form, Point, dual_value
+from bellbound.sdp.path import Waypoint
 from bellbound.support.numerics import EPS, Array
 
 _SHIFT_GROWTH = 2.5  # after a failed factorisation; large, since each try costs O(n³)
@@ -60,6 +61,7 @@ class Incumbent:
         estimate: The method's guess at the optimum. Nothing is proved about it.
         enough: A bound at or below this ends the search, whatever the gap.
         threads: The most that a method may use.
+        waypoint: Where the interior-point method may start, and afterwards where the next may.
         meanwhile: Other work, which takes its turn whenever the method asks whether it is done.
     """
 
@@ -77,6 +79,7 @@ class Incumbent:
         self.solution: object = None
         self.estimate: float | None = None
         self.timed_out, self.threads = False, 1
+        self.waypoint: Waypoint | None = None
         self.meanwhile: Callable[[], None] | None = None
         self._offer: _Offer | None = None
         self._deferred: Callable[[], None] | None = None

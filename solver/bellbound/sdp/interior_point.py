@@ -2,12 +2,12 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from bellbound.sdp import compiled, interior, newton
 from bellbound.sdp.incumbent import Incumbent
-from bellbound.sdp.path import Start, central_start
+from bellbound.sdp.path import Start, starts, waypoint_at
 from bellbound.sdp.program import Iterate, Judge, Program
 from bellbound.support import kernels
 from bellbound.support.limits import fits
@@ -24,42 +24,55 @@ class _OutOfTimeError(Exception):
     """The time limit passed within one Newton step."""
 
 
-def is_within_reach(unknowns: int, sizes: tuple[int, ...]) -> bool:
-    entries = (1 if compiled.is_available() else 3) * unknowns**2
-    return unknowns <= MOST_UNKNOWNS and fits(
-        8 * (entries + _BLOCK_MATRICES * sum(n * n for n in sizes))
-    )
+def is_within_reach(unknowns: int, sizes: tuple[int, ...], groups: int = 1) -> bool:
+    """``unknowns`` are those of one group. Only the kernels keep groups apart."""
+    if not compiled.is_available():
+        unknowns, groups = unknowns * groups, 3
+    entries = groups * unknowns**2 + _BLOCK_MATRICES * sum(n * n for n in sizes)
+    return unknowns <= MOST_UNKNOWNS and fits(8 * entries)
 
 
-def solve(incumbent: Incumbent, judge: Judge, start: Start | None = None) -> None:
-    def tick() -> None:
-        if incumbent.out_of_time():
-            raise _OutOfTimeError
-
-    program, started, count = judge.program, time.perf_counter(), 0
-    start, kept = start or central_start(program), deque[Iterate](maxlen=_KEPT)
-    with suppress(_OutOfTimeError):
-        for count, iterate in enumerate(_iterates(incumbent, program, start, kept, tick), 1):  # noqa: B007
+def solve(incumbent: Incumbent, judge: Judge) -> None:
+    """A start from the incumbent's waypoint that does not close the gap is followed by a cold
+    one.
+    """
+    program, started = judge.program, time.perf_counter()
+    gap, count = max(incumbent.allowed_at(1.0), 1e-9), 0
+    for start in starts(program, incumbent.waypoint):
+        kept, incumbent.waypoint = deque[Iterate](maxlen=_KEPT), None
+        for iterate in iterates(program, start, gap, incumbent.out_of_time, incumbent.threads):
             kept.append(iterate)
+            count += 1
+            incumbent.waypoint = incumbent.waypoint or waypoint_at(program, start, iterate)
             judge.consider(iterate)
             if incumbent.done():
                 break
-        else:
-            for iterate in kept:
-                judge.upper(iterate.x)
-                incumbent.prove()
+        if incumbent.done():
+            break
+        for iterate in kept:
+            judge.upper(iterate.x)
+            incumbent.prove()
     seconds = time.perf_counter() - started
     log.info("interior point: %d steps in %.3g s, on %s kernels", count, seconds, kernels.path())
 
 
-def _iterates(
-    incumbent: Incumbent, program: Program, start: Start, kept: deque[Iterate], tick: newton.Tick
+def iterates(
+    program: Program, start: Start, gap: float, is_late: Callable[[], bool], threads: int
 ) -> Iterator[Iterate]:
-    if compiled.is_available() and len(program.costs):
-        late_gap = _LATE * max(incumbent.allowed_at(1.0), 1e-9)
-        yield from compiled.path(program, start, tick, late_gap, incumbent.threads)
-        if not newton.can_use_qr(program):
-            return
-        log.info("interior point: Cholesky's factor has lost its digits, so QR takes over")
-        start = start._replace(iterate=kept[-2]) if len(kept) > 1 else start
-    yield from interior.path(program, start, tick)
+    """Until rounding errors or ``is_late`` end them. They have no residual near this ``gap``."""
+
+    def tick() -> None:
+        if is_late():
+            raise _OutOfTimeError
+
+    with suppress(_OutOfTimeError):
+        if compiled.is_available() and len(program.costs):
+            last = deque([start.iterate], maxlen=2)
+            for iterate in compiled.path(program, start, tick, _LATE * gap, threads):
+                last.append(iterate)
+                yield iterate
+            if not newton.can_use_qr(program):
+                return
+            log.info("interior point: Cholesky's factor has lost its digits, so QR takes over")
+            start = start._replace(iterate=last[0])
+        yield from interior.path(program, start, tick)

@@ -1,5 +1,6 @@
 """Points on the way along a program's central path, and where that way starts."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bellbound.support.numerics import Array
 
 MOST_ITERATIONS = 80
 SHORTEST_STEP = 1e-3
+_WAYPOINT_GAP = 0.03
 _START_ROOM = 2.0  # how far inside the cone S starts, where no feasible point is known
 
 
@@ -33,3 +35,33 @@ def central_start(program: Program) -> Start:
     if program.has_interior:
         return Start(Iterate(x, program.start, 0.0), np.zeros_like(x))
     return Start(Iterate(x, program.start, 1.0), _START_ROOM * centre - program.at(program.start))
+
+
+class Waypoint(NamedTuple):
+    """A point part of the way along a path, from which a neighbouring program can start.
+
+    The optimum itself is too near the boundary (Gondzio, Math. Program. 83, 125).
+    """
+
+    shape: tuple[object, ...]
+    x: Array
+    y: Array
+    s: Array
+
+
+def _shape(program: Program) -> tuple[object, ...]:
+    return program.cone.sizes, program.cone.count, len(program.costs), len(program.triplets.values)
+
+
+def waypoint_at(program: Program, start: Start, iterate: Iterate) -> Waypoint | None:
+    """None until the gap is small enough."""
+    s = program.at(iterate.y) + iterate.lack * start.added
+    if program.inner(iterate.x, s) > _WAYPOINT_GAP * max(abs(iterate.lower), 1):
+        return None
+    return Waypoint(_shape(program), iterate.x, iterate.y, s)
+
+
+def starts(program: Program, waypoint: Waypoint | None) -> Iterator[Start]:
+    if waypoint and waypoint.shape == _shape(program):
+        yield Start(Iterate(waypoint.x, waypoint.y, 1.0), waypoint.s - program.at(waypoint.y))
+    yield central_start(program)

@@ -1,11 +1,13 @@
 """A block semidefinite program as the methods see it."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bellbound.sdp.cone import Cone
+from bellbound.sdp.problem import Posed, Problem
 from bellbound.support import matrices
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices, sums_by
@@ -81,6 +83,19 @@ class Program:
     def size(self) -> int:
         """The rows of the matrix on which a point is checked."""
         return sum(self.cone.sizes)
+
+    def posed(self, exponent: int, constant: float) -> Posed:
+        """In SDPA's form, for the quantity ``constant`` + 2 ** exponent times the optimum."""
+        sizes = [*self.cone.sizes, *[-self.cone.count] * bool(self.cone.count)]
+        (entries, unknowns, values), fixed = self.triplets, np.flatnonzero(self.offset)
+        where = np.column_stack(self.cone.places)[np.concatenate([fixed, entries])]
+        problem = Problem(
+            0.0 - np.ldexp(self.costs, exponent),
+            sizes,
+            np.column_stack([np.concatenate([np.zeros_like(fixed), unknowns + 1]), where]),
+            np.concatenate([-self.offset[fixed], values]),
+        )
+        return Posed(problem, constant + math.ldexp(self.constant, exponent), -1)
 
     def row_groups(self) -> tuple[Indices, Indices, Array]:
         """For each packed entry, the groups of its row and its column, and a diagonal's share.

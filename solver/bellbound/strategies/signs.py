@@ -75,9 +75,8 @@ class Tree:
             if first + 1 < self.rows and not self._below(first, first + 1):
                 return False
             self.rest[first], self.solved = self.best, first
-            if first and math.log(before - self.nodes + 1) + first * math.log(_GROWTH) > math.log(
-                self.nodes
-            ):
+            needed = math.log(before - self.nodes + 1) + first * math.log(_GROWTH)
+            if first and needed > math.log(max(self.nodes, 1)):
                 return False
         return True
 

@@ -1,5 +1,6 @@
 """Use several threads only where they pay, and never more than the environment allows."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -25,6 +26,11 @@ _worker = threading.local()
 
 def _is_worker() -> bool:
     return hasattr(_worker, "is_marked")
+
+
+def cores() -> int:
+    """Those on which this process may run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def allowed(threads: int | None) -> int:

@@ -38,8 +38,8 @@ def of_method(method: str) -> str:
 @cache
 def of_library() -> str:
     """All of the library's source, which every run of the suite uses."""
-    files = sorted(_FOLDERS["bellbound"].rglob("*.[pc]*"))
-    return digest([path.read_text("utf-8") for path in files if path.suffix in (".py", ".c")])
+    files = sorted(_FOLDERS["bellbound"].rglob("*.[pch]*"))
+    return digest([path.read_text("utf-8") for path in files if path.suffix in (".py", ".c", ".h")])
 
 
 @cache

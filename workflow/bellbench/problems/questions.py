@@ -34,7 +34,7 @@ class Entropy(NamedTuple):
         return [f"{_CHSH} = {self.chsh}"]
 
     def ask(self, gap: float) -> tuple[list[bb.Certificate], str]:
-        result = bb.entropy({"A": 0}, self._given(), NODES, gap=gap)
+        result = bb.entropy({"A": 0}, self._given(), NODES, gap=gap, joint=False)
         assert isinstance(result.certificate, bb.EntropyCertificate)
         return list(result.certificate.parts), result.status
 

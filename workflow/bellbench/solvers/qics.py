@@ -2,6 +2,7 @@
 
 import time
 
+import numba
 import qics
 import scipy.sparse
 
@@ -9,6 +10,9 @@ from bellbench.solvers import INFEASIBLE
 from bellbench.solvers.peers import Minimum, Way, block_maps
 from bellbench.system.meter import RunFailedError
 from bellbound import sdp
+
+# Each run is a fork, which Numba ends at once if its threads are those of GNU OpenMP.
+numba.config.THREADING_LAYER = "workqueue"
 
 
 def minimise(problem: sdp.Problem, way: Way) -> Minimum:

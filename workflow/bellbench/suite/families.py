@@ -57,7 +57,7 @@ class Entropy(NamedTuple):
     device: bb.Behaviour
 
     def solve(self, gap: float, threads: int) -> Solved:
-        found = bb.entropy(self.of, self.device, NODES, gap=gap, threads=threads)
+        found = bb.entropy(self.of, self.device, NODES, gap=gap, joint=False, threads=threads)
         asked = {"of": self.of, "subject_to": self.device}
         return Solved(found.lower, found.status, lambda: bb.verify(found.certificate, **asked))  # type: ignore[arg-type]
 
@@ -66,7 +66,21 @@ class Entropy(NamedTuple):
         return [Part(own.problem, w * (1 - own.offset), -w * own.sign) for w, own in nodes]
 
 
-Problem = Bell | Guessing | Entropy
+class Program(NamedTuple):
+    """A program that has nothing to do with Bell, as a test of the paper's claim about those."""
+
+    name: str
+    problem: bb.sdp.Problem
+
+    def solve(self, gap: float, threads: int) -> Solved:
+        found = bb.sdp.solve(self.problem, gap=gap, threads=threads)
+        return Solved(found.estimate, found.status, lambda: found.upper or math.nan)
+
+    def parts(self, reduced: bool) -> list[Part]:
+        return [Part(self.problem, 0.0, 1.0)]
+
+
+Problem = Bell | Guessing | Entropy | Program
 
 
 def _bell(random: Random, name: str, inequality: bb.Inequality, level: str) -> Bell:
@@ -142,6 +156,42 @@ def _entropy(random: Random) -> Iterator[Problem]:
         yield Entropy(f"entropy of {party}, device {index}", {party: 0}, _device(random, (2, 2), 0))
 
 
+def _edges(random: Random, size: int, degree: int) -> list[list[int]]:
+    """Of an Erdős-Rényi graph with this mean degree."""
+    linked = np.triu(random.random((size, size)) < degree / (size - 1), 1)
+    return [[int(i), int(j)] for i, j in np.argwhere(linked)]
+
+
+def _program(
+    name: str, size: int, costs: list[float], entries: list[tuple[int, int, int, float]]
+) -> Program:
+    places = np.array([(k, 0, i, j) for k, i, j, _ in entries])
+    values = np.array([value for *_, value in entries])
+    return Program(name, bb.sdp.Problem(np.array(costs), [size], places, values))
+
+
+def _max_cut(random: Random) -> Iterator[Problem]:
+    """Goemans and Williamson's relaxation: a quarter of the Laplacian, with a unit diagonal."""
+    for size, degree in ((50, 10), (100, 5), (150, 20), (250, 3)):
+        edges = _edges(random, size, degree)
+        degrees = np.bincount(np.ravel(edges), minlength=size).tolist()
+        entries = [(0, i, j, -0.25) for i, j in edges]
+        entries += [(0, i, i, own / 4) for i, own in enumerate(degrees) if own]
+        entries += [(i + 1, i, i, 1.0) for i in range(size)]
+        yield _program(f"max-cut, {size} vertices", size, [1.0] * size, entries)
+
+
+def _theta(random: Random) -> Iterator[Problem]:
+    """Lovász's number: the sum of all entries, with trace 1 and zero on each edge."""
+    for size, degree in ((30, 10), (50, 4), (70, 15), (100, 10)):
+        edges = _edges(random, size, degree)
+        entries = [(0, i, j, 1.0) for j in range(size) for i in range(j + 1)]
+        entries += [(1, i, i, 1.0) for i in range(size)]
+        entries += [(k, i, j, 1.0) for k, (i, j) in enumerate(edges, 2)]
+        yield _program(f"theta, {size} vertices", size, [1.0] + [0.0] * len(edges), entries)
+
+
+OTHER_PROGRAMS = ("max_cut", "theta")  # no Bell problems, so they stay out of the headline
 FAMILIES: dict[str, Callable[[Random], Iterator[Problem]]] = {
     "avis_ito": _avis_ito,
     "sliwa": _sliwa,
@@ -151,6 +201,8 @@ FAMILIES: dict[str, Callable[[Random], Iterator[Problem]]] = {
     "i3322_cglmp": _named,
     "guessing": _guessing,
     "entropy": _entropy,
+    "max_cut": _max_cut,
+    "theta": _theta,
 }
 
 

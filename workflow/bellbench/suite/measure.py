@@ -23,6 +23,7 @@ from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
 from bellbench.system import machine, meter, process, records
 from bellbench.system.clock import Stopwatch
 from bellbench.system.records import Record
+from bellbound.benchmarking import kernel_path
 
 _REPEATS, _REPEAT_BELOW = 3, 0.25  # a run shorter than this many seconds is the median of three
 _GRACE = 1.0  # seconds for the warm-up and for what is not timed
@@ -76,7 +77,8 @@ def _ours(problem: families.Problem, config: Config, checks: bool = False) -> Re
     seconds = time.perf_counter() - started
     if checks and not math.isclose(proved := check(), value, rel_tol=1e-9, abs_tol=1e-9):
         raise meter.RunFailedError(INVALID, f"it reports {value}, but proves {proved}")
-    return {"value": value, "solver_status": status, "seconds": seconds}
+    way = f"kernels={kernel_path()}"
+    return {"value": value, "solver_status": status, "seconds": seconds, "way": way}
 
 
 def _our_rows(config: Config, family: str) -> Iterator[Record]:

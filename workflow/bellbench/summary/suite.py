@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bellbench.planning.settings import Config
+from bellbench.suite.families import OTHER_PROGRAMS
 from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
 from bellbench.summary import markup, style
 from bellbench.summary import suite_scores as scores
@@ -58,7 +59,8 @@ def _table(title: str, rows: list[dict[str, object]], *notes: str) -> Table:
 def _speed_ups(frame: pd.DataFrame) -> Table:
     plain, reduced = (scores.duels(frame, form) for form in (PLAIN, REDUCED))
     least, most = scores.EVERYDAY_ROWS
-    groups = {"all": plain, f"{least} to {most} rows": plain[plain["rows"].between(least, most)]}
+    bell = plain[~plain["family"].isin(OTHER_PROGRAMS)]
+    groups = {"all": bell, f"{least} to {most} rows": bell[bell["rows"].between(least, most)]}
     groups |= {str(name): own for name, own in plain.groupby("family", sort=False)}
     rows: list[dict[str, object]] = [
         {
@@ -85,7 +87,7 @@ def _speed_ups(frame: pd.DataFrame) -> Table:
         f"{first['tolerance']:g}. An answer that is off the solvers' median by "
         f"{first['accuracy']:g}, "
         f"relative to that or to 1, or that takes over {first['time_limit']:g} s, is a failure and "
-        "costs that limit."
+        "costs that limit. The first two rows leave out max-cut and theta."
     )
     return _table("The suite", rows, method, _TIMED)
 

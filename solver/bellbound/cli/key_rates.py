@@ -1,0 +1,188 @@
+"""The ``keyrate`` command: a sweep over the efficiency, as a table and a picture."""
+
+import importlib.util
+import math
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from bellbound.cli import output, workers
+from bellbound.problem.devices import probability
+from bellbound.questions.key_rate import KeyRate, key_rate
+from bellbound.questions.key_search import BestKeyRate, best_key_rate
+from bellbound.questions.qubit_protocol import STANDARD, Setup
+from bellbound.support.errors import InputError, non_negative, quoted, whole_number
+from bellbound.support.printing import rounded_down, rounded_up
+from bellbound.support.storage import replacing
+from bellbound.support.threads import cores
+
+_MOST_POINTS = 10_000
+_PICTURES = (".png", ".pdf", ".svg")
+_ANGLES = ("angle", "alice_0", "alice_1", "bob_0", "bob_1", "bob_2")
+_COLUMNS = (
+    "efficiency",
+    "visibility",
+    "lower",
+    "entropy",
+    "leak",
+    "flip",
+    *_ANGLES,
+    "from_chsh",
+    "status",
+    "seconds",
+    "asymptotic",
+)
+_BAR = 30  # characters
+
+Row = dict[str, Any]
+
+
+@dataclass
+class _Job:
+    visibility: float
+    flip: float | None  # None chooses it, and the angles
+    time_limit: float
+    folder: str | None
+    threads: int | None
+    last: KeyRate | None = None
+
+    def outcome(
+        self, given: float, progress: Callable[[Any], object] | None = None
+    ) -> workers.Outcome:
+        setup, at = Setup(given, self.visibility), STANDARD.copy()
+        limits: Row = {"time_limit": self.time_limit, "threads": self.threads, "start": self.last}
+        rate: KeyRate
+        if self.flip is None:
+            rate = best_key_rate(*setup, progress=progress, **limits)
+        else:
+            at[6] = self.flip
+            rate = key_rate(setup.device(at), {"A": 0, "B": 2}, self.flip, {"B": [0, 1]}, **limits)
+        self.last = rate
+        angles, from_chsh = at[:6].tolist(), setup.from_chsh(at)
+        if isinstance(rate, BestKeyRate):
+            angles, from_chsh = [rate.angle, *rate.alice, *rate.bob], rate.from_chsh
+        if self.folder is not None:
+            rate.certificate.save(Path(self.folder, f"keyrate-{given!r}.npz"))
+        figures = rate.lower, rate.entropy.lower, rate.leak, rate.flip
+        values = *setup, *figures, *angles, max(from_chsh, 0.0), rate.status, rate.seconds, True
+        return dict(zip(_COLUMNS, values, strict=True))
+
+
+def efficiencies(text: str) -> list[float]:
+    parts = text.split(":")
+    try:
+        if len(parts) not in (1, 3) or not all(math.isfinite(float(part)) for part in parts):
+            raise ValueError
+        first, last, count = (*parts, *parts, "1") if len(parts) == 1 else parts
+        low, high, points = Fraction(repr(float(first))), Fraction(repr(float(last))), int(count)
+    except ValueError as error:
+        raise InputError(
+            f"--efficiency is a number, or FROM:TO:COUNT such as 0.85:1:16, not {quoted(text)}"
+        ) from error
+    if not 0 <= min(low, high) <= max(low, high) <= 1:
+        raise InputError(f"an efficiency is between 0 and 1, and {quoted(text)} goes beyond that")
+    if not 1 <= points <= _MOST_POINTS or (points == 1) != (low == high):
+        raise InputError(f"a range needs two different ends, and from 2 to {_MOST_POINTS} points")
+    return [float(low + (high - low) * k / max(points - 1, 1)) for k in range(points)]
+
+
+def run(options: Namespace) -> int:
+    points = efficiencies(options.efficiency)
+    jobs = min(
+        cores() if options.jobs is None else whole_number("--jobs", options.jobs, 1), len(points)
+    )
+    job = _checked(options, threads=max(cores() // jobs, 1) if jobs > 1 else None)
+    if options.csv:
+        print(",".join(_COLUMNS), flush=True)
+    elif not options.json:
+        print("Asymptotic key rates in bits a round, each proved; a negative one promises no key.")
+        print(_line("efficiency", "key rate", "H(A|E)", "H(A|B)", "flip", "status"), flush=True)
+    ended: dict[int, workers.Outcome] = {}
+    shown = 0
+
+    def draw_bar() -> None:
+        if sys.stderr.isatty():
+            bar = ("#" * (_BAR * len(ended) // len(points))).ljust(_BAR, ".")
+            line = f"[{bar}] {len(ended)} of {len(points)} (Ctrl-C stops)" * (
+                len(ended) < len(points)
+            )
+            print(output.ERASE_LINE + line, end="", file=sys.stderr, flush=True)
+
+    for index, outcome in workers.outcomes(points, job, jobs, draw_bar):
+        ended[index] = outcome
+        while shown in ended:
+            _show(points[shown], ended[shown], options)
+            shown += 1
+        draw_bar()
+    for index in sorted(each for each in ended if each > shown):
+        _show(points[index], ended[index], options)
+    rows = [own for own in ended.values() if isinstance(own, dict)]
+    if options.plot is not None and rows:
+        _plot(sorted(rows, key=lambda row: row["efficiency"]), options.plot)
+    if len(ended) < len(points):
+        raise KeyboardInterrupt
+    return 0 if len(rows) == len(points) else 2
+
+
+def _checked(options: Namespace, threads: int | None) -> _Job:
+    if options.csv and options.json:
+        raise InputError("choose --csv or --json, not both")
+    if options.optimise and options.flip is not None:
+        raise InputError("--optimise chooses the flip, so it takes no --flip")
+    if options.plot is not None:
+        output.require_writable(options.plot)
+        if Path(options.plot).suffix.lower() not in _PICTURES:
+            raise InputError(f"--plot takes a file that ends in {', '.join(_PICTURES)}")
+        if not importlib.util.find_spec("matplotlib"):
+            raise InputError("--plot needs matplotlib; install it with pip")
+    flip = None if options.optimise else probability("--flip", options.flip or 0.0)
+    limit = non_negative("--time-limit", options.time_limit)
+    job = _Job(
+        probability("--visibility", options.visibility), flip, limit, options.certificates, threads
+    )
+    if job.folder is not None:
+        os.makedirs(job.folder, exist_ok=True)
+        output.require_writable(os.path.join(job.folder, "keyrate.npz"))
+    return job
+
+
+def _line(*cells: str) -> str:
+    return "".join(f"{cell:<14}" for cell in cells).rstrip()
+
+
+def _show(efficiency: float, row: workers.Outcome, options: Namespace) -> None:
+    if sys.stderr.isatty():
+        print(output.ERASE_LINE, end="", file=sys.stderr, flush=True)
+    if isinstance(row, str):
+        print(f"bellbound: error: at the efficiency {efficiency}: {row}", file=sys.stderr)
+    elif options.json:
+        output.print_json(row)
+    elif options.csv:
+        print(",".join(map(str, row.values())), flush=True)
+    else:
+        bounds = (
+            rounded_down(row["lower"], 6),
+            rounded_down(row["entropy"], 6),
+            rounded_up(row["leak"], 6),
+        )
+        print(_line(f"{efficiency:.6g}", *bounds, f"{row['flip']:.4g}", row["status"]), flush=True)
+
+
+def _plot(rows: list[Row], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes, x = figure.subplots(), [row["efficiency"] for row in rows]
+    axes.plot(x, [max(row["lower"], 0) for row in rows], "o-", label="proved, from all statistics")
+    axes.plot(x, [row["from_chsh"] for row in rows], "--", label="closed form, from CHSH alone")
+    axes.set(xlabel="detection efficiency", ylabel="asymptotic key rate (bits a round)")
+    axes.set_title(f"Two qubits at visibility {rows[0]['visibility']:g}")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    with replacing(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=150)

@@ -1,0 +1,45 @@
+"""What a bound on an entropy gives back."""
+
+from dataclasses import InitVar, dataclass, field
+from typing import NamedTuple
+
+from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.region import RegionCertificate
+from bellbound.questions.result import Readback, Status
+from bellbound.support.numerics import Array
+
+
+@dataclass(frozen=True, eq=False)
+class EntropyResult:
+    """What ``entropy`` proved, in bits.
+
+    Attributes:
+        lower: Every strategy that meets the constraints has at least this entropy. Infinity says
+            that there is no such strategy.
+        gap: By how much ``lower`` may fall short of the best that this level and these nodes can
+            give, or None if that is not known.
+        multipliers: With right sides b + d, ``lower + multipliers @ d`` is still a bound.
+    """
+
+    lower: float
+    gap: float | None
+    status: Status
+    seconds: float
+    level: str
+    matrix_size: int
+    nodes: int
+    multipliers: Array
+    certificate: EntropyCertificate | RegionCertificate = field(repr=False)
+    readback: InitVar[Readback] = Readback()  # noqa: RUF009  (a tuple, and never changed)
+
+    def __post_init__(self, readback: Readback) -> None:
+        vars(self)["readback"] = readback
+
+
+class EntropyProgress(NamedTuple):
+    """The bound so far, and the number of the problem that is being solved."""
+
+    lower: float
+    problem: int
+    problems: int
+    seconds: float

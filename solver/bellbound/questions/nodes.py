@@ -1,0 +1,275 @@
+"""The nodes of an entropy at one behaviour: solved together where they can be, or else in turn."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import combinations, takewhile
+
+import numpy as np
+
+from bellbound.npa.lemmas import pinned_sign
+from bellbound.npa.level import Level, level_from_two, resolve_level
+from bellbound.presolve.nodes import NodeStructure
+from bellbound.problem.entropy_nodes import Formula, node_terms
+from bellbound.problem.polynomial import listed
+from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.problem.task import Condition, Task
+from bellbound.problem.terms import Terms
+from bellbound.proof.certificate import Certificate
+from bellbound.proof.entropy import EntropyCertificate
+from bellbound.questions.adversary import Secret
+from bellbound.questions.bound import solve
+from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
+from bellbound.questions.options import Options
+from bellbound.questions.result import Progress, Readback, Result, Status
+from bellbound.sdp import interior_point
+from bellbound.solving.lifting import LEAST_TOLERANCE
+from bellbound.solving.nodes import Found, NodeSolve
+from bellbound.support.log import log
+from bellbound.support.threads import allowed, thread_limit, workers
+
+_LARGEST_SIZE = 400  # rows of the level; beyond, the structure alone would take long
+_SETTLED = 1e-4  # bits; a solve that breaks down nearer than this is not repeated
+
+
+class Nodes:
+    """``tasks`` has each node's problem, in which the adversary is the last party."""
+
+    def __init__(self, own: Secret, rule: Formula, level: int | str | None) -> None:
+        self._own, self._rule, self._outcomes = own, rule, len(own.outcomes)
+        known = listed({**own.posed.parties, own.eve: Party(0, 2)})[:-1]
+        self._known = known
+        self.objectives = objectives = self._terms(rule)
+        self._joint: tuple[NodeStructure, Found] | None = None
+        parties = objectives[0].parties
+        conditions = tuple(
+            Condition(Terms.of(each.excess, parties, each.error), each.relation)
+            for each in own.posed.constraints
+        )
+        self.tasks = [Task(objective, conditions) for objective in objectives]
+        self.shares = [node.weight for node in rule.nodes]
+        if level is None:
+            *others, eve = (PARTY_LETTERS[p] for p, party in enumerate(parties) if party.inputs)
+            words = ("".join(pair) + eve for pair in combinations(others, 2))
+            level = "+".join([str(level_from_two(None, self.tasks[0])), *words])
+        self.level: Level = resolve_level(level, self.tasks[0])
+
+    def _terms(self, rule: Formula) -> list[Terms]:
+        of = tuple(sorted(self._own.of.items()))
+        return [node_terms(rule, of, self._known, node.point) for node in rule.nodes]
+
+    @property
+    def has_one_structure(self) -> bool:
+        """Zeros among the probabilities leave no interior, so each node then needs its lemmas."""
+        is_small = self.level.size(self.tasks[0].parties) <= _LARGEST_SIZE
+        return is_small and not any(map(pinned_sign, self.tasks[0].conditions))
+
+    def structure(self) -> NodeStructure:
+        on_face = self._rule.name == "quadrature" and not self._rule.flip
+        return NodeStructure(self.tasks[0], self.level, self._own.outcomes if on_face else ())
+
+    def flip_slope(self) -> float:
+        """How the entropy moves with the flip, at the moments of a joint solve; else zero."""
+        rule = self._rule
+        if self._joint is None or not 0 < rule.flip < 0.5:
+            return 0.0
+        (structure, found), values = self._joint, []
+        for own in (rule, rule._replace(flip=0.5)):  # the objectives are affine in the flip
+            pairs = zip(self.shares, self._terms(own), strict=True)
+            program = structure.joined([share * structure.costs(terms) for share, terms in pairs])
+            values.append(program.constant + float(program.costs @ found.y))
+        last = [
+            float(rule._replace(flip=rule.flip + d).last_term(self._outcomes)) for d in (0, 1e-6)
+        ]
+        return (values[0] - values[1]) / (0.5 - rule.flip) + (last[1] - last[0]) / 1e-6
+
+    def solved(self, options: Options, joint: bool) -> EntropyResult:
+        found = None
+        if self.has_one_structure:
+            with suppress(np.linalg.LinAlgError), thread_limit(0, 1), np.errstate(all="ignore"):
+                found = self._on_one_structure(options, joint)
+        if found and (found.status != "bound" or (found.gap is not None and found.gap < _SETTLED)):
+            return found
+        log.info("entropy: each node is solved alone, with its norms")
+        try:
+            other = self._in_turn(options._replace(waypoint=None))
+        except KeyboardInterrupt:
+            if not found:
+                raise
+            return replace(found, status="interrupted")
+        if found and found.lower > other.lower:
+            status = other.status if other.status in ("time_limit", "interrupted") else "bound"
+            return replace(found, status=status, seconds=other.seconds)
+        return other
+
+    def _on_one_structure(self, options: Options, joint: bool) -> EntropyResult | None:
+        rule, count, threads = self._rule, len(self.tasks), allowed(options.threads)
+        structure = self.structure()
+        side, sizes = structure.own + structure.common, structure.cone.sizes
+        log.info(
+            "presolve: %d nodes with %d rows and %d unknowns, %d of them shared",
+            count,
+            *sizes,
+            side,
+            structure.common,
+        )
+        if structure.reduction.misfit > LEAST_TOLERANCE or not interior_point.is_within_reach(
+            side, sizes
+        ):
+            return None
+        joint = joint and count > 1 and interior_point.is_within_reach(side, sizes * count, count)
+        groups = [slice(count)] if joint else [slice(k, k + 1) for k in range(count)]
+        solves = [NodeSolve(structure, self.tasks[own], self.shares[own]) for own in groups]
+        status: Status = "bound"
+
+        def is_late() -> bool:
+            return status == "interrupted" or time.perf_counter() > options.deadline
+
+        def report(found: Found) -> None:
+            if options.progress:
+                bits = rule.in_bits(
+                    sum(map(Fraction, self.shares))
+                    - Fraction(math.nextafter(found.upper, math.inf)),
+                    self._outcomes,
+                )
+                options.progress(
+                    EntropyProgress(bits, count, count, time.perf_counter() - options.started)
+                )
+
+        def run(own: slice, each: NodeSolve) -> None:
+            least = sum(self.shares[own]) - math.log2(self._outcomes) - 1
+            more = (
+                (threads, options.waypoint, report if options.progress else None) if joint else ()
+            )
+            with np.errstate(all="ignore"):
+                each.run(options.gap / len(groups), least, is_late, *more)
+
+        with workers(1 if joint else threads) as mapped:
+            try:
+                list(mapped(lambda pair: run(*pair), zip(groups, solves, strict=True)))
+            except KeyboardInterrupt:
+                status = "interrupted"
+        for each in solves:
+            each.finish(options.gap)
+        best = list(takewhile(bool, (each.best for each in solves)))
+        found = [each for each in best if each]
+        if not found:
+            if status == "interrupted":
+                raise KeyboardInterrupt
+            return None
+        parts = [part for each in found for part in each.parts]
+        distance = (
+            sum(each.upper - each.lower for each in found) if len(parts) == count else math.inf
+        )
+        status = "time_limit" if status == "bound" and is_late() else status
+        total, self._joint = (found[0].upper, (structure, found[0])) if joint else (None, None)
+        result = self._result(parts, total, distance, status, options, structure.matrix.size)
+        return replace(result, readback=Readback(waypoint=solves[0].waypoint if joint else None))
+
+    def _in_turn(self, options: Options) -> EntropyResult:
+        progress, count = options.progress, len(self.tasks)
+        results: list[Result] = []
+
+        def so_far(*running: float) -> float:
+            return self._rule.separately(
+                [*(each.upper for each in results), *running], self._outcomes
+            )
+
+        def report(now: Progress) -> None:
+            if progress:
+                progress(EntropyProgress(so_far(now.upper), len(results) + 1, count, now.seconds))
+
+        status: Status = "bound"
+        try:
+            for index, (task, weight) in enumerate(zip(self.tasks, self.shares, strict=True)):
+                now = time.perf_counter()
+                share = options._replace(
+                    gap=options.gap / (count * weight * max(task.objective.scale, 1)),
+                    deadline=now + (options.deadline - now) / (count - index),
+                    progress=report if progress else None,
+                )
+                results.append(solve(self.task_of(index), self.level, share))
+                status = results[-1].status if results[-1].status != "optimal" else status
+                if so_far() == math.inf or status == "interrupted":
+                    break
+                if time.perf_counter() > options.deadline:
+                    status = "time_limit"
+                    break
+        except KeyboardInterrupt:
+            if not results:
+                raise
+            status = "interrupted"
+        lowers = [-math.inf if r.relaxation_lower is None else r.relaxation_lower for r in results]
+        gaps = (
+            w * (r.upper - low) for w, r, low in zip(self.shares, results, lowers, strict=False)
+        )
+        distance = sum(gaps) if len(results) == count else math.inf
+        found = self._result(
+            [r.proof for r in results], None, distance, status, options, results[0].matrix_size
+        )
+        if found.lower < math.inf:  # lemmas on zeros add to the slopes
+            slopes = (
+                w * r.multipliers for w, r in zip(self.shares, results, strict=False) if r.upper < 1
+            )
+            found.multipliers[:] = 0.0 - sum(slopes)
+        return found
+
+    def task_of(self, node: int) -> Task:
+        """A node's problem, with its constraints on its own parties."""
+        task = self.tasks[node]
+        own = (
+            each._replace(excess=replace(each.excess, parties=task.parties))
+            for each in task.conditions
+        )
+        return replace(task, conditions=tuple(own))
+
+    def _result(
+        self,
+        parts: Sequence[Certificate],
+        total: float | None,
+        distance: float,
+        status: Status,
+        options: Options,
+        size: int,
+    ) -> EntropyResult:
+        """``total`` is the bound on the sum of linked parts, to the nearest double."""
+        rule, first, assumed = (
+            self._rule,
+            self._own.posed.first_input,
+            len(self.tasks[0].conditions),
+        )
+        if total is None:
+            lower = rule.separately([part.upper for part in parts], self._outcomes)
+        else:
+            rest = sum(map(Fraction, self.shares)) - Fraction(math.nextafter(total, math.inf))
+            lower = rule.in_bits(rest, self._outcomes)
+        slopes = np.zeros(assumed)
+        is_positive = lower > rule.in_bits(Fraction(), self._outcomes)
+        for share, part in zip(self.shares, parts, strict=False):
+            if part.upper < 1 if total is None else is_positive:
+                slopes -= math.ldexp(share, part.inequality.exponent) * part.weights[:assumed]
+        gap = distance if math.isfinite(distance + lower) else None
+        status = "optimal" if gap is not None and gap <= options.gap else status
+        own = tuple(replace(part, dual=part.stored, first_input=first) for part in parts)
+        return EntropyResult(
+            lower=lower,
+            gap=gap,
+            status="infeasible" if lower == math.inf else status,
+            seconds=time.perf_counter() - options.started,
+            level=str(self.level),
+            matrix_size=size,
+            nodes=rule.size,
+            multipliers=slopes if lower < math.inf else slopes * math.nan,
+            certificate=EntropyCertificate(
+                self._own.of,
+                rule.size,
+                own,
+                lower,
+                formula=rule.name,
+                flip=rule.flip,
+                linked=total is not None,
+            ),
+        )
