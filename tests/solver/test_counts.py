@@ -44,7 +44,7 @@ def test_a_rare_event_keeps_its_probability():
     rows += [6477, 21018, 2807, 43969698], [111, 27718, 29591, 43942580]
     data = bb.Behaviour.from_counts(by_setting(*rows))
     assert data.probabilities[0, 0, 1, 1] == pytest.approx(2.495e-6, rel=1e-3)
-    assert bb.entropy({"A": 0}, data).lower == pytest.approx(3.79e-5, abs=1.5e-6)
+    assert 3.79e-5 < bb.entropy({"A": 0}, data).lower < 4.5e-5  # the first is node by node
 
 
 def test_data_that_signal_get_a_warning_and_no_bound():
@@ -119,7 +119,7 @@ QUESTIONS = {
     ("name", "least", "most"),
     [
         ("guess", 0.95, 0.957),
-        ("entropy", 0.1209, 0.13),
+        ("entropy", 0.121, 0.13),
         ("visibility", 0.8, 1),
         ("bound", -2.52, -2),
     ],

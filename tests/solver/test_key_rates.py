@@ -221,7 +221,7 @@ def test_the_randomness_command_flips(capsys):
     assert json.loads(capsys.readouterr().out)["lower"] == pytest.approx(0.703571, abs=5e-4)
 
 
-@pytest.mark.parametrize(("name", "value"), [("key-rate", -0.2), ("operators", 0.75)])
+@pytest.mark.parametrize(("name", "value"), [("key-rate", 0.224803), ("operators", 0.75)])
 def test_files_of_format_version_3_open(name, value):
-    path = Path(__file__).with_name("data") / f"{name}-version-3.npz"
+    path = Path(__file__).with_name("stored") / f"{name}-version-3.npz"
     assert bb.verify(path, exact=True) == pytest.approx(value, abs=1e-5)

@@ -203,6 +203,8 @@ def _cut(found: Answer, data: Behaviour, assumed: int, is_visibility: bool) -> t
         return -noise / unit, slopes / unit
     constant, terms = proofs.affine_bound(point, assumed)
     if isinstance(point, EntropyCertificate):
+        fixed = {word for each in point.task.conditions[assumed:] for word in each.excess.words}
+        terms = {word: terms[word] for word in [(), *fixed]}  # the links have cancelled
         constant -= sum(Fraction(share) for share, _ in proofs.parts_of(point))
     return float(constant), data.events.coefficients(terms)
 

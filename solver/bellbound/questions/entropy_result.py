@@ -37,7 +37,10 @@ class EntropyResult:
 
 
 class EntropyProgress(NamedTuple):
-    """The bound so far, and the number of the problem that is being solved."""
+    """The bound so far, and the number of the problem that is being solved.
+
+    Where all are solved together, ``problem`` rises as the gap closes.
+    """
 
     lower: float
     problem: int

@@ -106,7 +106,7 @@ class Nodes:
         return other
 
     def _on_one_structure(self, options: Options, joint: bool) -> EntropyResult | None:
-        rule, count, threads = self._rule, len(self.tasks), allowed(options.threads)
+        count, threads = len(self.tasks), allowed(options.threads)
         structure = self.structure()
         side, sizes = structure.own + structure.common, structure.cone.sizes
         log.info(
@@ -128,16 +128,10 @@ class Nodes:
         def is_late() -> bool:
             return status == "interrupted" or time.perf_counter() > options.deadline
 
-        def report(found: Found) -> None:
+        def report(found: Found, stage: int) -> None:
             if options.progress:
-                bits = rule.in_bits(
-                    sum(map(Fraction, self.shares))
-                    - Fraction(math.nextafter(found.upper, math.inf)),
-                    self._outcomes,
-                )
-                options.progress(
-                    EntropyProgress(bits, count, count, time.perf_counter() - options.started)
-                )
+                seconds = time.perf_counter() - options.started
+                options.progress(EntropyProgress(self._bits(found.upper), stage, count, seconds))
 
         def run(own: slice, each: NodeSolve) -> None:
             least = sum(self.shares[own]) - math.log2(self._outcomes) - 1
@@ -226,16 +220,19 @@ class Nodes:
         )
         return replace(task, conditions=tuple(own))
 
+    def _bits(self, total: Fraction) -> float:
+        return self._rule.in_bits(sum(map(Fraction, self.shares)) - total, self._outcomes)
+
     def _result(
         self,
         parts: Sequence[Certificate],
-        total: float | None,
+        total: Fraction | None,
         distance: float,
         status: Status,
         options: Options,
         size: int,
     ) -> EntropyResult:
-        """``total`` is the bound on the sum of linked parts, to the nearest double."""
+        """``total`` is the bound on the sum of linked parts."""
         rule, first, assumed = (
             self._rule,
             self._own.posed.first_input,
@@ -244,8 +241,7 @@ class Nodes:
         if total is None:
             lower = rule.separately([part.upper for part in parts], self._outcomes)
         else:
-            rest = sum(map(Fraction, self.shares)) - Fraction(math.nextafter(total, math.inf))
-            lower = rule.in_bits(rest, self._outcomes)
+            lower = self._bits(total)
         slopes = np.zeros(assumed)
         is_positive = lower > rule.in_bits(Fraction(), self._outcomes)
         for share, part in zip(self.shares, parts, strict=False):

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class Found(NamedTuple):
     """The parts' objectives in their shares are at most ``upper``, and can reach ``lower``."""
 
     parts: tuple[Certificate, ...]
-    upper: float
+    upper: Fraction
     lower: float
     y: Array
 
@@ -69,10 +70,10 @@ class NodeSolve:
         is_late: Callable[[], bool],
         threads: int = 1,
         earlier: Waypoint | None = None,
-        report: Callable[[Found], None] | None = None,
+        report: Callable[[Found, int], None] | None = None,
     ) -> None:
         """Until the gap is closed, or the bound is below ``least``, which no strategy can be."""
-        program, count, due = self._program, 0, 0.0
+        program, count, stage, due = self._program, 0, 1, 0.0
         for start in starts(program, earlier):
             self.waypoint = None
             for iterate in interior_point.iterates(program, start, gap, is_late, threads):
@@ -80,24 +81,31 @@ class NodeSolve:
                 self.waypoint = self.waypoint or waypoint_at(program, start, iterate)
                 self._waiting.append(iterate)
                 is_near = abs(iterate.upper - iterate.lower) <= 0.8 * gap and iterate.lack < gap
-                is_due = report is not None and time.perf_counter() > due
-                if is_near or is_due or self._constant + iterate.upper < least:
+                if is_near or self._constant + iterate.upper < least:
+                    self._prove(self._waiting.pop(), gap)
+                elif report and time.perf_counter() > due:
                     self._prove(self._waiting.pop(), gap)
                     due = time.perf_counter() + _REPORT_SECONDS
-                    if report and self.best:
-                        report(self.best)
-                    if self.best and (
-                        self.best.upper - self.best.lower <= gap or self.best.upper < least
-                    ):
-                        log.info("interior point: %d steps for %d nodes", count, len(self._tasks))
-                        self._waiting.clear()
-                        return
-                    left = self.best.upper - self.best.lower if self.best else gap
-                    if abs(iterate.upper - iterate.lower) < 0.01 * gap:
-                        break
-                    if is_near and iterate.upper - iterate.lower < 0.1 * left < 1e-5:
-                        return  # what is left is the proof's allowance for rounding
+                if report and self.best:
+                    digits = math.log(
+                        max(abs(iterate.upper - iterate.lower), 1e-12), min(max(gap, 1e-12), 0.1)
+                    )
+                    stage = min(stage + (stage <= digits * len(self._tasks)), len(self._tasks))
+                    report(self.best, stage)
+                if self._is_done(iterate, gap, least):
+                    log.info("interior point: %d steps for %d nodes", count, len(self._tasks))
+                    self._waiting.clear()
+                    return
+                if abs(iterate.upper - iterate.lower) < 0.01 * gap:
+                    break
             self.finish(gap)
+
+    def _is_done(self, iterate: Iterate, gap: float, least: float) -> bool:
+        if not self.best:
+            return False
+        left, own = self.best.upper - self.best.lower, abs(iterate.upper - iterate.lower)
+        is_allowance = own < min(0.1 * left, gap) and left < 1e-4  # for rounding, in the proof
+        return left <= gap or is_allowance or self.best.upper < least
 
     def finish(self, gap: float) -> None:
         """Prove the latest points, as is needed after a breakdown or a stop."""
@@ -112,10 +120,10 @@ class NodeSolve:
                 *(self._part(iterate.x, k) for k in range(len(self._tasks))), strict=True
             )
             assumed = len(self._tasks[0].conditions)
-            upper = float(released(zip(self._shares, parts, strict=True), assumed, values).most)
+            upper = released(zip(self._shares, parts, strict=True), assumed, values).most
             lower = self._constant + iterate.lower if iterate.lack < max(gap, 1e-9) else -math.inf
             if not self.best or upper < self.best.upper:
-                self.best = Found(parts, upper, min(lower, upper), iterate.y)
+                self.best = Found(parts, upper, min(lower, float(upper)), iterate.y)
 
     def _part(self, x: Array, node: int) -> tuple[Certificate, float]:
         structure, task = self._structure, self._tasks[node]

@@ -5,10 +5,13 @@ import time
 
 from bellbench.problems import questions
 from bellbench.problems.spec import Run
-from bellbench.solvers import Answer, numpy_engine
+from bellbench.solvers import Answer, Engine, numpy_engine
 from bellbound import Inequality, bound
+from bellbound.benchmarking import kernel_path
 
-engine = numpy_engine
+
+def engine(run: Run) -> Engine:
+    return numpy_engine(run)._replace(name=f"{kernel_path()} kernels")
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

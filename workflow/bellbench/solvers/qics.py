@@ -12,7 +12,7 @@ from bellbench.system.meter import RunFailedError
 from bellbound import sdp
 
 # Each run is a fork, which Numba ends at once if its threads are those of GNU OpenMP.
-numba.config.THREADING_LAYER = "workqueue"
+numba.config.THREADING_LAYER = "workqueue"  # type: ignore[attr-defined]
 
 
 def minimise(problem: sdp.Problem, way: Way) -> Minimum:
