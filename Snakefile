@@ -7,7 +7,7 @@ from bellbench.planning import advice
 from bellbench.planning import recovery
 from bellbench.planning import settings
 from bellbench.planning.plan import Plan
-from bellbench.planning.resources import Resources
+from bellbench.planning.resources import Resources as Machine  # Snakemake has its own
 from bellbound import InputError
 
 min_version("9.27")
@@ -18,7 +18,7 @@ try:
 except InputError as error:
     sys.exit(f"The configuration is wrong:\n{error}")
 recovery.after_a_kill(workflow)
-RESOURCES = Resources(workflow)
+RESOURCES = Machine(workflow)
 
 
 include: "workflow/rules/common.smk"

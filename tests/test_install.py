@@ -1,5 +1,6 @@
 """The package, installed into an empty environment outside the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -34,16 +35,23 @@ def test_the_wheel_holds_its_types_and_the_workflow(wheel):
     }
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
+@pytest.mark.parametrize("origin", ["wheel", "git", "git with no compiler"])
 def test_it_runs_without_the_harness(origin, wheel, tmp_path):
-    if origin == "git" and not (shutil.which("git") and (ROOT / ".git").exists()):
+    if origin != "wheel" and not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip("needs a git checkout")
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path)
     pip = [*PIP, "--python", tmp_path / "bin/python"]
     source = wheel if origin == "wheel" else f"git+{ROOT.as_uri()}"
-    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", source)
+    has_compiler = "no compiler" not in origin and shutil.which("cc")
+    flags = "--no-compile", "--constraint", ROOT / "constraints.txt"
+    run(
+        *pip, "install", *flags, source, env=os.environ | ({} if has_compiler else {"CC": "absent"})
+    )
     installed = {line.split("=")[0] for line in run(*pip, "list", "--format=freeze").split()}
     assert installed == {"bellbound", "et_xmlfile", "numpy", "openpyxl", "scipy", "threadpoolctl"}
-    assert "2.828427" in run(tmp_path / "bin/bellbound", "bound", "chsh", cwd=tmp_path)
+    words = [tmp_path / "bin/bellbound", "bound", "chsh", "--level", "2", "-v"]
+    done = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path)
+    assert "2.82842" in done.stdout
+    assert f"kernels: {'compiled' if has_compiler else 'NumPy'}" in done.stderr
     harness = subprocess.run([tmp_path / "bin/bellbench"], capture_output=True, text=True)
     assert (harness.returncode, "harness extra" in harness.stderr) == (2, True)

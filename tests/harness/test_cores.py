@@ -62,7 +62,7 @@ def test_the_quota_of_a_nested_cgroup_counts(tmp_path):
 @pytest.mark.skipif(cores.count() < 2, reason="needs two cores")
 def test_jobs_that_run_together_get_cores_of_their_own(tmp_path):
     """Each holds its core until its input closes."""
-    script = "import sys, pathlib; from bellbench.measuring import cores"
+    script = "import sys, pathlib; from bellbench.system import cores"
     script += (
         "; cores.claim(1, pathlib.Path(sys.argv[1])); print(*cores.allowed(), flush=True); input()"
     )

@@ -16,6 +16,7 @@ from bellbench.planning.studies import Problem
 from bellbench.problems.spec import Instance
 from bellbench.solvers import ours
 from bellbench.summary import markup, runs
+from bellbound.proof import certificate
 from bellbound.sdp import cholesky
 from bellbound.sdp import incumbent as proof
 from known import guess_at
@@ -108,6 +109,7 @@ def test_an_unsound_proof_fails(small_runs, measure, tmp_path, monkeypatch):
     """The solver and the checker agree with each other, and the recorded optimum does not."""
     value = proof.dual_value
     monkeypatch.setattr(proof, "dual_value", lambda problem, dual: 0.999 * value(problem, dual))
+    monkeypatch.setattr(certificate, "dual_value", proof.dual_value)
     (line,) = findings(measure(small_runs), tmp_path, ["auto"])
     assert line.startswith("invalid")
 

@@ -153,6 +153,16 @@ def test_a_key_rate_is_proved_whole(lost, leak, tmp_path, capsys):
         bb.verify(replace(rate.certificate, behaviour=lossy(0.96)))
 
 
+def test_an_idle_input_with_more_outcomes_changes_nothing():
+    alice, table = bb.projectors("A", 2), lossy().probabilities
+    found = []
+    for bob in (bb.projectors("B", 2), bb.projectors("B", 3, [2, 2, 3])):
+        events = np.ndindex(2, 2, 2, 2)
+        given = [bb.mean(alice[x][a] * bob[y][b]) == table[a, b, x, y] for a, b, x, y in events]
+        found.append(bb.entropy({"A": 0}, given, 2).lower)
+    assert found[1] == pytest.approx(found[0], abs=1e-5)
+
+
 def test_testing_more_inputs_never_costs_key():
     assert bb.key_rate(lossy(), KEY).lower >= bb.key_rate(lossy(), KEY, test=TEST).lower - 1e-6
 

@@ -16,7 +16,7 @@ from bellbound.problem.entropy_nodes import FORMULAS
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.questions.see_saw import RESTARTS
 from bellbound.solving import METHODS
-from bellbound.support import loading
+from bellbound.support import kernels, loading
 from bellbound.support.errors import CertificateError, InputError, printable
 from bellbound.support.log import log
 from bellbound.support.version import VERSION
@@ -68,6 +68,7 @@ def _run(options: argparse.Namespace) -> int:
     if options.verbose:
         log.addHandler(handler)
         log.setLevel(logging.INFO)
+        log.info("kernels: %s", kernels.path())
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)

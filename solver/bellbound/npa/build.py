@@ -130,7 +130,7 @@ def useful_rows(matrix: MomentMatrix) -> Indices:
         held = np.bincount(labels[np.ix_(kept, kept)].ravel(), minlength=len(needed)) > 0
         kept |= (needed & ~held)[labels].any(axis=1)
         if kept.all():
-            return rows
+            return matrix.rows[rows]
         rows = rows[kept]
 
 

@@ -245,7 +245,13 @@ def table_on(parties: Sequence[Party], table: Array, rounding: float, origin: Or
 
 
 def mean(polynomial: Polynomial | Inequality) -> Mean:
-    """The mean value, or its real part if the polynomial is not Hermitian."""
+    """The mean value, or its real part if the polynomial is not Hermitian.
+
+    Compare it with ``==``, ``<=`` or ``>=`` to make a constraint for ``subject_to``.
+
+    Args:
+        polynomial: A polynomial, or an inequality.
+    """
     if isinstance(polynomial, Inequality):
         return Mean(polynomial.polynomial(), polynomial.rounding)
     if isinstance(polynomial, Polynomial):

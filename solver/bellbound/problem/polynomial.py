@@ -242,7 +242,12 @@ def _single(index: int, party: Party, x: int, kind: int) -> Polynomial:
 
 
 def observables(party: str, inputs: int) -> list[Polynomial]:
-    """A party's ±1 observables, one an input. Outcome 0 is +1."""
+    """A party's ±1 observables, with A A = 1. Outcome 0 is +1.
+
+    Args:
+        party: A capital letter.
+        inputs: The number of measurements.
+    """
     index, own = party_index(party), Party(_count("inputs", inputs, 1), 2)
     return [_single(index, own, x, OBSERVABLE) for x in range(inputs)]
 

@@ -25,10 +25,14 @@ def guessing_probability(
     progress: Callable[[Progress], object] | None = None,
     confidence: float | None = None,
 ) -> Result:
-    """Bound the chance of guessing the outcomes ``of`` from above. The rest is as in ``bound``.
+    """Bound from above an adversary's chance of guessing the outcomes ``of``.
+
+    It is max Σ_a <M_a E_a>, where the adversary measures E (Nieto-Silleras, Pironio and Silman,
+    arXiv:1309.3930; Bancal, Sheridan and Scarani, arXiv:1309.3894). The rest is as in ``bound``.
 
     Args:
         of: Each party's input, counted from 0: ``{"A": 0}``, or ``{"A": 0, "B": 1}`` for both.
+        subject_to: What was observed.
         level: The adversary is party E. None is level 2, or the lowest that holds every term.
     """
     options = Options.checked(gap, time_limit, threads, progress)

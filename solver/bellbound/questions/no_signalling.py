@@ -54,7 +54,15 @@ def probabilities(inequality: Inequality) -> int:
 def no_signalling(
     inequality: Inequality | Polynomial, *, time_limit: float | None = None
 ) -> NoSignallingResult:
-    """Prove an upper bound on the value of every no-signalling behaviour."""
+    """Prove an upper bound on the value of every no-signalling behaviour.
+
+    It is a linear program over p(ab|xy) >= 0 whose marginals do not depend on the others' inputs
+    (Barrett et al., quant-ph/0404097). HiGHS solves it, and its dual point is checked.
+
+    Args:
+        inequality: An inequality, or a polynomial that is one.
+        time_limit: Seconds after which a looser bound stands.
+    """
     from scipy.optimize import linprog
     from scipy.sparse import kron
 

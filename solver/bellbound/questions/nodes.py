@@ -10,7 +10,6 @@ from itertools import combinations, takewhile
 
 import numpy as np
 
-from bellbound.npa.lemmas import pinned_sign
 from bellbound.npa.level import Level, level_from_two, resolve_level
 from bellbound.presolve.nodes import NodeStructure
 from bellbound.problem.entropy_nodes import Formula, node_terms
@@ -63,9 +62,7 @@ class Nodes:
 
     @property
     def has_one_structure(self) -> bool:
-        """Zeros among the probabilities leave no interior, so each node then needs its lemmas."""
-        is_small = self.level.size(self.tasks[0].parties) <= _LARGEST_SIZE
-        return is_small and not any(map(pinned_sign, self.tasks[0].conditions))
+        return self.level.size(self.tasks[0].parties) <= _LARGEST_SIZE
 
     def structure(self) -> NodeStructure:
         on_face = self._rule.name == "quadrature" and not self._rule.flip

@@ -87,7 +87,17 @@ def quantum_value(
     threads: int | None = None,
     progress: Callable[[ValueProgress], object] | None = None,
 ) -> QuantumValue:
-    """Climb through levels and dimensions until both sides meet. Ctrl-C keeps the best so far."""
+    """Climb through levels and dimensions until both sides meet. Ctrl-C keeps the best so far.
+
+    The upper side is that of ``bound``, and the lower side that of ``seesaw``.
+
+    Args:
+        inequality: An inequality, or a polynomial that is one.
+        gap: It stops once the two sides are this near, relative to their size.
+        time_limit: Seconds.
+        threads: At most this many threads.
+        progress: Called now and then with both sides.
+    """
     options = Options.checked(gap, time_limit, threads, progress)
     inequality = as_inequality(inequality)
     closing = _Closing(inequality, options._replace(progress=None), progress)

@@ -38,9 +38,18 @@ def seesaw(
     time_limit: float | None = None,
     progress: Callable[[SeesawProgress], object] | None = None,
 ) -> SeesawResult:
-    """The best strategy found with ``dim`` dimensions a party, from seeded random starts.
+    """The best quantum strategy found from seeded random starts, and so a lower bound.
 
+    The state and each party's measurements are improved in turn (Pál and Vértesi, arXiv:1006.3032).
     At the time limit, or on Ctrl-C, it returns the best so far.
+
+    Args:
+        inequality: An inequality, or a polynomial that is one.
+        dim: Each party's dimension.
+        seed: Of the random starts.
+        restarts: Their number.
+        time_limit: Seconds.
+        progress: Called now and then with the value so far.
     """
     options = Options.checked(0.0, time_limit, None, progress)
     inequality = as_inequality(inequality)

@@ -55,11 +55,16 @@ def visibility(
     progress: Callable[[Progress], object] | None = None,
     confidence: float | None = None,
 ) -> VisibilityResult:
-    """Bound from above the v for which v p + (1 - v) uniform is quantum.
+    """Bound from above the v for which v p + (1 - v) white noise is quantum.
 
-    None is level 2. With ``commuting``, it is the v for which that mixture is classical. The
-    rest is as in ``bound``. With a confidence or a tolerance, ``upper`` is infinite if the data
-    cannot be told from white noise.
+    The dual gives a Bell inequality that shows it (Kaszlikowski et al., quant-ph/0005028, have the
+    classical case). The other arguments are those of ``bound``.
+
+    Args:
+        behaviour: The p. With a confidence or a tolerance, ``upper`` is infinite if it cannot be
+            told from white noise.
+        level: None is level 2.
+        commuting: Bound the v for which the mixture is classical.
     """
     options = Options.checked(gap, time_limit, threads, progress)
     if not isinstance(behaviour, Behaviour):

@@ -27,7 +27,7 @@ from bellbound.sdp.program import Iterate
 from bellbound.support.log import log
 from bellbound.support.numerics import EPS, Array
 
-_KEPT = 4  # iterates, of which any may be the best once the method breaks down
+_KEPT = 12  # iterates, of which any may be the best once the method breaks down
 _REPORT_SECONDS = 0.3
 
 
@@ -110,7 +110,9 @@ class NodeSolve:
     def finish(self, gap: float) -> None:
         """Prove the latest points, as is needed after a breakdown or a stop."""
         while self._waiting:
-            self._prove(self._waiting.pop(), gap)
+            iterate = self._waiting.pop()
+            if not self.best or self._constant + iterate.upper < self.best.upper:
+                self._prove(iterate, gap)
 
     def _prove(self, iterate: Iterate, gap: float) -> None:
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):

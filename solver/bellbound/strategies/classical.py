@@ -49,8 +49,8 @@ def classical(
 ) -> ClassicalResult:
     """Maximise over deterministic strategies: all of them, or by a search if they are too many.
 
-    Two parties with two outcomes get branch-and-bound, which is exact to about 42 inputs, and
-    annealing beyond. Other scenarios get enumeration, and best responses beyond.
+    Two parties with two outcomes get branch-and-bound (arXiv:1707.04719), which is exact to about
+    42 inputs, and annealing beyond. Other scenarios get enumeration, and best responses beyond.
 
     Args:
         inequality: An inequality, or a polynomial that is one.

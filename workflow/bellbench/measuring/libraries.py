@@ -29,7 +29,8 @@ def describe(engine: Engine) -> dict[str, object]:
     else:
         blas, kernel = linked[0].name if linked else engine.own_blas, ""
         threads = engine.threads
-    return {"backend": engine.name, "blas": blas, "blas_kernel": kernel, "real_threads": threads}
+    found = {"backend": engine.name, "blas": blas, "blas_kernel": kernel, "real_threads": threads}
+    return {**found, "kernels": engine.kernels}
 
 
 def _linked_blas(binary: str) -> list[Path]:

@@ -10,6 +10,7 @@ import bellbound
 from bellbench.problems.spec import digest
 from bellbench.solvers import SOLVERS
 from bellbench.system import machine
+from bellbound.benchmarking import kernel_path
 
 _FOLDERS = {package.__name__: Path(package.__path__[0]) for package in (bellbench, bellbound)}
 _HARNESS = (
@@ -22,6 +23,7 @@ _NOT_FOLLOWED = (
     "bellbound.benchmarking",
     "bellbound.sdp",
     "bellbound.solving",
+    "bellbound.solving.localized",  # no run has operator constraints
     "bellbench.problems.questions",
     "bellbench.solvers",
 )
@@ -39,7 +41,12 @@ def of_method(method: str) -> str:
 def of_library() -> str:
     """All of the library's source, which every run of the suite uses."""
     files = sorted(_FOLDERS["bellbound"].rglob("*.[pch]*"))
-    return digest([path.read_text("utf-8") for path in files if path.suffix in (".py", ".c", ".h")])
+    return digest(
+        [
+            kernel_path(),
+            *(path.read_text("utf-8") for path in files if path.suffix in (".py", ".c", ".h")),
+        ]
+    )
 
 
 @cache
@@ -55,6 +62,9 @@ def _sources(roots: set[str]) -> dict[str, str]:
     while waiting:
         module = waiting.pop()
         sources[module] = _file(module).read_text(encoding="utf-8")
+        if module == "bellbound.support.kernels":
+            own = sorted(_file(module).parent.glob("*.[ch]"))
+            sources["kernels"] = kernel_path() + "".join(path.read_text("utf-8") for path in own)
         if module not in _NOT_FOLLOWED:
             waiting |= set(_imports(sources[module])) - sources.keys()
     return sources

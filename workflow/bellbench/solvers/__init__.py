@@ -54,6 +54,7 @@ class Engine(NamedTuple):
     binary: str | None
     own_blas: str = "unknown"
     threads: int | None = 1
+    kernels: str = ""  # for our solver: "compiled" or "NumPy"
 
 
 Kind = Literal["ours", "first order", "interior point", "yardstick"]
@@ -130,7 +131,12 @@ def _program(label: str, command: str, package: str) -> Solver:
 
 SOLVERS = {
     "exile": Solver("exile", "ours", "ours", also=("bellbound.solving.exile", _BOUND)),
-    "auto": Solver("auto", "ours", "ours", also=("bellbound.solving.auto", _BOUND)),
+    "auto": Solver(
+        "auto",
+        "ours",
+        "ours",
+        also=("bellbound.solving.auto", "bellbound.questions.entropy", _BOUND),
+    ),
     "mosek": _in_cvxpy("MOSEK", "mosek", "interior point", "mosek", "mosek"),
     "scs": _in_cvxpy("SCS", "scs", "first order", "scs", "scs")._replace(
         backends=({}, {"linear_solver": "qdldl"})

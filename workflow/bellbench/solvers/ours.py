@@ -11,7 +11,7 @@ from bellbound.benchmarking import kernel_path
 
 
 def engine(run: Run) -> Engine:
-    return numpy_engine(run)._replace(name=f"{kernel_path()} kernels")
+    return numpy_engine(run)._replace(kernels=kernel_path())
 
 
 def solve(inequality: Inequality, run: Run) -> Answer:

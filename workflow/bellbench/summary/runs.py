@@ -21,14 +21,14 @@ from bellbound.benchmarking import decode, quoted
 INACCURATE = "inaccurate"
 _NO_CPU = "no processor"
 _TEXT = """run_id study instance instance_sha family level method form options status cause
-    solver_status cpu versions code backend blas blas_kernel cores""".split()  # noqa: SIM905
+    solver_status cpu versions code backend blas blas_kernel kernels cores""".split()  # noqa: SIM905
 _REQUIRED = """format_version run_id study instance instance_sha family inputs seed level
     matrix_size method form options repeat threads status cause solver_status value verified
     relaxation_lower optimum_lower optimum_upper below_optimum excess_percent seconds build_seconds
     compile_seconds solve_seconds startup_seconds wall_seconds peak_rss_mb imports_rss_mb time_limit
     memory_limit_mb cpu versions code""".split()  # noqa: SIM905
 # Files of this format version may lack these. The last is never empty, so a cut file shows.
-_OPTIONAL = """cpu_seconds lost_share attempts cores backend blas blas_kernel real_threads
+_OPTIONAL = """cpu_seconds lost_share attempts cores backend blas blas_kernel kernels real_threads
     entropy_bits exclusive disturbed""".split()  # noqa: SIM905
 COLUMNS = _REQUIRED + _OPTIONAL
 _FLAGS = ["verified", "below_optimum", "exclusive", "disturbed"]

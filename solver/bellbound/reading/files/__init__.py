@@ -42,7 +42,10 @@ def read_all(
     inputs: Outcomes = None,
     order: str | None = None,
 ) -> list[Inequality]:
-    """Read a file of many: one expression a line, a JSON list, or one flat row each."""
+    """Read a file of many: one expression a line, a JSON list, or one flat row each.
+
+    The arguments are those of ``read``.
+    """
     with naming(path):
         hints, found = checked_hints(notation, outcomes, inputs, order), []
         for place, each, _ in entries.entries(
