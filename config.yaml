@@ -30,7 +30,7 @@ tables:
 
 # `make suite`: everyday problems against every peer, at the tolerance above.
 suite:
-  seed: 3  # seed 1 is the one that the solver is tuned on
+  seed: 4  # the solver is tuned on seeds 1 and 3
   peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt]
   time_limit: 10  # seconds; a later answer is a failure
   families: []  # none means all

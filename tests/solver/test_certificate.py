@@ -101,7 +101,8 @@ def test_the_slack_covers_what_cholesky_lets_through():
 def test_the_checker_imports_no_method():
     sources = fingerprint._sources({"bellbound.proof.certificate"})
     assert "bellbound.proof.check" in sources
-    assert not [name for name in sources if name.split(".")[1] in ("methods", "questions")]
+    methods = {"solving", "questions", "presolve", "admm", "exile", "interior_point", "compiled"}
+    assert not [name for name in sources if methods & set(name.split("."))]
 
 
 @pytest.fixture

@@ -68,7 +68,8 @@ def find(matrix: MomentMatrix, stop: Callable[[], bool] = bool) -> "Symmetry | N
         affordable = (
             size <= LARGEST_SIZE and len(matrix.costs) * growth < _MOST_WIDE_UNKNOWNS * order
         )
-        if affordable and matrix.size == basis.size and (wide := widening(basis)):
+        # Wide rows make the blocks dense, which a group of two does not repay.
+        if order > 2 and affordable and matrix.size == basis.size and (wide := widening(basis)):
             moves = _moves(generators, wide.basis, wide.basis.words)
             found = Symmetry(matrix, moves, wide) if moves and not stop() else None
             if found and found.span.shape[1] <= _MOST_WIDE_UNKNOWNS:
