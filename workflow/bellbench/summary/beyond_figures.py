@@ -96,7 +96,7 @@ def entropy(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
         axes.set_xlabel("CHSH value, S")
     note = (
         "The entropy of Alice's outcome, with 8 nodes. A value above the closed form is unsafe for "
-        "a key rate; auto's is proved. The peers get the 49 rows that bellbound keeps, on which "
+        "a key rate; auto's is proved. All go node by node. The peers get our 49 rows, on which "
         "they are far faster than on the usual 67. "
     )
     return style.finish(figure, note + runs.cpu_note(study) + _unfinished(study, "S"))

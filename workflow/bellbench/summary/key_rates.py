@@ -21,7 +21,7 @@ def write(data: Path, picture: Path, *points: Path) -> None:
     frame = frame.sort_values("efficiency")
     markup.write_text(data, markup.as_csv(frame))
     with mpl.rc_context(style.RC), replacing(picture) as stream:
-        figure, (whole, near) = style.panels(2)
+        figure, (whole, near) = style.panels(2, share=False)
         for column, look, label in _CURVES:
             whole.plot(
                 frame["efficiency"], frame[column].clip(lower=0), label=label, **style.look(look)
