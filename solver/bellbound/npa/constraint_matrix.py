@@ -15,7 +15,7 @@ from bellbound.problem.terms import Terms
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, TINY, Array, Indices, sum_up, sums_by
 
-_SIGNS = {"=": 0, "<=": 1, ">=": -1}
+WEIGHT_SIGNS = {"=": 0, "<=": 1, ">=": -1}
 _NO_TERMS = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
 _LEAST_ALLOWANCE = 2.0**-40  # what a bound gives up, so that a zero's multiplier stays finite
 
@@ -54,7 +54,7 @@ class ConstraintMatrix:
             [((), excess.constant), *zip(excess.words, excess.values.tolist(), strict=True)]
             for excess, _ in task.conditions
         ]
-        signs = [_SIGNS[condition.relation] for condition in task.conditions]
+        signs = [WEIGHT_SIGNS[condition.relation] for condition in task.conditions]
         parts = [self._listed(rows, 0)]
         if task.positive:
             parts.append(self._probabilities(len(signs)))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bellbound.npa.basis import basis_of
+from bellbound.npa.constraint_matrix import WEIGHT_SIGNS
 from bellbound.npa.level import Level, too_low
 from bellbound.npa.rewriting import Rewriting, Sum, exact_sum, order
 from bellbound.problem.scenario import Word
@@ -29,7 +30,6 @@ from bellbound.support.numerics import EPS, TINY, Array, Indices, sum_up
 MOST_ROWS = 1000
 _MOST_WORDS = 20_000  # of the level, before rewriting
 _ONE: Sum = {(): Fraction(1)}
-_SIGNS = {"=": 0, "<=": 1, ">=": -1}
 
 
 class Layout(NamedTuple):
@@ -58,7 +58,7 @@ def positives(task: Task) -> list[tuple[Sum, float]]:
 def _linear(task: Task) -> Iterator[tuple[Sum, int, float]]:
     """The constraints on means, and then each p >= 0: with its weight's sign and its rounding."""
     for excess, relation in task.conditions:
-        yield exact_sum(excess), _SIGNS[relation], excess.rounding
+        yield exact_sum(excess), WEIGHT_SIGNS[relation], excess.rounding
     projectors = [
         [
             [(((p, k - 1),) if k else (), value) for k, value in enumerate(row) if value]

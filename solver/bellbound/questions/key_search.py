@@ -75,8 +75,8 @@ def best_key_rate(
     setup = Setup(probability("efficiency", efficiency), probability("visibility", visibility))
     if start is not None and not isinstance(start, BestKeyRate):
         raise InputError(f"start takes an earlier BestKeyRate, not {type(start).__name__}")
-    from_chsh, at = rate, _ = setup.best_from_chsh()
-    search, easier = _Search(setup, options), setup
+    from_chsh, at = setup.best_from_chsh()
+    search, easier, rate = _Search(setup, options), setup, from_chsh
     status: Status = "bound"
     try:
         while rate < _CLEAR_RATE:

@@ -39,8 +39,7 @@ class Nodes:
 
     def __init__(self, own: Secret, rule: Formula, level: int | str | None) -> None:
         self._own, self._rule, self._outcomes = own, rule, len(own.outcomes)
-        known = listed({**own.posed.parties, own.eve: Party(0, 2)})[:-1]
-        self._known = known
+        self._known = listed({**own.posed.parties, own.eve: Party(0, 2)})[:-1]
         self.objectives = objectives = self._terms(rule)
         self._joint: tuple[NodeStructure, Found] | None = None
         parties = objectives[0].parties

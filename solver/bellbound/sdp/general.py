@@ -141,9 +141,7 @@ def _run(judge: Slack, method: str, rounds: int) -> str:
         with suppress(KeyboardInterrupt):
             incumbent.prove()
         return "interrupted"
-    return judge.ray or (
-        "time_limit" if incumbent.timed_out or incumbent.out_of_time() else "bound"
-    )
+    return judge.ray or ("time_limit" if incumbent.out_of_time() else "bound")
 
 
 def _checked(problem: Problem) -> Problem:
