@@ -10,6 +10,7 @@ import numpy as np
 from bellbound.npa import words
 from bellbound.npa.level import Level
 from bellbound.problem.scenario import Party, Word, adjoint, reduced
+from bellbound.support import kernels
 from bellbound.support.numerics import Indices
 
 VANISHES = -1  # the key of a product that is zero; the identity's is 0
@@ -28,9 +29,9 @@ class Basis:
     def __init__(self, parties: tuple[Party, ...], level: Level) -> None:
         self.parties, self.level = parties, level
         self.present = [p for p, party in enumerate(parties) if party.inputs] or [0]
-        kinds = {p: (parties[p], level.longest(p, parties[p])) for p in self.present}
-        spelled = {kind: words.spell(*kind) for kind in set(kinds.values())}
-        self.spelled = {p: spelled[kind] for p, kind in kinds.items()}
+        self._kinds = kinds = {p: (parties[p], level.longest(p, parties[p])) for p in self.present}
+        self._spelled = {kind: words.spell(*kind) for kind in set(kinds.values())}
+        self.spelled = {p: self._spelled[kind] for p, kind in kinds.items()}
         lengths = [self.spelled[p][1].tolist() for p in self.present]
         choices = chain.from_iterable(
             product(
@@ -47,7 +48,8 @@ class Basis:
 
     @cached_property
     def tables(self) -> dict[int, Indices]:
-        return {p: words.product_table(self.parties[p], *self.spelled[p]) for p in self.present}
+        tables = {kind: words.product_table(kind[0], *own) for kind, own in self._spelled.items()}
+        return {p: tables[kind] for p, kind in self._kinds.items()}
 
     @cached_property
     def _radices(self) -> dict[int, int]:
@@ -79,12 +81,13 @@ class Basis:
     def table_keys(self) -> Indices:
         """The key of each entry of a table of coefficients; -2 where no entry can have it."""
         keys: Indices = np.zeros((), dtype=self.key_type)
-        beyond = np.zeros((), dtype=bool)
         for p, radix in self._radices.items():
-            own = np.arange(self.parties[p].letters + 1)
-            keys = np.add.outer(keys * radix, own.astype(self.key_type))
-            beyond = np.logical_or.outer(beyond, own >= radix)
-        return np.where(beyond, -2, keys).ravel()
+            own = np.arange(self.parties[p].letters + 1).astype(self.key_type, copy=False)
+            keys = keys[..., np.newaxis] * radix + own
+        for axis, radix in enumerate(self._radices.values()):
+            if radix < keys.shape[axis]:
+                keys.swapaxes(0, axis)[radix:] = -2
+        return keys.ravel()
 
     def key_of(self, word: Word) -> int | None:
         """The key of any word; None if no entry can have it."""
@@ -140,30 +143,23 @@ class Basis:
     def _whole(self) -> tuple[Indices, Indices]:
         return self._labelled(np.arange(self.size))
 
-    def _square_keys(self, rows: Indices) -> Indices:
-        """``keys`` on a square, where the backward ones are the transpose."""
-        forward: Indices = np.zeros((len(rows),) * 2, dtype=self.key_type)
-        vanishes = []
-        for p, table in self.tables.items():
-            own = self.rows[p][rows]
-            products = table[own].take(own, axis=1)
-            forward *= self._radices[p]
-            forward += products
-            if self.parties[p].excluded > 1:
-                vanishes.append(products == words.ZERO)
-        keys: Indices = np.minimum(forward, forward.T)
-        for each in vanishes:
-            keys[each] = VANISHES
-        return keys
-
     def _labelled(self, rows: Indices) -> tuple[Indices, Indices]:
-        keys = self._square_keys(rows)
-        if (count := math.prod(self._radices.values())) < 16 * keys.size:  # counting beats sorting
-            is_used = np.zeros(count + 1, dtype=bool)
-            is_used[keys + 1] = True
-            distinct, places = np.flatnonzero(is_used) - 1, (np.cumsum(is_used) - 1)[keys + 1]
-        else:
-            distinct, places = np.unique(keys, return_inverse=True)
+        if not kernels.library or self.key_type is object:
+            return self.plain_labelled(rows)
+        size, at, tables = len(rows), kernels.address, self.tables.values()
+        own = np.array([each[rows] for each in self.rows.values()], dtype=np.int64)
+        keys, places = np.empty(size * (size + 1) // 2, np.int64), np.empty((size, size), np.int64)
+        lists = list(map(at, tables)), list(map(len, tables)), list(self._radices.values())
+        count = kernels.library.label(
+            len(own), size, at(own), *map(kernels.integers, lists), at(keys), at(places)
+        )
+        if count < 0:
+            raise MemoryError
+        return keys[:count].copy(), places
+
+    def plain_labelled(self, rows: Indices) -> tuple[Indices, Indices]:
+        keys = self.keys(rows[:, np.newaxis], rows)
+        distinct, places = np.unique(keys, return_inverse=True)
         vanishing = int(distinct[0] == VANISHES)
         return distinct[vanishing:], places.reshape(keys.shape) - vanishing
 

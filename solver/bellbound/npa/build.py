@@ -28,7 +28,7 @@ def has_unit_diagonal_form(task: Task, level: Level) -> bool:
     parties = task.parties
     if task.is_constrained or not task.table or not all(party.is_binary for party in parties):
         return False
-    return level.size(parties) == Level(1).size(parties) and (
+    return level.size(parties) == 1 + sum(party.inputs for party in parties) and (
         level.depth >= 1 or all(sum(shape) == 1 for shape in level.extra)
     )
 
@@ -36,6 +36,8 @@ def has_unit_diagonal_form(task: Task, level: Level) -> bool:
 def require_room(task: Task, level: Level, matrices: float) -> None:
     """Refuse a level unless that many float64 matrices of its size fit in memory."""
     size = level.size(task.parties)
+    if size <= LONGEST_WORD and not task.positive:  # far below any limit
+        return
     longest = max(level.longest(*item) for item in enumerate(task.parties))
     table = task.table.coefficients.size if task.table else 0
     products = 0 if has_unit_diagonal_form(task, level) else _product_bytes(task, level)

@@ -5,7 +5,6 @@ they commute. For a free party it only sets the scale, and is no moment matrix.
 """
 
 import numpy as np
-from scipy.linalg import helmert
 
 from bellbound.npa import words
 from bellbound.npa.basis import Basis
@@ -14,13 +13,14 @@ from bellbound.support.numerics import Array, Indices
 
 
 def matrix(basis: Basis, rows: Indices) -> Array:
-    centre = np.eye(len(rows))
     if all(basis.parties[p].is_binary for p in basis.present):
-        return centre
-    centre[:] = 1.0
+        return np.eye(len(rows))
+    centre, grams = np.ones((len(rows),) * 2), dict[tuple[Party, int], Array]()
     for p in basis.present:
-        own = basis.rows[p][rows]
-        centre *= _gram(basis, p)[np.ix_(own, own)]
+        own, kind = basis.rows[p][rows], (basis.parties[p], len(basis.spelled[p][1]))
+        if kind not in grams:
+            grams[kind] = _gram(basis, p)
+        centre *= grams[kind][own].take(own, axis=1)
     return centre
 
 
@@ -30,8 +30,8 @@ def _gram(basis: Basis, p: int) -> Array:
         return np.diag((min(party.norm / 2, 1.0) / party.unit) ** (2.0 * lengths))
     if party.is_binary:
         return np.eye(len(letters))
-    if party.commuting:
-        first = words.first_numbers(party, 2 * int(lengths.max()))
+    if party.commuting or lengths[-1] <= 1:  # for two letters, the two kinds of independence agree
+        first = words.first_numbers(party, 2 * int(lengths[-1]))
         table = basis.tables[p]
         inputs = np.searchsorted(first, table, side="right") - 1.0
         return np.where(table == words.ZERO, 0.0, float(party.outcomes) ** -inputs)
@@ -46,7 +46,9 @@ def _free_product_vectors(party: Party, letters: Indices, lengths: Indices) -> A
     the d vectors t and l t, where l is a letter of x and the word t starts with another input.
     """
     step = party.letters_per_input
-    frame = helmert(party.outcomes, full=True).T  # row a spans outcome a; column 0 is uniform
+    # A reflection, whose row a spans outcome a and whose column 0 is uniform.
+    normal = np.eye(party.outcomes)[0] - party.outcomes**-0.5
+    frame = np.eye(party.outcomes) - np.outer(normal, normal / normal[0])
     tails = words.numbers(party, letters[:, 1:])
     vectors = np.zeros((len(letters), len(letters)))
     vectors[0, 0] = 1.0

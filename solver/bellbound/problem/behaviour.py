@@ -251,7 +251,7 @@ class Behaviour:
             values, error = self.table[events.exists], 8 * EPS
             sides = [("<=", values + self.tolerance), (">=", values - self.tolerance)]
         return [
-            Constraint(Polynomial({event: 1, (): exact(-own[k]) or 0}, parties), relation, error)  # type: ignore[arg-type]
+            Constraint(Polynomial({event: 1, (): exact(-float(own[k])) or 0}, parties), relation, error)  # type: ignore[arg-type]
             for k, event in enumerate(events.products)
             for relation, own in sides
         ]

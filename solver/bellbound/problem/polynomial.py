@@ -19,6 +19,7 @@ Parties = Mapping[int, Party]
 _NORMS = (1e-9, 1e9)  # keeps the powers of a norm far inside double precision
 # Larger expansions would run for minutes, and no level that fits in memory holds their terms.
 MOST_PRODUCTS, _MOST_PRODUCTS_OF_A_POWER, _HIGHEST_POWER = 10**7, 300_000, 1000
+_ABSENT = Party(0, 2)
 _MOST_OPERATORS = 10**6
 _ADJOINTS = {OPERATOR: ADJOINT, ADJOINT: OPERATOR}
 
@@ -138,6 +139,8 @@ def require_few_products(count: int, most: int) -> None:
 
 def exact(value: object) -> Exact | None:
     """A real number without any rounding; None for anything that is not a number."""
+    if type(value) is float and value % 1 > 0:  # the usual case, which the tests below slow
+        return Fraction(*value.as_integer_ratio())
     if isinstance(value, Integral):
         return int(value)
     if isinstance(value, Rational):
@@ -192,7 +195,7 @@ def merged(scenarios: Iterable[Parties]) -> Parties:
     for scenario in scenarios:
         for index, party in scenario.items():
             known = parties.setdefault(index, party)
-            if not alike(known, party):
+            if known is not party and not alike(known, party):
                 raise InputError(
                     f"party {PARTY_LETTERS[index]} has {_kind(known)} in one place "
                     f"and {_kind(party)} in another"
@@ -214,8 +217,8 @@ def alike(one: Party, other: Party) -> bool:
 
 def listed(parties: Parties, commuting: bool = False) -> tuple[Party, ...]:
     """The parties by their place in the alphabet, at least two, with the gaps filled."""
-    found = (parties.get(index, Party(0, 2)) for index in range(max([1, *parties]) + 1))
-    return tuple(replace(each, commuting=commuting) for each in found)
+    found = (parties.get(index, _ABSENT) for index in range(max([1, *parties]) + 1))
+    return tuple(p if p.commuting == commuting else replace(p, commuting=commuting) for p in found)
 
 
 def _kind(party: Party) -> str:

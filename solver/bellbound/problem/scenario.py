@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from operator import itemgetter
 from string import ascii_uppercase
 
@@ -50,42 +51,42 @@ class Party:
         step = self.letters_per_input
         return [k for k in range(self.letters) if k % step < self.outcomes_of(k // step) - 1]
 
-    @property
+    @cached_property
     def is_binary(self) -> bool:
         return self.outcomes == 2
 
-    @property
+    @cached_property
     def is_free(self) -> bool:
         return self.norm is not None
 
-    @property
+    @cached_property
     def measures(self) -> bool:
         return self.inputs > 0 and not self.is_free
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """The least power of two that is not below the norm."""
         mantissa, exponent = math.frexp(self.norm or 1.0)
         return math.ldexp(1.0, exponent - (mantissa == 0.5))
 
-    @property
+    @cached_property
     def letters_per_input(self) -> int:
         return 2 if self.is_free else self.outcomes - 1
 
-    @property
+    @cached_property
     def letters(self) -> int:
         return self.inputs * self.letters_per_input
 
-    @property
+    @cached_property
     def excluded(self) -> int:
         """How many letters may not follow a letter in a reduced word: those of its own input."""
         return 0 if self.is_free else self.letters_per_input
 
-    @property
+    @cached_property
     def successors(self) -> int:
         return max(self.letters - self.excluded, 0)
 
-    @property
+    @cached_property
     def longest_word(self) -> float:
         if self.is_free or (self.inputs > 1 and not self.commuting):
             return math.inf

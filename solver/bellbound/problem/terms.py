@@ -13,7 +13,7 @@ from bellbound.problem import symbols
 from bellbound.problem.polynomial import Polynomial, in_letters
 from bellbound.problem.scenario import Party, Word
 from bellbound.support.errors import InputError
-from bellbound.support.numerics import Array, round_up
+from bellbound.support.numerics import Array, least_above, round_up
 
 _WIDEST_RANGE = 1e80  # between a coefficient and what the norms of its operators make of it
 
@@ -41,7 +41,12 @@ class Terms:
 
     @classmethod
     def of(cls, polynomial: Polynomial, parties: tuple[Party, ...], error: float = 0.0) -> "Terms":
-        exact = _of_events(polynomial, parties) or in_letters(polynomial, parties)
+        if events := _of_events(polynomial, parties):
+            terms, constants = events
+            constant = sum(constants)
+            error = least_above(error, abs(math.fsum([*constants, -constant])))
+            return cls(parties, tuple(terms), np.array(list(terms.values())), constant, error)
+        exact = in_letters(polynomial, parties)
         try:
             rounded = {word: float(value) for word, value in exact.items()}
         except OverflowError as overflow:
@@ -101,23 +106,26 @@ class Terms:
         return self.written()
 
 
-def _of_events(polynomial: Polynomial, parties: Sequence[Party]) -> Mapping[Word, float | Fraction]:
-    """``in_letters`` for a constant plus a few whole multiples of events, which doubles hold
-    exactly.
+def _of_events(polynomial: Polynomial, parties: Sequence[Party]) -> tuple[dict[Word, float], tuple[float, float]] | None:
+    """``in_letters`` for a double plus a few whole multiples of events, and None for any other.
 
-    It is empty for any other polynomial.
+    Doubles hold it exactly, with the constant as the sum of two.
     """
+    given = polynomial.terms.get((), 0)
+    above, below = given.as_integer_ratio()
+    if abs(above) >= 2**53 or below & (below - 1) or below > 2**1000:
+        return None
     total: dict[Word, float] = {}
     for factors, value in polynomial.terms.items():
         if not factors:
             continue
         is_small = type(value) is int and abs(value) < 2**10 and len(polynomial.terms) < 2**20
         if not is_small or not len(factors) == len({p for p, _, _ in factors}) <= 10:
-            return {}
+            return None
         expansion: list[tuple[Word, float]] = [((), float(value))]
         for symbol in factors:
             if (party := parties[symbol[0]]).is_free:
-                return {}
+                return None
             expansion = [
                 (word if k is None else (*word, (symbol[0], k)), share * weight / 2)
                 for k, weight in symbols.letters_of(symbol, party)
@@ -125,6 +133,5 @@ def _of_events(polynomial: Polynomial, parties: Sequence[Party]) -> Mapping[Word
             ]
         for word, share in expansion:
             total[word] = total.get(word, 0.0) + share
-    constant = Fraction(total.pop((), 0.0)) + polynomial.terms.get((), 0)
-    terms: list[tuple[Word, float | Fraction]] = [((), constant), *total.items()]
-    return {word: value for word, value in terms if value}
+    constant = total.pop((), 0.0)
+    return {word: value for word, value in total.items() if value}, (constant, above / below)

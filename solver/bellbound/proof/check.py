@@ -7,12 +7,16 @@ where a point came from.
 import math
 from fractions import Fraction
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from bellbound.problem.task import Objective, Task
 from bellbound.problem.terms import Terms
 from bellbound.sdp.incumbent import Units
-from bellbound.support.numerics import EPS, TINY, round_up, sum_up
+from bellbound.support.numerics import EPS, TINY, least_above, round_up, sum_up
+
+_least_values = WeakKeyDictionary[Task, float]()
 
 
 def least_value(task: Task) -> float:
@@ -23,6 +27,12 @@ def least_value(task: Task) -> float:
     """
     if not (task.conditions or task.identities or task.semidefinite):
         return -np.inf
+    if task not in _least_values:
+        _least_values[task] = _least_value(task)
+    return _least_values[task]
+
+
+def _least_value(task: Task) -> float:
     objective, values = task.objective, task.objective.normalised()
     idle = set(range(len(task.parties))) - task.constrained_parties
     rounding, constant = values.size * TINY, 0.0
@@ -33,8 +43,8 @@ def least_value(task: Task) -> float:
         rounding += 2 * EPS * (sum(values.shape) + 2) * sum_up(np.abs(values))
         for p in sorted(idle, reverse=True):
             party = task.parties[p]
-            means = np.full(party.letters, 0.0 if party.is_binary else 1 / party.outcomes)
-            values = np.tensordot(values, np.append(1.0, means), axes=(p, 0))
+            means = [0.0 if party.is_binary else 1 / party.outcomes] * party.letters
+            values = values.swapaxes(p, -1) @ [1.0, *means]
         constant, values = float(values.flat[0]), values.ravel()[1:]
     return -sum_up(np.array([-constant, sum_up(np.abs(values)), rounding]))
 
@@ -43,18 +53,23 @@ def upper_in_user_units(task: Task, value: float) -> float:
     """Undo the normalisation of an upper bound, rounding up. Minus infinity means infeasible."""
     if value < least_value(task):
         return -np.inf
-    return round_up(denormalised(task.objective, value) + Fraction(task.objective.rounding))
+    return _denormalised(task.objective, value, 1)
 
 
 def lower_in_user_units(task: Task, value: float) -> float:
     """Undo the normalisation of a lower bound, rounding down."""
-    return 0.0 - round_up(Fraction(task.objective.rounding) - denormalised(task.objective, value))
+    return 0.0 - _denormalised(task.objective, value, -1)
 
 
-def denormalised(objective: Objective, value: float) -> Fraction:
+def _denormalised(objective: Objective, value: float, sign: int) -> float:
+    """The least double that is not below ``sign`` times the value, plus the objective's rounding."""
     if objective.scale == 0:  # every strategy gives the constant
-        return Fraction(objective.constant)
-    return Fraction(objective.constant) + Fraction(value) * Fraction(2) ** objective.exponent
+        value = 0.0
+    constant, rounding, exponent = sign * objective.constant, objective.rounding, objective.exponent
+    if 1e-100 < abs(value) < 1e100 and abs(exponent) < 300 and abs(constant) + rounding < 1e300:
+        return least_above(constant, math.ldexp(sign * value, exponent), rounding) + 0.0
+    scaled = sign * Fraction(value) * Fraction(2) ** exponent
+    return round_up(Fraction(constant) + scaled + Fraction(rounding))
 
 
 def units_of(task: Task) -> Units:

@@ -101,7 +101,7 @@ class _DiagonalJudge:
 
     def __init__(self, incumbent: Incumbent, problem: UnitDiagonal) -> None:
         self._incumbent, self._problem, size = incumbent, problem, problem.size
-        self._sums = problem.absolute_row_sums()
+        self._sums = problem.absolute_row_sums
         self.program = program = Program()
         program.cone, program.has_interior = Cone((size,), 0), True
         program.constant, program.costs = 0.0, -np.ones(size)

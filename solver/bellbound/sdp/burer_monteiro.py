@@ -6,6 +6,7 @@ each group in turn, with over-relaxation. At the optimum C V = diag(y) V, and y 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import blas
@@ -14,7 +15,8 @@ from bellbound.sdp import spectrum
 from bellbound.sdp.form import Point
 from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.unit_diagonal import UnitDiagonal
-from bellbound.support.numerics import EPS, TINY, Array, sum_up
+from bellbound.support import kernels
+from bellbound.support.numerics import EPS, TINY, Array, scattered, sum_up
 
 MATRICES = 2  # n-by-n float64 equivalents at the peak, for two groups of equal size
 
@@ -26,6 +28,9 @@ _RANK_GROWTH = 1.5
 _DAMPING, _DAMPING_DELAY = 10.0, 24.0
 _SINGLE_PRECISION_GAP = 4e-7  # below this relative distance, float32 noise is what remains
 _FIRST_CHECK = 30  # sweeps; a check costs about eight
+_FIRST_COMPILED_CHECK = 150
+_STILL = 5.0  # gaps by which a row moves in one sweep, when the gap is about to close
+_COMPILED_BELOW = 1000  # rows; from there on, the BLAS has threads
 _RITZ_DOUBT = 0.15  # Rayleigh-Ritz overestimates the least eigenvalue, by less than this share
 _LONGEST_BURST = 10**11  # n² r over the sweeps between two checks; a few seconds
 _MOST_STALLS = 8
@@ -39,57 +44,68 @@ class _Factor:
     """
 
     def __init__(self, problem: UnitDiagonal, vectors: Array) -> None:
-        order = [1, 0, *range(2, len(problem.groups))]
-        self._rows = np.concatenate([np.arange(problem.size)[problem.groups[p]] for p in order])
-        self._unit = np.ascontiguousarray(vectors[self._rows])
-        self._gemm = blas.sgemm if vectors.dtype == np.float32 else blas.dgemm
-        self._floor = np.finfo(vectors.dtype).tiny  # keeps the rows of unused inputs at zero
-        self._steps = []
-        start = 0
+        order, (size, self._rank) = [1, 0, *range(2, len(problem.groups))], vectors.shape
+        self._rows = [row for p in order for row in range(size)[problem.groups[p]]]
+        single = vectors.dtype == np.float32
+        self.is_compiled = single and size < _COMPILED_BELOW and bool(kernels.library)
+        width = -(-self._rank // 8) * 8 if self.is_compiled else self._rank
+        self._unit, fields = np.zeros((2, size, width), dtype=vectors.dtype)
+        self._unit[:, : self._rank] = vectors[self._rows]
+        self._steps, start = [], 0
         for p in order:
-            size = problem.groups[p].stop - problem.groups[p].start
-            own = slice(start, start + size)
-            start += size
+            count = problem.groups[p].stop - problem.groups[p].start
+            own = slice(start, start := start + count)
             span = order[1:] if p == order[0] else order[:-1] if p == order[-1] else order
-            blocks = [problem.block(p, q) if q != p else np.zeros((size, size)) for q in span]
-            coupling = np.concatenate(blocks, axis=1, dtype=vectors.dtype, casting="same_kind")
-            first = own.stop if p == order[0] else 0
-            others = self._unit[first : first + coupling.shape[1]]
-            field = np.empty_like(self._unit[own])
-            self._steps.append((np.ascontiguousarray(coupling).T, others.T, field, self._unit[own]))
-        self.sweep(1.0)
+            blocks = [problem.block(p, q) if q != p else np.zeros((count, count)) for q in span]
+            coupling = np.empty((count, sum(block.shape[1] for block in blocks)), vectors.dtype)
+            np.concatenate(blocks, axis=1, out=coupling, casting="same_kind")
+            others = self._unit[own.stop if p == order[0] else 0 :][: coupling.shape[1]]
+            self._steps.append((coupling, others, fields[own], self._unit[own]))
+        self.sweeps(np.ones(1))
 
-    def sweep(self, relaxation: float) -> None:
-        """field = ω C V + (1 - ω) field, and V = its rows normalised, for each group in turn."""
-        for coupling, others, field, unit in self._steps:
-            self._gemm(relaxation, others, coupling, 1 - relaxation, field.T, 0, 0, 1)
-            lengths = np.sqrt(np.vecdot(field, field) + self._floor)
-            np.divide(field, lengths[:, np.newaxis], out=unit)
+    def sweeps(self, relaxations: Array, still: float = 0.0, is_late: Callable[[], bool] = bool) -> int:
+        """field = ω C V + (1 - ω) field, and V = its rows normalised, for each group in turn.
+
+        Returns how many were made. The kernel stops once rows move by less than ``still``.
+        """
+        if self.is_compiled:
+            groups = [n for own in self._steps for n in (*own[0].shape, *map(kernels.address, own))]
+            plan = kernels.address(relaxations), len(relaxations), still**2
+            sizes = len(self._steps), self._unit.shape[1]
+            return int(kernels.library.sweep(kernels.integers(groups), *sizes, *plan))
+        gemm = blas.sgemm if self._unit.dtype == np.float32 else blas.dgemm
+        floor = np.finfo(self._unit.dtype).tiny  # keeps the rows of unused inputs at zero
+        for made, relaxation in enumerate(relaxations.tolist(), 1):
+            for coupling, others, field, unit in self._steps:
+                gemm(relaxation, others.T, coupling.T, 1 - relaxation, field.T, 0, 0, 1)
+                np.divide(field, np.sqrt(np.vecdot(field, field) + floor)[:, np.newaxis], out=unit)
+            if is_late():
+                return made
+        return len(relaxations)
 
     def vectors(self) -> Array:
         """V in the problem's order and in double precision, with no row longer than 1."""
-        vectors = np.empty(self._unit.shape)
-        vectors[self._rows] = self._unit
+        vectors = np.empty((len(self._rows), self._rank))
+        vectors[self._rows] = self._unit[:, : self._rank]
         vectors /= np.sqrt(np.vecdot(vectors, vectors) + TINY)[:, np.newaxis]
         return vectors
 
 
 def solve(incumbent: Incumbent, problem: UnitDiagonal, budget: float) -> None:
     """Sweep until the search is done, progress stops, or ``budget`` sweeps are spent."""
-    random = np.random.default_rng(0)
     rank = _bounded_rank(problem, _RANK_FACTOR * math.sqrt(problem.size) + _RANK_ROOM)
-    factor = _Factor(problem, random.standard_normal((problem.size, rank), dtype=np.float32))
-    mass = float(problem.absolute_row_sums().sum())
+    factor = _Factor(problem, scattered(problem.size, rank).astype(np.float32))
+    mass = float(problem.absolute_row_sums.sum())
     single, sweeps, age, burst, stalls, previous = True, 0, 0, _FIRST_CHECK, 0, math.inf
+    still = _STILL * max(incumbent.gap, _SINGLE_PRECISION_GAP)
+    if factor.is_compiled:  # its sweeps are cheap beside a check, and it sees when they may end
+        burst = _FIRST_COMPILED_CHECK
     while budget > 0 and stalls < _MOST_STALLS:
-        burst = min(burst, math.ceil(_LONGEST_BURST / (rank * problem.size**2)))
-        for _ in range(burst):
-            factor.sweep(2 - _DAMPING / (age + _DAMPING_DELAY))
-            age += 1
-            if incumbent.out_of_time():
-                break
-        sweeps += burst
-        budget -= burst
+        longest = _LONGEST_BURST / (100 if factor.is_compiled else 1)  # the kernel has no clock
+        ages = np.arange(age, age + min(burst, math.ceil(longest / (rank * problem.size**2))))
+        relaxations = 2 - _DAMPING / (ages + _DAMPING_DELAY)
+        burst = factor.sweeps(relaxations, 0.0 if sweeps else still, incumbent.out_of_time)
+        age, sweeps, budget = age + burst, sweeps + burst, budget - burst
 
         vectors = factor.vectors()
         distance = _check(incumbent, problem, vectors, mass)
@@ -101,7 +117,7 @@ def solve(incumbent: Incumbent, problem: UnitDiagonal, budget: float) -> None:
         noisy = single and distance < _SINGLE_PRECISION_GAP * incumbent.lower
         if missed or (stuck and not single):
             extra = _bounded_rank(problem, _RANK_GROWTH * rank) - rank
-            vectors = np.hstack([vectors, 0.01 * random.standard_normal((problem.size, extra))])
+            vectors = np.hstack([vectors, 0.01 * scattered(problem.size, extra, stalls + 1)])
             rank += extra
             stalls += 1
         if missed or stuck or noisy:

@@ -142,7 +142,8 @@ def _newton_step(
         for own in (dx, ds)
     )
     x, y = here.x + x_step * cone.pack(outward(dx)), here.y + s_step * dy
-    values = program.inner(x, program.offset), float(program.costs @ y)
+    gap = float(sum(map(np.vdot, _sum(centres, dx, x_step), _sum(centres, ds, s_step))))
+    values = program.inner(x, program.offset), float(program.costs @ y), gap
     return Iterate(x, y, here.lack * (1 - s_step), *values), max(x_step, s_step)
 
 

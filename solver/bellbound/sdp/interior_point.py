@@ -17,7 +17,7 @@ MOST_UNKNOWNS = 12_000  # one factorisation of this order takes about 10 s
 TYPICAL_ITERATIONS = 14
 _BLOCK_MATRICES = 48
 _KEPT = 12  # iterates, of which any may be the best once the method breaks down
-_LATE = 300  # gaps above the wanted one; one step can gain that much
+_LEAST_GAP = 1e-9
 
 
 class _OutOfTimeError(Exception):
@@ -37,10 +37,10 @@ def solve(incumbent: Incumbent, judge: Judge) -> None:
     one.
     """
     program, started = judge.program, time.perf_counter()
-    gap, count = max(incumbent.allowed_at(1.0), 1e-9), 0
+    count = 0
     for start in starts(program, incumbent.waypoint):
         kept, incumbent.waypoint = deque[Iterate](maxlen=_KEPT), None
-        for iterate in iterates(program, start, gap, incumbent.out_of_time, incumbent.threads):
+        for iterate in iterates(program, start, incumbent.allowed_at, incumbent.out_of_time, incumbent.threads):
             kept.append(iterate)
             count += 1
             incumbent.waypoint = incumbent.waypoint or waypoint_at(program, start, iterate)
@@ -57,9 +57,16 @@ def solve(incumbent: Incumbent, judge: Judge) -> None:
 
 
 def iterates(
-    program: Program, start: Start, gap: float, is_late: Callable[[], bool], threads: int
+    program: Program, start: Start, allowed: Callable[[float], float], is_late: Callable[[], bool], threads: int
 ) -> Iterator[Iterate]:
-    """Until rounding errors or ``is_late`` end them. They have no residual near this ``gap``."""
+    """Until rounding errors or ``is_late`` end them.
+
+    Args:
+        allowed: The gap that would end the solve near a value of the objective.
+    """
+
+    def wanted(lower: float) -> float:
+        return max(allowed(program.constant + lower), _LEAST_GAP)
 
     def tick() -> None:
         if is_late():
@@ -67,8 +74,8 @@ def iterates(
 
     with suppress(_OutOfTimeError):
         if compiled.is_available() and len(program.costs):
-            last = deque([start.iterate], maxlen=2)
-            for iterate in compiled.path(program, start, tick, _LATE * gap, threads):
+            last = deque([start.iterate], maxlen=3)
+            for iterate in compiled.path(program, start, tick, wanted, threads):
                 last.append(iterate)
                 yield iterate
             if not newton.can_use_qr(program):

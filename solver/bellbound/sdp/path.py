@@ -55,9 +55,9 @@ def _shape(program: Program) -> tuple[object, ...]:
 
 def waypoint_at(program: Program, start: Start, iterate: Iterate) -> Waypoint | None:
     """None until the gap is small enough."""
-    s = program.at(iterate.y) + iterate.lack * start.added
-    if program.inner(iterate.x, s) > _WAYPOINT_GAP * max(abs(iterate.lower), 1):
+    if iterate.gap > _WAYPOINT_GAP * max(abs(iterate.lower), 1):
         return None
+    s = program.at(iterate.y) + iterate.lack * start.added
     return Waypoint(_shape(program), iterate.x, iterate.y, s)
 
 

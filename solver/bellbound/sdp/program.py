@@ -55,7 +55,7 @@ class Program:
     is_orthogonal: bool = False
     is_well_scaled: bool = True
     groups: Indices | None = None
-    first_gap: float = 0.4
+    first_gap: float = 0.15
 
     @cached_property
     def operator(self) -> Matrix:
@@ -112,6 +112,7 @@ class Iterate(NamedTuple):
 
     Attributes:
         upper, lower: The two objectives, without the program's constant.
+        gap: ⟨X, S⟩.
     """
 
     x: Array
@@ -119,6 +120,7 @@ class Iterate(NamedTuple):
     lack: float
     upper: float = np.inf
     lower: float = -np.inf
+    gap: float = np.inf
 
 
 class Judge(Protocol):

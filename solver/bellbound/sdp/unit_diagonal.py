@@ -5,6 +5,7 @@ rows, so it is kept as blocks between groups, and no n-by-n array is needed.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +15,8 @@ from bellbound.sdp import cholesky
 from bellbound.sdp.form import NO_WEIGHTS, Point
 from bellbound.sdp.problem import Posed, Problem
 from bellbound.support.numerics import EPS, Array, Indices, sum_up
+
+_SMALL = 120  # rows; up to here, work on the zeros costs less than keeping track of the blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class UnitDiagonal:
     constant: float
     exponent: int
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(self.groups[-1].stop)
 
@@ -50,15 +53,24 @@ class UnitDiagonal:
             matrix[self.groups[q], self.groups[p]] = block.T
         return matrix
 
+    @cached_property
+    def _whole(self) -> Array:
+        return self.dense()
+
     def times(self, vectors: Array) -> Array:
         """``C @ vectors`` in double precision."""
+        if self.size <= _SMALL:
+            return self._whole @ vectors
         product = np.zeros(vectors.shape)
         for (p, q), block in self.blocks.items():
             product[self.groups[p]] += block @ vectors[self.groups[q]]
             product[self.groups[q]] += block.T @ vectors[self.groups[p]]
         return product
 
+    @cached_property
     def absolute_row_sums(self) -> Array:
+        if self.size <= _SMALL:
+            return np.asarray(np.abs(self._whole).sum(axis=1))
         sums = np.zeros(self.size)
         for (p, q), block in self.blocks.items():
             magnitudes = np.abs(block)
@@ -76,10 +88,10 @@ class UnitDiagonal:
         return [sum_up(point.dual)]
 
     def estimate(self, point: Point, shift: float | Array = 0.0) -> float:
-        return float(point.dual.sum(dtype=np.float64)) + self.size * float(np.mean(shift))
+        return float(self.shifted(point.dual, shift).sum())
 
     def algebraic(self) -> Point:
-        return Point(self.absolute_row_sums() + EPS)
+        return Point(self.absolute_row_sums + EPS)
 
     def slopes(self, weights: Array) -> Array:
         return NO_WEIGHTS
@@ -101,6 +113,8 @@ class UnitDiagonal:
         return Posed(Problem(ones, [self.size], places, values), self.constant, 1)
 
     def is_positive(self, dual: Array) -> bool:
+        if self.size <= _SMALL:
+            return cholesky.completes(np.diag(dual) - self._whole)
         with np.errstate(all="ignore"):
             return bool(dual.min() > 0) and self._completes_by_blocks(dual)
 

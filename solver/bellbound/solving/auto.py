@@ -80,9 +80,10 @@ def _tiled(incumbent: Incumbent, task: Task, level: Level, layout: Tiles) -> Non
 
 def _floor(incumbent: Incumbent, task: Task, basis: Basis) -> None:
     """Start from the bound of the lowest level, whose rows are the first rows of this one."""
+    if basis.size < _FLOOR_FROM and not incumbent.is_watched:
+        return
     lowest = lowest_level(task)
-    small = basis.size < _FLOOR_FROM and not incumbent.is_watched
-    if small or basis.level.depth < lowest.depth or lowest.size(task.parties) == basis.size:
+    if basis.level.depth < lowest.depth or lowest.size(task.parties) == basis.size:
         return
     with suppress(InputError, np.linalg.LinAlgError):
         form, solve = prepare(task, lowest)

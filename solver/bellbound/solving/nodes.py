@@ -76,7 +76,7 @@ class NodeSolve:
         program, count, stage, due = self._program, 0, 1, 0.0
         for start in starts(program, earlier):
             self.waypoint = None
-            for iterate in interior_point.iterates(program, start, gap, is_late, threads):
+            for iterate in interior_point.iterates(program, start, lambda _: 0.8 * gap, is_late, threads):
                 count += 1
                 self.waypoint = self.waypoint or waypoint_at(program, start, iterate)
                 self._waiting.append(iterate)

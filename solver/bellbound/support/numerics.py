@@ -24,6 +24,12 @@ def round_up(exact: Fraction) -> float:
     return nearest if Fraction(nearest) >= exact else math.nextafter(nearest, math.inf)
 
 
+def least_above(*terms: float) -> float:
+    """``round_up`` of the exact sum, for terms that are far from overflow."""
+    nearest = math.fsum(terms)
+    return nearest if math.fsum((*terms, -nearest)) <= 0 else math.nextafter(nearest, math.inf)
+
+
 def sum_up(values: Array) -> float:
     """A double not below the exact sum, and the same one on every machine."""
     return math.nextafter(math.fsum(values.ravel().tolist()), math.inf)
@@ -36,9 +42,15 @@ def largest_magnitude(values: Array) -> float:
 
 def add_to_diagonal(matrix: Array, amount: float | Array) -> None:
     """Add to the diagonal of a square matrix, in place."""
-    np.einsum("ii->i", matrix)[...] += amount
+    matrix.flat[:: len(matrix) + 1] += amount
 
 
 def sums_by(labels: Indices, values: Array, count: int = 0) -> Array:
     """The sum of the values that carry each label."""
     return np.asarray(np.bincount(labels, values, count), dtype=np.float64)
+
+
+def scattered(rows: int, columns: int, seed: int = 0) -> Array:
+    """Numbers in [-1, 1] with no pattern that matters. Seeding a generator costs a small solve."""
+    places = np.arange(seed + 1.0, seed + 1 + rows * columns)
+    return np.sin(places * places * (seed + 1.1) % 1e4).reshape(rows, columns)

@@ -5,19 +5,24 @@
 
 import ctypes
 import os
+import struct
+from collections.abc import Sequence
 from ctypes import c_double, c_int, c_int64, c_void_p
 from pathlib import Path
 from typing import Any
 
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the arguments
-    "set_up": (c_void_p, c_void_p, c_void_p, c_void_p, c_double),
+    "use_lapack": (None, c_void_p),
+    "set_up": (c_void_p, c_void_p),
     "release": (None, c_void_p),
     "scale": (c_int, c_void_p),
-    "assemble": (c_int, c_void_p, c_int, c_int, c_int, c_double),
-    "factorise": (c_int, c_void_p, c_int, c_int, c_int),
-    "couple": (c_int, c_void_p),
+    "begin": (None, c_void_p, c_int, c_double),
+    "factorise": (c_int, c_void_p, c_int, c_int),
+    "solve_system": (None, c_void_p, c_void_p),
     "advance": (None, c_void_p, c_void_p),
     "products": (None, c_void_p, c_void_p, *[c_int] * 4, c_void_p, c_void_p),
+    "label": (c_int64, c_int, c_int64, *[c_void_p] * 6),
+    "sweep": (c_int, c_void_p, c_int, c_int, c_void_p, c_int, c_double),
     "branch": (c_int64, c_void_p, *[c_int] * 3, c_void_p, c_int, c_int, *[c_void_p] * 3, c_int64),
     "anneal": (None, c_void_p, c_void_p, c_int, c_int, *[c_void_p] * 5, c_int),
 }
@@ -28,6 +33,8 @@ def _loaded() -> Any:
         return None
     try:
         library = ctypes.CDLL(str(Path(__file__).with_name("libkernels.so")))
+        if library.has_avx2() and (wide := Path(__file__).with_name("libkernels_avx2.so")).exists():
+            library = ctypes.CDLL(str(wide))
         for name, (result, *arguments) in _SIGNATURES.items():
             function = getattr(library, name)
             function.restype, function.argtypes = result, arguments
@@ -46,4 +53,12 @@ def path() -> str:
 
 def address(array: Any) -> int:
     """Of a contiguous array's data."""
-    return int(array.__array_interface__["data"][0])
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is read-only, empty or by columns
+        return int(array.ctypes.data)
+
+
+def integers(values: Sequence[int]) -> bytes:
+    """A short list as a C array, which also serves for addresses."""
+    return struct.pack(f"{len(values)}q", *values)

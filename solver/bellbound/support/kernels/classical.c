@@ -15,7 +15,7 @@ typedef struct {
 /* Fix the sign of one row after another. A branch can gain at most the 1-norm of its partial sum
  * plus the optimum of the remaining rows (Diviánszky, Bene and Vértesi, arXiv:1707.04719). */
 #define BRANCH(name, real)                                                                     \
-    VECTORISED static void name(Tree *t, int row) {                                            \
+    static void name(Tree *t, int row) {                                                       \
         int width = t->width;                                                                  \
         const real *restrict entries = (const real *)t->table + (int64_t)row * width;          \
         real *restrict before = (real *)t->sums + (int64_t)row * width, *restrict after = before + width; \
@@ -61,8 +61,8 @@ EXPORT int64_t branch(const void *table, int single, int rows, int width, const 
 
 /* One sweep of simulated annealing over a party's signs: each sign
  * takes a Metropolis step in its field, and the other party's fields follow those that flip. */
-VECTORISED static void sweep(const float *table, int rows, int width, float *signs, const float *fields,
-                             float *restrict others, const float *thresholds, float temperature) {
+static void metropolis(const float *table, int rows, int width, float *signs, const float *fields,
+                       float *restrict others, const float *thresholds, float temperature) {
     EACH(i, rows) {
         if (2 * signs[i] * fields[i] >= temperature * thresholds[i]) continue;
         float change = 2 * (signs[i] = -signs[i]);
@@ -77,7 +77,7 @@ EXPORT void anneal(const float *table, const float *turned, int rows, int column
                    const float *temperatures, int sweeps) {
     EACH(k, sweeps) {
         const float *own = thresholds + starts[k];
-        sweep(table, rows, columns, signs, fields, fields + rows, own, temperatures[k]);
-        sweep(turned, columns, rows, signs + rows, fields + rows, fields, own + rows, temperatures[k]);
+        metropolis(table, rows, columns, signs, fields, fields + rows, own, temperatures[k]);
+        metropolis(turned, columns, rows, signs + rows, fields + rows, fields, own + rows, temperatures[k]);
     }
 }

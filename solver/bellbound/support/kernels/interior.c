@@ -5,244 +5,268 @@
  */
 #include "interior.h"
 
-void precondition(Path *p, const double *right, double *solved);
-
 #define BLOCKS(b) for (Block *b = p->block; b < p->block + p->blocks; b++)
 #define NUMBERS(r) for (int64_t r = p->full - p->numbers; r < p->full; r++)
 #define PACKED(r) ((r) - p->full + p->length)
+#define CENTRE(r) p->centre[(r) - p->full + p->numbers]
+#define WHOLE (sizeof(double) * p->full)
 
-typedef struct {
-    double correctors, long_step, most_gradients, late_gap; /* given */
+typedef struct { /* as _Step in sdp/compiled.py */
+    double correctors, least_gain, most_gradients, wanted; /* given */
     double x_step, s_step, gap, gradients, converged, upper, lower, lack; /* found */
 } Step;
 
-static void product(Path *p, int n, char *one, double *a, char *other, double *b, double *c) {
-    double unit = 1, zero = 0;
-    p->la->gemm(one, other, &n, &n, &n, &unit, a, &n, b, &n, &zero, c, &n);
+/* whole += factor times packed, or whole = that */
+static void unpack(Path *p, double factor, const double *packed, double *whole, int is_added) {
+    if (!is_added) memset(whole, 0, WHOLE);
+    BLOCKS(b) {
+        double *own = whole + b->full;
+        EACH(i, b->n) for (int64_t j = i; j < b->n; j++) own[j * b->side + i] += factor * *packed++;
+        mirror(b->n, own);
+    }
+    NUMBERS(r) whole[r] += factor * *packed++;
 }
 
-static void unpack(int n, const double *packed, double *matrix) {
-    EACH(i, n) for (int64_t j = i; j < n; j++) matrix[i * n + j] = matrix[j * n + i] = *packed++;
-}
-
-VECTORISED static double dot(int64_t n, const double *a, const double *b) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    EACH(k, n) sum += a[k] * b[k];
-    return sum;
-}
-
-VECTORISED static void add_to(int64_t n, double *restrict a, double factor, const double *b) {
-    EACH(k, n) a[k] += factor * b[k];
-}
-
-/* packed += A*(y) */
+/* plain += A*(y) */
 static void expand(Path *p, const double *y) {
-    EACH(e, p->triplets) p->packed[p->entry[e]] += p->value[e] * y[p->unknown[e]];
+    double *plain = p->plain;
+    for (const Triplet *t = p->triplet, *end = t + p->triplets; t < end; t++) {
+        double amount = t->half * y[t->unknown];
+        plain[t->lower] += amount, plain[t->upper] += amount;
+    }
 }
 
-/* into += A(packed) */
+/* into += A(plain), of which the lower triangles are read */
 static void collect(Path *p, double *into) {
-    EACH(k, p->length) p->packed[k] *= p->multiple[k];
-    EACH(e, p->triplets) into[p->unknown[e]] += p->value[e] * p->packed[p->entry[e]];
+    for (const Triplet *t = p->triplet, *end = t + p->triplets; t < end;) {
+        double sum = 0;
+        int unknown = t->unknown;
+        for (; t < end && t->unknown == unknown; t++) sum += t->half * p->plain[t->lower];
+        into[unknown] += 2 * sum;
+    }
 }
 
-/* whole = R' packed R */
+/* whole = R' plain R */
 static void inward(Path *p, double *whole) {
     BLOCKS(b) {
-        unpack(b->n, p->packed + b->packed, p->left);
-        product(p, b->n, "N", p->left, "N", p->frame + b->full, p->right);
-        product(p, b->n, "T", p->frame + b->full, "N", p->right, whole + b->full);
+        product(b->n, p->plain + b->full, p->frame + b->full, p->right, 0);
+        product(b->n, p->turned + b->full, p->right, whole + b->full, 1);
+        mirror(b->n, whole + b->full);
     }
-    NUMBERS(r) whole[r] = p->frame[r] * p->packed[PACKED(r)];
+    NUMBERS(r) whole[r] = p->frame[r] * p->plain[r];
 }
 
-/* packed = R whole R' */
-static void outward(Path *p, double *whole) {
+/* The lower triangles of plain = R whole R' */
+static void outward(Path *p, const double *whole) {
     BLOCKS(b) {
-        int64_t n = b->n;
-        double *packed = p->packed + b->packed;
-        product(p, n, "N", p->frame + b->full, "N", whole + b->full, p->right);
-        product(p, n, "N", p->right, "T", p->frame + b->full, p->left);
-        EACH(i, n) for (int64_t j = i; j < n; j++) *packed++ = (p->left[i * n + j] + p->left[j * n + i]) / 2;
+        product(b->n, whole + b->full, p->turned + b->full, p->right, 0);
+        product(b->n, p->frame + b->full, p->right, p->plain + b->full, 1);
     }
-    NUMBERS(r) p->packed[PACKED(r)] = p->frame[r] * whole[r];
+    NUMBERS(r) p->plain[r] = p->frame[r] * whole[r];
 }
 
 /* Find the frames R in which X and S are one diagonal matrix, and W = R R'. Fails outside the cone. */
 EXPORT int scale(Path *p) {
-    EACH(k, p->length) p->packed[k] = p->offset[k] + p->lack * p->added[k];
+    unpack(p, 1, p->offset, p->plain, 0);
+    if (p->lack) unpack(p, p->lack, p->added, p->plain, 1);
     expand(p, p->y);
+    unpack(p, 1, p->x, p->turned, 0);
     BLOCKS(b) {
-        int n = b->n, failed = 0, integers = 5 * n + 3;
-        double *lower = p->image + b->full, *frame = p->frame + b->full;
-        unpack(n, p->x + b->packed, lower);
-        p->la->potrf[0]("L", &n, lower, &n, &failed);
-        if (failed) return 1;
-        EACH(j, n) memset(lower + j * n, 0, sizeof(double) * j);
-        unpack(n, p->packed + b->packed, p->left);
-        product(p, n, "N", p->left, "N", lower, p->right);
-        product(p, n, "T", lower, "N", p->right, p->left);
-        if (!isfinite(dot((int64_t)n * n, p->left, p->left))) return 1;
-        p->la->syevd("V", "L", &n, p->left, &n, b->lambda, p->work, &p->work_length, p->integers, &integers, &failed);
-        if (failed || !(b->lambda[0] > 0)) return 1;
-        EACH(j, n) {
-            p->centre[b->full + j * (n + 1)] = b->lambda[j] = sqrt(b->lambda[j]);
-            double factor = 1 / sqrt(b->lambda[j]);
-            EACH(i, n) p->left[j * n + i] *= factor;
+        int64_t n = b->n, side = b->side;
+        double *turned = p->turned + b->full, *frame = p->frame + b->full;
+        if (cholesky(n, turned)) return 1;
+        transpose(n, turned, frame);
+        product(n, p->plain + b->full, frame, p->right, 0);
+        product(n, turned, p->right, p->left, 1);
+        mirror(n, p->left);
+        if (!isfinite(dot(side * side, p->left, p->left))) return 1;
+        if (diagonalise(n, p->left, b->lambda, turned, p->right, p->work)) return 1;
+        EACH(i, n) {
+            if (!(b->lambda[i] > 0)) return 1;
+            double factor = b->whitening[i] = 1 / sqrt(b->lambda[i] = sqrt(b->lambda[i]));
+            EACH(j, side) turned[i * side + j] *= factor;
         }
-        product(p, n, "N", lower, "N", p->left, frame);
-        product(p, n, "N", frame, "T", frame, p->weight + b->full);
+        transpose(n, turned, frame);
+        product(n, frame, turned, p->kept + b->full, 1);
+        mirror(n, p->kept + b->full);
     }
     NUMBERS(r) {
-        double x = p->x[PACKED(r)], s = p->packed[PACKED(r)];
+        double x = p->turned[r], s = p->plain[r];
         if (!(x > 0 && s > 0)) return 1;
-        p->centre[r] = sqrt(x * s), p->weight[r] = x / s, p->frame[r] = sqrt(x / s);
+        CENTRE(r) = sqrt(x * s), p->kept[r] = p->frame[r] = sqrt(x / s);
     }
     return 0;
 }
 
-/* The least eigenvalue of `sign` times a tridiagonal matrix, if that is below `top`, to one part in
- * a thousand and never above. Sturm's sequence is run at eight points at once. */
-VECTORISED static double least(int n, const double *diagonal, const double *off, double sign, double top) {
-    double bottom = top;
-    EACH(i, n) bottom = fmin(bottom, sign * diagonal[i] - fabs(off[i]) - (i ? fabs(off[i - 1]) : 0));
-    for (int round = 0; round < 30 && top - bottom > 1e-3 * fmax(fabs(top), 0.1); round++) {
-        double at[8], pivot[8], lowest[8], width = (top - bottom) / 8;
-        EACH(t, 8) lowest[t] = pivot[t] = sign * diagonal[0] - (at[t] = bottom + (t + 1) * width);
-        for (int i = 1; i < n; i++) {
-#pragma omp simd
-            EACH(t, 8) {
-                pivot[t] = sign * diagonal[i] - at[t] - off[i - 1] * off[i - 1] / pivot[t];
-                lowest[t] = pivot[t] < lowest[t] ? pivot[t] : lowest[t];
-            }
-        }
-        int below = 0;
-        while (below < 8 && lowest[below] > 0) below++;
-        if (below == 8) return top;
-        top = at[below], bottom = top - width;
-    }
-    return bottom;
-}
-
-/* The least eigenvalues of a step and of minus it, relative to the diagonal matrix. */
-static void extremes(Path *p, const double *step, double *down, double *up) {
-    BLOCKS(b) {
-        int n = b->n, failed, room = 64 * n;
-        double *roots = p->work, *diagonal = roots + n, *off = diagonal + n, *tau = off + n;
-        EACH(i, n) roots[i] = 1 / sqrt(b->lambda[i]);
-        EACH(j, n) for (int64_t i = j; i < n; i++) p->left[j * n + i] = step[b->full + j * n + i] * roots[i] * roots[j];
-        p->la->sytrd("L", &n, p->left, &n, diagonal, off, tau, tau + n, &room, &failed);
-        off[n - 1] = 0;
-        *down = least(n, diagonal, off, 1, *down);
-        if (up) *up = least(n, diagonal, off, -1, *up);
-    }
+/* Estimates of the least eigenvalues of a step and of minus it, relative to the diagonal matrix. */
+static void relative(Path *p, const double *step, double *down, double *up) {
+    BLOCKS(b) extremes(b->n, step + b->full, b->whitening, down, up, p->work);
     NUMBERS(r) {
-        *down = fmin(*down, step[r] / p->centre[r]);
-        if (up) *up = fmin(*up, -step[r] / p->centre[r]);
+        *down = MIN(*down, step[r] / CENTRE(r));
+        if (up) *up = MIN(*up, -step[r] / CENTRE(r));
     }
 }
 
-/* Improve dy and ds until X = R (target - ds) R' has no residual, and set dx to match. */
-static void solve(Path *p, Step *step, double mu, double enough) {
-    int m = p->unknowns;
-    memcpy(p->residual, p->costs, sizeof(double) * m);
-    if (step->gradients || p->lack) {
-        EACH(k, p->full) p->dx[k] = p->target[k] - p->ds[k];
-        outward(p, p->dx);
-        collect(p, p->residual);
+/* Shorten a step until it leaves at least the share `margin` of the diagonal matrix. */
+static double checked(Path *p, const double *step, double length, double margin) {
+    BLOCKS(b) for (double cut = MAX(margin, 0.005); cut < 1; length *= 1 - cut, cut *= 2) {
+        EACH(k, b->side * b->side) p->left[k] = length * step[b->full + k];
+        EACH(i, b->n) p->left[i * (b->side + 1)] += (1 - margin) * b->lambda[i];
+        if (!cholesky(b->n, p->left)) break;
     }
-    double before = 1;
-    for (int count = 0;; count++) {
+    return length;
+}
+
+/* The inner product of the diagonal matrix with a step, or with itself. */
+static double along(Path *p, const double *step) {
+    double sum = 0;
+    for (Block *b = p->block; b < p->block + p->blocks + p->numbers; b++)
+        EACH(i, b->n) sum += b->lambda[i] * (step ? step[b->full + i * (b->side + 1)] : b->lambda[i]);
+    return sum;
+}
+
+/* Conjugate gradients: add to `dy`, and to its image `ds`, what takes the residual out of R (. - ds) R'.
+ * They end when X would change by less than the root of `close`, in the frame, and the residual is
+ * below `small`. Returns whether they did. */
+static int descend(Path *p, Step *step, double *dy, double *ds, double close, double small) {
+    int m = p->unknowns;
+    for (double count = 0, before = 1;; count++) {
+        if (isfinite(small) && dot(m, p->residual, p->residual) < small * small) return 1;
         precondition(p, p->residual, p->solved);
-        /* `size` is the square of the change that the residual asks of X, in the frame. */
         double size = dot(m, p->residual, p->solved);
-        if (!(size > 0) || (count && size < 1e-3 * mu && dot(m, p->residual, p->residual) < enough * enough)) break;
-        if (count >= step->most_gradients) {
-            step->converged = 0;
-            break;
-        }
+        if (!(size > 0) || (count && size < close)) return 1;
+        if (count >= step->most_gradients) return 0;
         EACH(k, m) p->search[k] = p->solved[k] + (count ? size / before * p->search[k] : 0);
-        memset(p->packed, 0, sizeof(double) * p->length);
+        memset(p->plain, 0, WHOLE);
         expand(p, p->search);
         inward(p, p->image);
         double length = size / dot(p->full, p->image, p->image);
-        add_to(m, p->dy, length, p->search);
-        add_to(p->full, p->ds, length, p->image);
+        add_to(m, dy, length, p->search);
+        add_to(p->full, ds, length, p->image);
         step->gradients++, before = size;
         /* A step of nearly full length shows that the factor is good along it. */
-        if (isinf(enough) && size * fabs(length - 1) < 0.01 * mu) break;
+        if (size * fabs(length - 1) < close) return 1;
         outward(p, p->image);
         memset(p->applied, 0, sizeof(double) * m);
         collect(p, p->applied);
         add_to(m, p->residual, -length, p->applied);
     }
-    EACH(k, p->full) p->dx[k] = p->target[k] - p->ds[k] - p->centre[k];
+}
+
+static void add_centre(Path *p, double *whole, double factor) {
+    for (Block *b = p->block; b < p->block + p->blocks + p->numbers; b++)
+        EACH(i, b->n) whole[b->full + i * (b->side + 1)] += factor * b->lambda[i];
+}
+
+/* Improve dy and ds until X = R (target - ds) R' has no residual, and set dx to match. */
+static int solve(Path *p, Step *step, double close) {
+    memcpy(p->residual, p->costs, sizeof(double) * p->unknowns);
+    if (step->gradients || p->lack) {
+        EACH(k, p->full) p->dx[k] = p->target[k] - p->ds[k];
+        outward(p, p->dx);
+        collect(p, p->residual);
+    }
+    int converged = descend(p, step, p->dy, p->ds, close, INFINITY);
+    EACH(k, p->full) p->dx[k] = p->target[k] - p->ds[k];
+    add_centre(p, p->dx, -1);
+    return converged;
+}
+
+/* Take the residual out of the point to which the kept step leads, if that leaves it in the cone. */
+static void purify(Path *p, Step *step, double small) {
+    EACH(k, p->full) p->dx[k] = step->x_step * p->kept[k];
+    add_centre(p, p->dx, 1);
+    memcpy(p->residual, p->costs, sizeof(double) * p->unknowns);
+    outward(p, p->dx);
+    collect(p, p->residual);
+    memset(p->ds, 0, WHOLE);
+    if (!(step->converged = descend(p, step, p->dy, p->ds, 0, small))) return;
+    EACH(k, p->full) p->dx[k] = p->kept[k] - p->ds[k] / step->x_step;
+    if (checked(p, p->dx, step->x_step, 1e-5) == step->x_step) memcpy(p->kept, p->dx, WHOLE);
 }
 
 /* The target at which the next direction cancels this one's second-order term. */
-static void correct(Path *p, double mu) {
+static void correct(Path *p, double mu, double weight) {
     BLOCKS(b) {
-        int64_t n = b->n;
-        product(p, n, "N", p->dx + b->full, "N", p->ds + b->full, p->left);
-        EACH(j, n) EACH(i, n) {
-            double second = p->left[j * n + i] + p->left[i * n + j];
-            p->target[b->full + j * n + i] = (2 * mu * (i == j) - second) / (b->lambda[i] + b->lambda[j]);
+        int64_t n = b->n, side = b->side;
+        const double *restrict lambda = b->lambda, *restrict left = p->left, *restrict right = p->right;
+        double *restrict target = p->target + b->full;
+        product(n, p->dx + b->full, p->ds + b->full, p->left, 0);
+        transpose(n, p->left, p->right);
+        EACH(i, n) {
+            EACH(j, side) target[i * side + j] = -weight * (left[i * side + j] + right[i * side + j]) / (lambda[i] + lambda[j]);
+            target[i * side + i] += mu / lambda[i];
         }
     }
-    NUMBERS(r) p->target[r] = (mu - p->dx[r] * p->ds[r]) / p->centre[r];
+    NUMBERS(r) p->target[r] = (mu - weight * p->dx[r] * p->ds[r]) / CENTRE(r);
 }
 
-static double gap_after(Path *p, double x_step, double s_step) {
-    double gap = 0;
-    EACH(k, p->full) gap += (p->centre[k] + x_step * p->dx[k]) * (p->centre[k] + s_step * p->ds[k]);
-    return gap;
+static double gap_after(Path *p, double gap, double x_step, double s_step) {
+    return gap + x_step * along(p, p->dx) + s_step * along(p, p->ds) + x_step * s_step * dot(p->full, p->dx, p->ds);
 }
 
-
-/* With the Newton system factorised: the predictor, the correctors, and the move. */
-EXPORT void advance(Path *p, Step *step) {
-    int m = p->unknowns;
-    double rows = p->numbers;
-    BLOCKS(b) rows += b->n;
-    double gap = step->gap = dot(p->full, p->centre, p->centre);
-    step->gradients = 0, step->converged = 1;
-    memset(p->dy, 0, sizeof(double) * m);
-    memset(p->target, 0, sizeof(double) * p->full);
-    memset(p->ds, 0, sizeof(double) * p->full);
-    if (p->lack) { /* each step closes the distance from S to F(y) */
-        EACH(k, p->length) p->packed[k] = -p->lack * p->added[k];
-        inward(p, p->ds);
-    }
-    /* The predictor aims at X S = 0. There dx = -centre - ds, so one spectrum gives both lengths. */
-    solve(p, step, 30 * gap / rows, INFINITY);
-    double down = -1, up = 0;
-    extremes(p, p->ds, &down, &up);
-    double x_step = 1 / (1 - up), s_step = -1 / down, progress = fmin(x_step, s_step);
-    /* Short predictor steps call for more centring, and for keeping farther from the boundary. */
-    double shrink = fmax(gap_after(p, x_step, s_step) / gap, 0);
-    double mu = fmin(pow(shrink, fmax(1, 3 * progress * progress)), 1) * gap / rows;
-    double share = 0.915 + 0.08 * progress, best = INFINITY;
-    double enough = gap < step->late_gap ? 0.1 * fmax(mu, step->late_gap / 300 / rows) : INFINITY;
-    for (int count = 0; count < step->correctors; count++) {
-        correct(p, mu);
-        solve(p, step, gap / rows, enough);
-        double x_least = -share, s_least = -share;
-        extremes(p, p->dx, &x_least, NULL);
-        extremes(p, p->ds, &s_least, NULL);
-        x_step = -share / x_least, s_step = -share / s_least;
-        double reached = fmax(gap_after(p, x_step, s_step) / gap, p->lack ? 1 - fmin(x_step, s_step) : 0);
-        if (count && !(reached < best)) break;
-        best = reached, step->x_step = x_step, step->s_step = s_step;
-        memcpy(p->kept, p->dx, sizeof(double) * p->full);
-        memcpy(p->kept_dy, p->dy, sizeof(double) * m);
-        if (fmin(x_step, s_step) > step->long_step) break;
-        if (fmin(x_step, s_step) > 0.8) mu *= 0.3; /* there is room to aim farther */
-    }
+/* X += its step, y += its step, and both objectives. */
+static void move(Path *p, Step *step) {
     outward(p, p->kept);
-    add_to(p->length, p->x, step->x_step, p->packed);
-    add_to(m, p->y, step->s_step, p->kept_dy);
+    double *x = p->x, upper = 0;
+    const double *offset = p->offset;
+    for (Block *b = p->block; b < p->block + p->blocks + p->numbers; b++)
+        EACH(i, b->n) for (int64_t j = i; j < b->n; j++, x++)
+            upper += (1 + (j > i)) * *offset++ * (*x += step->x_step * p->plain[b->full + j * b->side + i]);
+    add_to(p->unknowns, p->y, step->s_step, p->kept_dy);
+    EACH(k, p->unknowns) p->given_y[p->order[k]] = p->y[k];
     step->lack = p->lack *= 1 - step->s_step;
-    EACH(k, p->length) p->packed[k] = p->multiple[k] * p->x[k];
-    step->upper = dot(p->length, p->packed, p->offset), step->lower = dot(m, p->costs, p->y);
+    step->upper = upper, step->lower = dot(p->unknowns, p->costs, p->y);
+}
+
+/* The predictor aims at X S = 0, and shows how far the step may aim. There dx = -centre - ds, so one
+ * spectrum gives both lengths. Returns the share of the gap at which to aim. */
+static double predict(Path *p, Step *step, double gap, double rows) {
+    memset(p->dy, 0, sizeof(double) * p->unknowns);
+    memset(p->target, 0, WHOLE);
+    if (p->lack) { /* each step closes the distance from S to F(y) */
+        unpack(p, -p->lack, p->added, p->plain, 0);
+        inward(p, p->ds);
+    } else memset(p->ds, 0, WHOLE);
+    solve(p, step, 0.15 * gap / rows);
+    double down = -1, up = 0;
+    relative(p, p->ds, &down, &up);
+    step->x_step = 1 / (1 - up), step->s_step = -1 / down;
+    double shrink = fmax(gap_after(p, gap, step->x_step, step->s_step) / gap, 0);
+    double aim = 0.55 * pow(shrink, fmax(1.35, 11 * pow(fmin(step->x_step, step->s_step), 2)));
+    return fmin(fmax(aim, fmin(0.05 * step->wanted / gap, 0.2)), 1); /* farther only costs digits */
+}
+
+/* With the Newton system factorised: the predictor, the correctors, and the move. The constants
+ * are those of a search for the least time on the suite's tuning seeds. */
+EXPORT void advance(Path *p, Step *step) {
+    double rows = p->numbers, gap = along(p, NULL), best = INFINITY;
+    BLOCKS(b) rows += b->n;
+    step->gradients = 0;
+    double mu = predict(p, step, gap, rows) * gap / rows;
+    /* A short predictor calls for keeping farther from the boundary. */
+    double share = 0.9 + 0.099 * fmin(step->x_step, step->s_step), margin = (1 - share) / 2;
+    for (int count = 0; count < step->correctors; count++) {
+        /* A direction that leads only a short way has a second-order term that would mislead. */
+        correct(p, mu, fmin(1, 2 * sqrt(step->x_step * step->s_step)));
+        int converged = solve(p, step, 3e-4 * gap / rows);
+        double x_least = -share, s_least = -share;
+        relative(p, p->dx, &x_least, NULL);
+        relative(p, p->ds, &s_least, NULL);
+        double x_step = -share / x_least, s_step = -share / s_least, lacking = 1 - fmin(x_step, s_step);
+        double left = fmax(gap_after(p, gap, x_step, s_step) / gap, p->lack ? lacking : 0) + 0.015 * lacking;
+        if (count && !(left < best)) break;
+        step->converged = converged, step->x_step = x_step, step->s_step = checked(p, p->ds, s_step, margin);
+        step->gap = gap_after(p, gap, x_step, step->s_step);
+        memcpy(p->kept, p->dx, WHOLE);
+        memcpy(p->kept_dy, p->dy, sizeof(double) * p->unknowns);
+        if (!converged || !lacking || step->gap < 0.8 * step->wanted || left > (1 - step->least_gain) * best) break;
+        best = left;
+    }
+    double x_step = checked(p, p->kept, step->x_step, margin);
+    step->gap += (gap - step->gap) * (1 - x_step / step->x_step), step->x_step = x_step;
+    /* A point that may end the solve must have no residual, nor one after which rounding may. */
+    double spare = step->gap < 0.9 * step->wanted ? step->wanted - step->gap : step->gap / 3;
+    if (step->converged && step->gap < (p->single ? 0.9 : 30) * step->wanted) purify(p, step, spare / 2 / rows);
+    move(p, step);
 }

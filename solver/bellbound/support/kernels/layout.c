@@ -1,10 +1,18 @@
 /* Set up the interior-point method's state: its room, and each block's entries by unknown. */
 #include "interior.h"
 
-static void *taken(Path *p, int64_t count, size_t width) {
-    void *room = calloc(count + 1, width);
+typedef struct { /* as _Given in sdp/compiled.py */
+    int64_t blocks, numbers, unknowns, triplets, threads;
+    const int64_t *sizes, *entry, *unknown, *group;
+    const double *value, *offset, *costs, *added;
+    double *x, *y, lack;
+} Given;
+
+/* Only the pages that are written to count as memory in use, so most room is not cleared. */
+static void *taken(Path *p, int64_t bytes, int cleared) {
+    void *room = p->pool[p->pooled++] = cleared ? calloc(bytes + 64, 1) : malloc(bytes + 64);
     p->failed |= !room;
-    return p->pool[p->pooled++] = room;
+    return (void *)ROUND_UP((uintptr_t)room, 64);
 }
 
 EXPORT void release(Path *p) {
@@ -12,9 +20,35 @@ EXPORT void release(Path *p) {
     free(p);
 }
 
-/* Slots are numbered from the last unknown back, so that later columns need fewer of them. */
-static void number_slots(Block *b, int *slot_of) {
-    for (int k = b->touching - 1; k >= 0; k--) {
+/* `sorted` gets the `items`, or 0, 1, 2..., by rising key and otherwise in their order. */
+static void sort_by(int64_t count, const int *items, const int *keys, int64_t range, int *places, int *sorted) {
+    memset(places, 0, sizeof(int) * (range + 1));
+    EACH(k, count) places[keys[k] + 1]++;
+    EACH(key, range) places[key + 1] += places[key];
+    EACH(k, count) {
+        int item = items ? items[k] : (int)k;
+        sorted[places[keys[item]]++] = item;
+    }
+}
+
+/* Order the unknowns, and then the triplets by unknown and entry. `spare` has four rows. */
+static void sort_triplets(Path *p, const Given *g, int *sorted, int *spare, int64_t row) {
+    int m = p->unknowns, *keys = spare, *places = keys + row, *first = places + row, *rank = first + row;
+    EACH(k, m) keys[k] = (int)p->triplets;
+    EACH(e, p->triplets) keys[g->unknown[e]]--;
+    sort_by(m, NULL, keys, p->triplets + 1, places, first);
+    EACH(k, m) keys[k] = !g->group ? 0 : g->group[k] < 0 ? m : (int)g->group[k];
+    sort_by(m, first, keys, m + 1, places, p->order);
+    EACH(k, m) rank[p->order[k]] = p->reach[k] = (int)k;
+    EACH(e, p->triplets) keys[e] = (int)g->entry[e];
+    sort_by(p->triplets, NULL, keys, p->length, places, first);
+    EACH(e, p->triplets) keys[e] = rank[g->unknown[e]];
+    sort_by(p->triplets, first, keys, m, places, sorted);
+    EACH(e, p->triplets) p->triplet[e].unknown = keys[sorted[e]];
+}
+
+static void number_slots(Path *p, Block *b, int *slot_of) {
+    EACH(k, b->touching) {
         int rows = 0;
         for (int e = b->start[k]; e < b->start[k + 1]; e++) {
             int *slot = slot_of + b->slot[e];
@@ -25,95 +59,103 @@ static void number_slots(Block *b, int *slot_of) {
             b->slot[e] = *slot - 1;
             rows += e == b->start[k] || b->row[e] != b->row[e - 1];
         }
-        b->needed[k] = b->slots;
-        b->layers = rows > b->layers ? rows : b->layers;
+        b->needed[k] = b->slots, b->layers = MAX(b->layers, rows);
+        p->reach[b->unknown[k]] = MIN(p->reach[b->unknown[k]], b->unknown[0]);
     }
+    int64_t columns = (int64_t)b->side * b->layers * 2 + b->slots + 2 * b->side;
+    p->room_bytes = MAX(p->room_bytes, ROUND_UP(columns * COLUMN_BYTES, 64));
 }
 
-static void list_entries(Path *p) {
-    int64_t matrices = p->length - p->numbers, total = p->triplets + p->blocks;
-    int *places = taken(p, 4 * matrices, sizeof(int)), *counts = taken(p, p->blocks, sizeof(int));
-    int *lists = taken(p, 9 * total, sizeof(int));
-    double *weights = taken(p, total, sizeof(double));
-    p->number_start = taken(p, p->numbers + 2, sizeof(int));
-    p->number_unknown = taken(p, p->triplets, sizeof(int));
-    p->number_value = taken(p, p->triplets, sizeof(double));
+static void list_entries(Path *p, const Given *g, const int *sorted, int *spare, int64_t row) {
+    int all = p->blocks + p->numbers, *owner = spare, *rows = spare + row, *columns = rows + row, *counts = columns + row;
+    int *lists = taken(p, sizeof(int) * 9 * (p->triplets + all), 0);
+    double *values = taken(p, sizeof(double) * p->triplets, 0);
     if (p->failed) return;
-    int *place = places;
-    EACH(index, p->blocks) EACH(i, p->block[index].n) for (int j = i; j < p->block[index].n; j++) {
-        p->multiple[(place - places) / 3] = 1 + (i != j);
-        *place++ = index, *place++ = i, *place++ = j;
-    }
-    EACH(r, p->numbers) p->multiple[matrices + r] = 1;
-    EACH(e, p->triplets) {
-        if (p->entry[e] < matrices) counts[places[3 * p->entry[e]]]++;
-        else p->number_start[p->entry[e] - matrices + 2]++;
-    }
-    EACH(r, p->numbers) p->number_start[r + 2] += p->number_start[r + 1];
-    EACH(index, p->blocks) {
+    int64_t at = 0;
+    EACH(index, all) EACH(i, p->block[index].n) for (int j = i; j < p->block[index].n; j++, at++)
+        owner[at] = index, rows[at] = i, columns[at] = j;
+    memset(counts, 0, sizeof(int) * all);
+    EACH(e, p->triplets) counts[owner[g->entry[e]]]++;
+    EACH(index, all) {
         Block *b = p->block + index;
-        int **own[] = {&b->unknown, &b->start, &b->row, &b->column, &b->slot, &b->needed, &b->slot_row, &b->slot_column, &b->place};
-        EACH(k, 9) *own[k] = lists, lists += counts[index] + 1;
-        b->weight = weights, weights += counts[index];
+        int **own[] = {&b->unknown, &b->start, &b->row, &b->column, &b->slot, &b->needed, &b->slot_row, &b->slot_column};
+        EACH(k, 8) *own[k] = lists, lists += counts[index] + 1;
+        b->single_values = (float *)lists, lists += counts[index];
+        b->values = values, values += counts[index], b->start[0] = 0;
     }
     EACH(e, p->triplets) {
-        int unknown = (int)p->unknown[e];
-        if (p->entry[e] >= matrices) {
-            int at = p->number_start[p->entry[e] - matrices + 1]++;
-            p->number_unknown[at] = unknown, p->number_value[at] = p->value[e];
-            continue;
-        }
-        place = places + 3 * p->entry[e];
-        Block *b = p->block + place[0];
-        if (!b->touching || b->unknown[b->touching - 1] != unknown) {
-            b->unknown[b->touching++] = unknown;
+        Triplet *t = p->triplet + e;
+        int entry = (int)g->entry[sorted[e]], i = rows[entry], j = columns[entry];
+        Block *b = p->block + owner[entry];
+        if (!b->touching || b->unknown[b->touching - 1] != t->unknown) {
+            b->unknown[b->touching++] = t->unknown;
             b->start[b->touching] = b->start[b->touching - 1];
-            while (unknown < p->first[p->groups] && unknown >= p->first[b->group + 1]) b->group++;
         }
-        int at = b->start[b->touching]++;
-        b->row[at] = place[1], b->column[at] = place[2], b->slot[at] = (int)p->entry[e];
-        b->weight[at] = p->value[e] * p->multiple[p->entry[e]];
+        int place = b->start[b->touching]++;
+        t->half = g->value[sorted[e]] / (1 + (i == j));
+        t->lower = b->full + j * b->side + i, t->upper = b->full + i * b->side + j;
+        b->row[place] = i, b->column[place] = j, b->slot[place] = entry;
+        b->single_values[place] = (float)(b->values[place] = 2 * t->half);
     }
-    for (Block *b = p->block; b < p->block + p->blocks; b++) {
-        number_slots(b, places + 3 * matrices);
-        EACH(k, b->touching) b->place[k] = place_of(p, b->group, b->unknown[k]);
-    }
+    memset(spare, 0, sizeof(int) * p->length);
+    EACH(index, all) number_slots(p, p->block + index, spare);
 }
 
-/* `counts` has the blocks, the numbers, the unknowns, the groups and the triplets, and then each
- * block's size. `arrays` has the caller's arrays, in the order of their fields. */
-EXPORT Path *set_up(Lapack *la, const int64_t *counts, void **arrays, double lack) {
+static void take_matrices(Path *p, const Given *g) {
+    int64_t rows = 0, largest = 0, m = ROUND_UP(p->unknowns + 1, 16 * VECTORS);
+    EACH(index, p->blocks + p->numbers) {
+        int64_t n = index < p->blocks ? g->sizes[index] : 1, side = index < p->blocks ? PADDED(n) : 1;
+        p->block[index] = (Block){.n = n, .side = side, .packed = p->length, .full = p->full};
+        p->length += n * (n + 1) / 2, p->full += side * side, rows += side, largest = MAX(largest, side);
+    }
+    int64_t full = ROUND_UP(p->full, 8), square = ROUND_UP(largest * largest, 8);
+    double *room = taken(p, sizeof(double) * (8 * full + 2 * square + 12 * m + 2 * rows), 1);
+    p->work = taken(p, sizeof(double) * work_for(largest), 0);
+    if (p->failed) return;
+    double **whole[] = {&p->frame, &p->turned, &p->plain, &p->target, &p->ds, &p->dx, &p->image, &p->kept};
+    double **vectors[] = {&p->y, &p->costs, &p->dy, &p->kept_dy, &p->residual, &p->search, &p->solved, &p->applied};
+    int **lists[] = {&p->order, &p->reach, &p->first_column, &p->is_done};
+    EACH(k, 8) *whole[k] = room, room += full;
+    p->left = room, p->right = room + square, room += 2 * square;
+    EACH(k, 8) *vectors[k] = room, room += m;
+    EACH(k, 4) *lists[k] = (int *)room, room += m / 2;
+    p->pivots = room, p->vector = room + m, room += 2 * m;
+    EACH(index, p->blocks + p->numbers) {
+        Block *b = p->block + index;
+        b->lambda = room, b->whitening = room + rows, room += b->side;
+    }
+    p->centre = room - p->numbers;
+}
+
+/* The Newton system's room is that for double precision, whose panels are the narrower. */
+static void take_system(Path *p, int threads) {
+    int64_t width = COLUMN_BYTES / sizeof(float), m = ROUND_UP(p->unknowns, width), columns = 0;
+    for (int64_t first = 0; first < m; first += width) {
+        int64_t reach = first;
+        for (int64_t k = first; k < MIN(first + width, p->unknowns); k++) reach = MIN(reach, p->reach[k]);
+        columns += 2 * (first + width - reach / width * width);
+    }
+    p->system = taken(p, columns * COLUMN_BYTES, 0), p->sums = taken(p, m * VECTOR_BYTES, 0);
+    p->panel_at = taken(p, 2 * m / width * sizeof(int64_t), 0), p->rooms = taken(p, threads * p->room_bytes, 0);
+}
+
+EXPORT Path *set_up(const Given *g) {
     Path *p = calloc(1, sizeof(Path));
     if (!p) return NULL;
-    p->la = la, p->lack = lack, p->blocks = counts[0], p->numbers = counts[1];
-    p->unknowns = counts[2], p->groups = counts[3], p->triplets = counts[4];
-    p->entry = arrays[0], p->unknown = arrays[1], p->first = arrays[2], p->system_at = arrays[3];
-    p->value = arrays[4], p->offset = arrays[5], p->costs = arrays[6], p->added = arrays[7];
-    p->x = arrays[8], p->y = arrays[9], p->system = arrays[10];
-    p->shared = p->unknowns - p->first[p->groups];
-    p->block = taken(p, p->blocks, sizeof(Block));
-    int64_t rows = 0;
-    if (!p->failed) EACH(index, p->blocks) {
-        int64_t n = counts[5 + index];
-        p->block[index] = (Block){.n = n, .packed = p->length, .full = p->full};
-        p->length += n * (n + 1) / 2, p->full += n * n, rows += n;
-        p->largest = n > p->largest ? n : p->largest;
+    p->blocks = g->blocks, p->numbers = g->numbers, p->unknowns = g->unknowns, p->triplets = g->triplets;
+    p->offset = g->offset, p->added = g->added, p->x = g->x, p->given_y = g->y, p->lack = g->lack;
+    p->block = taken(p, sizeof(Block) * (p->blocks + p->numbers), 0);
+    p->triplet = taken(p, sizeof(Triplet) * p->triplets, 0);
+    if (!p->failed) take_matrices(p, g);
+    int64_t row = MAX(MAX(p->triplets, p->length), p->unknowns) + 2;
+    int *sorted = malloc(sizeof(int) * 5 * row);
+    if (!(p->failed |= !sorted)) {
+        sort_triplets(p, g, sorted, sorted + row, row);
+        list_entries(p, g, sorted, sorted + row, row);
+        EACH(k, p->unknowns) p->y[k] = g->y[p->order[k]], p->costs[k] = g->costs[p->order[k]];
     }
-    p->length += p->numbers, p->full += p->numbers;
-    int64_t square = (int64_t)p->largest * p->largest;
-    double **whole[] = {&p->frame, &p->weight, &p->centre, &p->target, &p->ds, &p->dx, &p->image, &p->kept};
-    double **vectors[] = {&p->dy, &p->kept_dy, &p->residual, &p->search, &p->solved, &p->applied};
-    EACH(k, 8) *whole[k] = taken(p, p->full, sizeof(double));
-    EACH(k, 6) *vectors[k] = taken(p, p->unknowns, sizeof(double));
-    p->packed = taken(p, p->length, sizeof(double)), p->multiple = taken(p, p->length, sizeof(double));
-    p->left = taken(p, square, sizeof(double)), p->right = taken(p, square, sizeof(double));
-    p->work = taken(p, p->work_length = 2 * square + 72 * p->largest + 1, sizeof(double));
-    p->integers = taken(p, 5 * p->largest + 3, sizeof(int));
-    double *lambda = taken(p, rows, sizeof(double));
-    if (!p->failed) {
-        EACH(index, p->blocks) p->block[index].lambda = lambda, lambda += p->block[index].n;
-        list_entries(p);
-    }
+    free(sorted);
+    if (!p->failed) take_system(p, g->threads);
     if (!p->failed) return p;
     release(p);
     return NULL;
