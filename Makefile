@@ -5,7 +5,7 @@ PIP := $(BIN)/pip install --quiet
 
 WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py)
 
-.PHONY: all install test test-workflow test-rest lint suite key-rates targets full-grid
+.PHONY: all install test test-workflow test-rest lint suite duels key-rates targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -45,6 +45,11 @@ lint: install
 
 suite: install
 	$(BIN)/snakemake --cores $(CORES) suite
+
+duels: install
+	$(PIP) --constraint constraints.txt dwave-samplers \
+	    || echo "dwave-samplers cannot be installed here, so its rows will say so."
+	$(BIN)/snakemake --cores $(CORES) duels
 
 key-rates: install
 	$(BIN)/snakemake --cores $(CORES) key_rates

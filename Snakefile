@@ -26,6 +26,7 @@ include: "workflow/rules/measure.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/suite.smk"
 include: "workflow/rules/key_rates.smk"
+include: "workflow/rules/duels.smk"
 
 
 # The batches are asked for by name, so that a fresh clone measures them although the tables
@@ -47,6 +48,12 @@ rule key_rates:
     input:
         rules.key_rate_curve.input.points,
         rules.key_rate_curve.output,
+
+
+rule duels:
+    input:
+        rules.measure_duels.output,
+        rules.judge_duels.output,
 
 
 rule targets:

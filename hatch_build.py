@@ -4,33 +4,47 @@ import os
 import shlex
 import subprocess
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 FOLDER = Path("solver/bellbound/support/kernels")
-LIBRARY = "libkernels.so"
-FLAGS = "-O3 -std=gnu11 -fopenmp-simd -fno-math-errno -fPIC -shared -fvisibility=hidden"
+FLAGS = (
+    "-O3 -std=gnu11 -fopenmp-simd -fno-math-errno -fno-trapping-math -ffp-contract=fast "
+    "-pthread -fPIC -shared -fvisibility=hidden"
+)
+# The first runs on every processor, and tells whether the second can.
+LIBRARIES = {"libkernels.so": ""}
+if sysconfig.get_platform().endswith("x86_64"):
+    LIBRARIES["libkernels_avx2.so"] = "-mavx2 -mfma"
 
 
 class Kernels(BuildHookInterface):
     def initialize(self, version, build_data):
-        folder = Path(self.root, FOLDER)
-        # A wheel's copy is made apart, so that a checkout's stays as it is.
-        target = folder / LIBRARY if version == "editable" else Path(self.directory, LIBRARY)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.unlink(missing_ok=True)
-        compiler = shlex.split(os.environ.get("CC") or "cc")
-        command = [*compiler, *FLAGS.split(), *sorted(folder.glob("*.c")), "-o", target, "-lm"]
+        # A wheel's copies are made apart, so that a checkout's stay as they are.
+        folder = Path(self.root, FOLDER) if version == "editable" else Path(self.directory)
+        folder.mkdir(parents=True, exist_ok=True)
         try:
-            subprocess.run(command, check=True)
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(self._compile, (folder / name for name in LIBRARIES)))
         except (OSError, subprocess.CalledProcessError) as error:
             self.app.display_warning(f"The kernels were not compiled, so NumPy will serve: {error}")
             return
         if version != "editable":
             platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-            build_data["force_include"][str(target)] = f"bellbound/support/kernels/{LIBRARY}"
+            for name in LIBRARIES:
+                inside = f"bellbound/support/kernels/{name}"
+                build_data["force_include"][str(folder / name)] = inside
             build_data |= {"pure_python": False, "tag": f"py3-none-{platform}"}
 
+    def _compile(self, target):
+        target.unlink(missing_ok=True)
+        compiler = shlex.split(os.environ.get("CC") or "cc")
+        flags = f"{FLAGS} {LIBRARIES[target.name]}".split()
+        sources = sorted(Path(self.root, FOLDER).glob("*.c"))
+        subprocess.run([*compiler, *flags, *sources, "-o", target, "-lm"], check=True)
+
     def finalize(self, version, build_data, artifact_path):
-        Path(self.directory, LIBRARY).unlink(missing_ok=True)
+        for name in LIBRARIES:
+            Path(self.directory, name).unlink(missing_ok=True)

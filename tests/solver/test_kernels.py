@@ -2,18 +2,27 @@
 
 import itertools
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import bellbound as bb
-from bellbound.npa import build, words
+from bellbound.npa import build, tiles, words
+from bellbound.npa.basis import basis_of
 from bellbound.npa.level import resolve_level
+from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.scenario import Party
+from bellbound.problem.task import Task
 from bellbound.reading.tasks import pose
-from bellbound.sdp import compiled
+from bellbound.sdp import burer_monteiro, compiled, interior
+from bellbound.sdp.cone import Cone
+from bellbound.sdp.descent import Descent, Scaled
 from bellbound.sdp.path import central_start
+from bellbound.sdp.program import Program, Triplets
 from bellbound.strategies import signs
 from bellbound.strategies.classical import classical_within
 from bellbound.support import kernels
@@ -38,46 +47,145 @@ def test_products_of_words(party):
 
 
 @needs_kernels
-@pytest.mark.parametrize("single", [False, True])
-@pytest.mark.parametrize(("name", "positive"), [("i3322", False), ("cglmp:3", True)])
-def test_the_newton_system_is_its_formula(name, positive, single):
+@pytest.mark.parametrize(("name", "level"), [("i3322", 3), ("cglmp:3", 2), ("mermin:3", "2+ABC")])
+def test_labels_of_the_moments(name, level):
+    task = Task(bb.catalog.from_name(name))
+    basis = basis_of(task.parties, resolve_level(level, task))
+    rows = np.random.default_rng(0).permutation(basis.size)[:-3]
+    for fast, plain in zip(basis.labelled(rows), basis.plain_labelled(rows), strict=True):
+        assert np.array_equal(fast, plain)
+
+
+def bell_program(name, level, positive=False, reduced=False):
     task = pose(bb.catalog.from_name(name), None).task(positive)
-    program = Reduction(build.moment_matrix(task, resolve_level("1+AB", task)))
+    matrix = build.moment_matrix(task, resolve_level(level, task))
+    return Reduction(matrix, symmetry.find(matrix) if reduced else None)
+
+
+def random_program(sizes, own, shared=0):
+    """Each block has ``own`` unknowns to itself, and all have the ``shared`` ones."""
+    random, program = np.random.default_rng(0), Program()
+    program.cone, program.has_interior = Cone(sizes, 0), True
+    program.offset = program.centre = 1.0 * (program.cone.multiples == 1)
+    program.groups = np.append(np.repeat(np.arange(len(sizes)), own), [-1] * shared).astype(int)
+    places = [
+        (entry, unknown)
+        for unknown, group in enumerate(program.groups)
+        for entry in random.choice(
+            np.flatnonzero((program.cone.places[0] == group) | (group < 0)), 5, replace=False
+        )
+    ]
+    program.triplets = Triplets(*np.array(places).T, random.normal(size=len(places)))
+    program.constant = 0.0
+    program.costs = program.start = np.zeros(len(program.groups))
+    program.costs = -program.adjoint_of(program.centre * random.uniform(1, 9, len(program.centre)))
+    return program
+
+
+PROGRAMS = {
+    "one block": lambda: bell_program("i3322", "1+AB"),
+    "numbers": lambda: bell_program("cglmp:3", "1+AB", positive=True),
+    "symmetry": lambda: bell_program("i3322", 3, reduced=True),
+    "an arrow": lambda: random_program((50, 41, 37), 150, 21),
+    "beyond the small routines": lambda: random_program((163,), 30),
+}
+
+
+@needs_kernels
+@pytest.mark.parametrize(("single", "threads"), [(False, 1), (True, 3)])
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_the_factor_solves_the_newton_system(name, single, threads, monkeypatch):
+    monkeypatch.setattr(compiled, "_STRIP_WORK", 2e5)
+    program, random = PROGRAMS[name](), np.random.default_rng(0)
     start, cone, count = central_start(program), program.cone, len(program.costs)
-    y = program.start + 1e-3 * np.random.default_rng(0).normal(size=count)
-    state = compiled.State(program, start._replace(iterate=start.iterate._replace(y=y)))
+    y = program.start + 2e-3 * random.normal(size=count)
+    state = compiled.State(program, start._replace(iterate=start.iterate._replace(y=y)), threads)
     assert not kernels.library.scale(state.handle)
-    list(state.assemble(single, 0.0, pieces=3))
-    found = state.system.view("f" if single else "d")[: count**2].reshape(count, count)
+    assert state.factorises(single, 0.0, lambda: None)
+    right = random.normal(size=count)
+    kernels.library.solve_system(state.handle, kernels.address(solved := right.copy()))
 
     def power(matrix, exponent):
         values, vectors = np.linalg.eigh(matrix)
         return vectors * values**exponent @ vectors.T
 
-    x, s = start.iterate.x, program.at(y)
-    root = power(next(cone.blocks(x)), 0.5)
-    weight = root @ power(root @ next(cone.blocks(s)) @ root, -0.5) @ root
-    columns = [program.expand(unit) for unit in np.eye(count)[state.ranks.argsort()]]
-    matrices = np.array([next(cone.blocks(own)) @ weight for own in columns])
-    numbers = np.array([cone.tail(own * np.sqrt(np.abs(x / s).clip(0, 1e99))) for own in columns])
-    expected = np.einsum("kij,lji->kl", matrices, matrices) + numbers @ numbers.T
-    upper = np.triu_indices(count)
-    assert found[upper] == pytest.approx(
-        expected[upper], abs=(1e-5 if single else 1e-11) * expected.max()
+    points, parts = (start.iterate.x, program.at(y), program.expand(solved)), []
+    for x, s, move in zip(*map(cone.blocks, points), strict=True):
+        root = power(x, 0.5)
+        weight = root @ power(root @ s @ root, -0.5) @ root
+        parts.append((weight @ move @ weight)[np.triu_indices(len(x))])
+    x, s, move = map(cone.tail, points)
+    found = program.adjoint_of(np.concatenate([*parts, move * x / s]))
+    assert found == pytest.approx(right, abs=2e-3 if single else 1e-4)
+
+
+def path_to(gap, iterates):
+    found = []
+    while not found or max(found[-1].gap, abs(found[-1].upper - found[-1].lower)) > gap:
+        found.append(next(iterates))
+    return found
+
+
+@needs_kernels
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_the_path_ends_where_numpys_does_in_fewer_steps_whatever_the_threads(name):
+    program = PROGRAMS[name]()
+    start = central_start(program)
+    plain = path_to(1e-6, interior.path(program, start, lambda: None))
+    one, three = (
+        path_to(1e-6, compiled.path(program, start, lambda: None, lambda _: 1e-6, threads))
+        for threads in (1, 3)
     )
+    assert len(one) <= len(plain)
+    assert (one[-1].upper, one[-1].lower) == pytest.approx([plain[-1].lower] * 2, abs=3e-6)
+    assert np.array_equal(one[-1].x, three[-1].x)
+
+
+@needs_kernels
+def test_sweeps_of_the_factor(monkeypatch):
+    problem = build.unit_diagonal(Task(bb.catalog.rxx22(13)))
+    start = np.random.default_rng(0).normal(size=(problem.size, 5)).astype("f")
+    found = []
+    for library in (kernels.library, None):
+        monkeypatch.setattr(kernels, "library", library)
+        factor = burer_monteiro._Factor(problem, start)
+        assert factor.sweeps(np.linspace(1, 1.7, 9)) == 9
+        found.append(factor.vectors())
+    assert found[0] == pytest.approx(found[1], abs=1e-4)
+
+
+@needs_kernels
+@pytest.mark.parametrize(("dtype", "threads"), [(np.float32, 1), (np.float64, 1), (np.float64, 3)])
+def test_descent_takes_the_same_steps(dtype, threads, monkeypatch):
+    task, random = Task(bb.catalog.rxx22(7)), np.random.default_rng(0)
+    layout = tiles.tiles_of(task, resolve_level("1+AB", task))
+    scaled = Scaled(layout, 2.0 - layout.row_classes / 4, dtype)
+    start, found = random.normal(size=(layout.size, 16)) / 3, []
+    for library in (kernels.library, None):
+        monkeypatch.setattr(kernels, "library", library)
+        own = Descent(scaled, start, scaled.spread(layout.form.costs * scaled.compliance), threads)
+        own.force[:], own.inverses[:] = start / 50, np.eye(16) + 0.1
+        for _ in range(2):
+            own.round(4, 0.3, 1.0)
+        found.append(np.append(own.factor, own.multiplier))
+    assert found[0] == pytest.approx(found[1], abs=1e-3 if dtype == np.float32 else 1e-9)
+    assert np.abs(own.factor - start).max() > 0.1
+
+
+@needs_kernels
+def test_the_kernels_for_any_processor_pass_these_tests():
+    if "avx2" not in kernels.library._name:
+        pytest.skip("they are the ones that run")
+    chosen = "labels or factor or path_ends or descent or annealing"
+    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", chosen]
+    done = subprocess.run(command, env=os.environ | {"BELLBOUND_KERNELS": "plain"}, check=False)
+    assert done.returncode == 0
 
 
 def test_both_paths_reach_the_known_optima(either):
     assert bb.bound(bb.catalog.i3322(), 2).upper == pytest.approx(5.003759, abs=1e-5)
     guess = bb.guessing_probability({"A": 0}, bb.mean(S) == 2.5).upper
     assert guess == pytest.approx((1 + math.sqrt(2 - 2.5**2 / 4)) / 2, abs=2e-6)
-
-
-def test_two_threads_prove_the_same():
-    inequality = bb.catalog.avis_ito(47)
-    one, two = (bb.bound(inequality, 2, threads=count) for count in (1, 2))
-    assert two.status == "optimal"
-    assert bb.verify(two.certificate) == pytest.approx(one.upper, rel=2e-6, abs=2e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))

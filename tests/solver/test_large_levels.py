@@ -15,7 +15,7 @@ from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
 from bellbound.reading.tasks import pose
-from bellbound.sdp import admm, interior_point, low_rank_admm, newton
+from bellbound.sdp import admm, interior_point, lagrangian, newton
 from bellbound.solving import auto
 from known import HARDY, A, S
 
@@ -166,20 +166,30 @@ def test_a_higher_level_is_never_looser(name, level, flags):
     assert (result.level, bb.verify(result.certificate)) == (str(level), result.upper)
 
 
-@pytest.mark.parametrize(
-    ("name", "level", "method"),
-    [("rxx22:20:1", "1+AB", low_rank_admm.LowRankAdmm), ("rxx22:9:1", "1+AB", admm.Admm)],
-)
-def test_a_wide_gap_comes_with_an_estimate(name, level, method, monkeypatch):
-    step = method._step
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_sparse_dual_closes_the_gap_in_a_few_hundred_rounds(seed, monkeypatch):
+    step, rounds = lagrangian.Lagrangian.round, []
+    monkeypatch.setattr(
+        lagrangian.Lagrangian, "round", lambda *given, **more: rounds.append(step(*given, **more))
+    )
+    assert bb.bound(catalog.rxx22(16, seed), "1+AB", gap=1e-4).status == "optimal"
+    assert len(rounds) < 700
 
-    def interrupt(own):
-        if own.iterations == 110:
+
+@pytest.mark.parametrize(
+    ("name", "method", "step"),
+    [("rxx22:20:1", lagrangian.Lagrangian, "round"), ("rxx22:9:1", admm.Admm, "_step")],
+)
+def test_a_wide_gap_comes_with_an_estimate(name, method, step, monkeypatch):
+    real, count, level = getattr(method, step), itertools.count(), "1+AB"
+
+    def interrupt(*given, **more):
+        if next(count) == 110:
             raise KeyboardInterrupt
-        return step(own)
+        return real(*given, **more)
 
     close = bb.bound(catalog.from_name(name), level, gap=1e-2).estimate
-    monkeypatch.setattr(method, "_step", interrupt)
+    monkeypatch.setattr(method, step, interrupt)
     seen = []
     result = bb.bound(catalog.from_name(name), level, progress=seen.append)
     assert result.status == "interrupted"

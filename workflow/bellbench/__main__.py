@@ -60,7 +60,7 @@ def main() -> None:
             import_module("bellbench.measuring.key_rate").run(*options.arguments)
         elif options.step.startswith("suite."):
             config = json.loads(Path(options.config).read_text())
-            _claim(config["threads"])
+            _claim(2 if options.step == "suite.duels" else config["threads"])
             import_module(f"bellbench.{options.step}").run(config, *options.arguments)
         else:
             write = import_module(f"bellbench.summary.{options.step}").write

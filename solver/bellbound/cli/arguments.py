@@ -179,6 +179,7 @@ def _parser() -> argparse.ArgumentParser:
     option("--seed", type=int, default=0, help="seed of the random starts (default: 0)")
     option("--restarts", type=int, default=RESTARTS, help="random starts (default: %(default)s)")
     option("--time-limit", type=float, metavar="SECONDS", help="then give the best so far")
+    option("--threads", type=int, help="at most this many threads")
     option("--strategy", metavar="FILE", help="save the strategy, for `bellbound verify`")
 
     option = add("export", commands.run_export, "write the relaxation for another SDP solver")

@@ -121,7 +121,7 @@ def run_seesaw(options: Namespace) -> None:
     direction = Direction(inequality.origin.negated)
     output.require_writable(options.strategy, options.input)
     with output.progress_line(lambda now: f"reached {direction.value(now.value)}") as line:
-        settings = {"restarts": options.restarts, "time_limit": options.time_limit}
+        settings = {name: getattr(options, name) for name in ("restarts", "time_limit", "threads")}
         result = seesaw(inequality, options.dim, options.seed, progress=line, **settings)
     if options.json:
         state, *measurements = (

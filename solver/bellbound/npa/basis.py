@@ -82,7 +82,7 @@ class Basis:
         """The key of each entry of a table of coefficients; -2 where no entry can have it."""
         keys: Indices = np.zeros((), dtype=self.key_type)
         for p, radix in self._radices.items():
-            own = np.arange(self.parties[p].letters + 1).astype(self.key_type, copy=False)
+            own: Indices = np.arange(self.parties[p].letters + 1).astype(self.key_type, copy=False)
             keys = keys[..., np.newaxis] * radix + own
         for axis, radix in enumerate(self._radices.values()):
             if radix < keys.shape[axis]:

@@ -40,6 +40,7 @@ def tiles_of(task: Task, level: Level) -> Tiles:
     shape, basis = _longest_shape(task, level), basis_of(task.parties, level)
     parties = [party for party, length in zip(task.parties, shape or (), strict=True) if length]
     letters = [party.letters for party in parties]
+    letters = letters or [0]
     grid = np.arange(basis.size - math.prod(letters), basis.size, dtype=np.int32).reshape(letters)
     lengths = np.sum([basis.spelled[p][1][rows] for p, rows in basis.rows.items()], axis=0)
     middle = partial(centre.matrix, basis, np.arange(basis.size))

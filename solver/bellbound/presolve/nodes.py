@@ -26,6 +26,9 @@ from bellbound.sdp.program import Program, Triplets
 from bellbound.support import matrices
 from bellbound.support.numerics import Array, sums_by
 
+# The norms magnify a residual, and a joint solve that is cut short has no finished node to show.
+_PURITY = 0.01
+
 
 class NodeStructure:
     """``projectors`` are those of the outcomes, if the dual lies on their face.
@@ -119,6 +122,7 @@ class NodeStructure:
         program.costs = np.append(each[:, :own], each[:, own:].sum(axis=0))
         program.start = np.append(np.tile(start[:own], count), start[own:])
         program.groups = np.append(np.repeat(np.arange(count), own), np.full(self.common, -1))
+        program.purity = _PURITY if count > 1 else 0.0
         return program
 
     def lifted(self, x: Array, node: int, costs: Array) -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.problem import devices, notations, readers
-from bellbound.problem.constraint import Constraint
+from bellbound.problem.constraint import Constraint, Relation
 from bellbound.problem.events import Events
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import ByInput, Outcomes
@@ -246,12 +246,16 @@ class Behaviour:
         error = 8 * EPS + float(np.abs(planar - self.probabilities).max())
         values = self.probabilities[events.exists]
         # A positive one must stay positive beside the constant of its projectors.
-        sides = [("=", np.where(values > 0, np.maximum(values, 2 * EPS), 0.0))]
+        sides: list[tuple[Relation, Array]] = [
+            ("=", np.where(values > 0, np.maximum(values, 2 * EPS), 0.0))
+        ]
         if self.tolerance:
             values, error = self.table[events.exists], 8 * EPS
             sides = [("<=", values + self.tolerance), (">=", values - self.tolerance)]
         return [
-            Constraint(Polynomial({event: 1, (): exact(-float(own[k])) or 0}, parties), relation, error)  # type: ignore[arg-type]
+            Constraint(
+                Polynomial({event: 1, (): exact(-float(own[k])) or 0}, parties), relation, error
+            )
             for k, event in enumerate(events.products)
             for relation, own in sides
         ]

@@ -1,7 +1,7 @@
 """A polynomial written in the parties' letters and rounded to double precision."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -54,8 +54,7 @@ class Terms:
         lost = [
             abs(Fraction(rounded[word]) - Fraction(value))
             for word, value in exact.items()
-            if type(value) is not float
-            and rounded[word].as_integer_ratio() != value.as_integer_ratio()
+            if rounded[word].as_integer_ratio() != value.as_integer_ratio()
         ]
         if lost:
             error = round_up(sum(lost, Fraction(error)))
@@ -106,7 +105,9 @@ class Terms:
         return self.written()
 
 
-def _of_events(polynomial: Polynomial, parties: Sequence[Party]) -> tuple[dict[Word, float], tuple[float, float]] | None:
+def _of_events(
+    polynomial: Polynomial, parties: Sequence[Party]
+) -> tuple[dict[Word, float], tuple[float, float]] | None:
     """``in_letters`` for a double plus a few whole multiples of events, and None for any other.
 
     Doubles hold it exactly, with the constant as the sum of two.

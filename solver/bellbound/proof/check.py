@@ -6,7 +6,6 @@ where a point came from.
 
 import math
 from fractions import Fraction
-
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -62,7 +61,7 @@ def lower_in_user_units(task: Task, value: float) -> float:
 
 
 def _denormalised(objective: Objective, value: float, sign: int) -> float:
-    """The least double that is not below ``sign`` times the value, plus the objective's rounding."""
+    """The least double not below ``sign`` times the value, plus the objective's rounding."""
     if objective.scale == 0:  # every strategy gives the constant
         value = 0.0
     constant, rounding, exponent = sign * objective.constant, objective.rounding, objective.exponent

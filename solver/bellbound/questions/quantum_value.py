@@ -31,7 +31,7 @@ from bellbound.strategies.classical import classical_within
 from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError, TooLargeError
-from bellbound.support.threads import thread_limit
+from bellbound.support.threads import allowed, thread_limit
 
 _CLASSICAL_STEPS = 2**22
 _SLOW_FROM = 100  # rows of the lowest level, from which the linear program goes first
@@ -125,7 +125,8 @@ class _Closing:
         report: Callable[[ValueProgress], object] | None,
     ) -> None:
         self._inequality, self._options, self._report = inequality, options, report
-        self._strategies, self._next_report, self._searched = StrategySearch(inequality), 0.0, 0.0
+        self._strategies = StrategySearch(inequality, allowed(options.threads))
+        self._next_report, self._searched = 0.0, 0.0
         self._best: Result | None = None
         self._has_tried_program = False
         self._tsirelson = has_no_marginals(inequality)

@@ -18,7 +18,7 @@ from bellbound.strategies.strategy import SeesawResult, in_user_units
 from bellbound.strategies.strategy_search import starts_that_fit
 from bellbound.support.errors import whole_number
 from bellbound.support.limits import readable_count, require_memory
-from bellbound.support.threads import thread_limit
+from bellbound.support.threads import allowed, thread_limit
 
 RESTARTS = 20
 _BATCH_ENTRIES = 4 * 10**6
@@ -36,6 +36,7 @@ def seesaw(
     *,
     restarts: int = RESTARTS,
     time_limit: float | None = None,
+    threads: int | None = None,
     progress: Callable[[SeesawProgress], object] | None = None,
 ) -> SeesawResult:
     """The best quantum strategy found from seeded random starts, and so a lower bound.
@@ -49,9 +50,10 @@ def seesaw(
         seed: Of the random starts.
         restarts: Their number.
         time_limit: Seconds.
+        threads: At most this many threads.
         progress: Called now and then with the value so far.
     """
-    options = Options.checked(0.0, time_limit, None, progress)
+    options = Options.checked(0.0, time_limit, threads, progress)
     inequality = as_inequality(inequality)
     dim, left = whole_number("dim", dim, 1), whole_number("restarts", restarts, 1)
     random = np.random.default_rng(whole_number("seed", seed, 0))
@@ -68,12 +70,13 @@ def seesaw(
             progress(SeesawProgress(in_user_units(inequality, highest), now - options.started))
         return now >= options.deadline
 
+    threads = allowed(options.threads)
     with thread_limit(0, None):
         while left:
             starts = min(max(starts_that_fit(inequality, dim, _BATCH_ENTRIES), 1), left)
             batch, left = SeeSaw.at_random(inequality, dim, starts, False, random), left - starts
             try:
-                batch.run(stop)
+                batch.run(stop, threads=threads)
                 found = [max([*found, batch.best()], key=lambda each: each.value)]
             except KeyboardInterrupt:
                 best = max([*found, batch.best()], key=lambda each: each.value)

@@ -21,6 +21,7 @@ from bellbound.sdp.normal import Normal
 from bellbound.sdp.polishing import Polishing
 from bellbound.sdp.program import Judge
 from bellbound.support.numerics import TINY, Array, sums_by
+from bellbound.support.threads import block_threads, thread_limit, workers
 
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
 MATRICES = _MEMORY // 2 + 18
@@ -86,10 +87,13 @@ class Admm:
 
     def run(self, until: float = math.inf) -> None:
         """Iterate until the search is done, progress stops, or the count reaches ``until``."""
-        incumbent, polishing = (
-            self._incumbent,
-            Polishing(self._incumbent, self.iterations, 240, 2.0),
-        )
+        sizes, most = [panel.size for panel in self._program.cone.panels], self._incumbent.threads
+        threads = block_threads(sizes, most)
+        with thread_limit(max(sizes, default=0), most), workers(threads) as self._mapped:
+            self._run(until)
+
+    def _run(self, until: float) -> None:
+        incumbent, polishing = self._incumbent, Polishing(self._incumbent, self.iterations)
         closest, reached = math.inf, self.iterations
         if incumbent.out_of_time(
             2 * self._work / _WORK_A_SECOND - 1
@@ -152,9 +156,8 @@ class Admm:
     def _negative_part(self, point: Array) -> Array:
         cone = self._program.cone
         parts = cone.unpack((point / self._halves).astype(self._dtype))
-        negative = [
-            own.negative_part(part) for own, part in zip(self._projectors, parts, strict=False)
-        ]
+        pairs = zip(self._projectors, parts, strict=False)
+        negative = list(self._mapped(lambda pair: pair[0].negative_part(pair[1]), pairs))
         if cone.numbers:
             negative.append(np.minimum(parts[-1], 0))
         return np.asarray(cone.pack(negative) * self._halves)

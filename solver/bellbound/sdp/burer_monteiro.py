@@ -63,7 +63,9 @@ class _Factor:
             self._steps.append((coupling, others, fields[own], self._unit[own]))
         self.sweeps(np.ones(1))
 
-    def sweeps(self, relaxations: Array, still: float = 0.0, is_late: Callable[[], bool] = bool) -> int:
+    def sweeps(
+        self, relaxations: Array, still: float = 0.0, is_late: Callable[[], bool] = bool
+    ) -> int:
         """field = ω C V + (1 - ω) field, and V = its rows normalised, for each group in turn.
 
         Returns how many were made. The kernel stops once rows move by less than ``still``.

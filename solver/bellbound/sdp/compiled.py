@@ -3,64 +3,45 @@
 import ctypes
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
 
+from bellbound.sdp import unlocked
 from bellbound.sdp.newton import Tick
 from bellbound.sdp.path import MOST_ITERATIONS, SHORTEST_STEP, Start
 from bellbound.sdp.program import Iterate, Program
-from bellbound.support import kernels, threads
+from bellbound.support import kernels
+from bellbound.support.threads import block_threads
 
 ROUTINES = "dgemm dpotrf dsyevd"
 _SINGLE_FROM = 60  # unknowns; below it, refining costs what single precision saves
 _MOST_GRADIENTS = 15
+_EARLY_STEPS, _STUCK = 4, 0.1
 _MOST_FAILURES = 2  # steps in a row, in double precision
-_THREADS_FROM = 600  # unknowns
+_UNKNOWNS_A_THREAD = 200
 _STRIP_WORK = 3e10  # rows cubed between two looks at the clock
 _RIDGES = {True: (2e-7, 1e-5), False: (1e-15, 1e-13, 1e-11, 1e-9)}  # by whether it is single
 
 
-def _lend_lapack() -> bool:
-    """Give the kernels SciPy's routines, if those take 32-bit integers."""
-    capsules = cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-        ("PyCapsule_GetName", ctypes.pythonapi)
-    )
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi)
-    )
-    if not kernels.library or b", int *" not in name_of(capsules["dgemm"]):
-        return False
-    addresses = [pointer_of(capsules[name], name_of(capsules[name])) for name in ROUTINES.split()]
-    kernels.library.use_lapack((ctypes.c_void_p * len(addresses))(*addresses))
-    return True
-
-
-_HAS_LAPACK = _lend_lapack()
+if kernels.library and unlocked.IS_USABLE:
+    kernels.library.use_lapack(kernels.integers(list(map(unlocked.address_of, ROUTINES.split()))))
 
 
 def is_available() -> bool:
-    return bool(kernels.library) and _HAS_LAPACK
-
-
-def _fields(kind: Any, names: str) -> list[tuple[str, Any]]:
-    return [(name, kind) for name in names.split()]
+    return bool(kernels.library) and unlocked.IS_USABLE
 
 
 class _Step(ctypes.Structure):
     _fields_ = (
-        *_fields(ctypes.c_double, "correctors least_gain most_gradients wanted"),
-        *_fields(ctypes.c_double, "x_step s_step gap gradients converged upper lower lack"),
+        *kernels.fields(ctypes.c_double, "correctors least_gain most_gradients wanted purity"),
+        *kernels.fields(ctypes.c_double, "x_step s_step gap gradients converged upper lower lack"),
     )
 
 
 class _Given(ctypes.Structure):
     _fields_ = (
-        *_fields(ctypes.c_int64, "blocks numbers unknowns triplets threads"),
-        *_fields(ctypes.c_void_p, "sizes entry unknown group value offset costs added x y"),
+        *kernels.fields(ctypes.c_int64, "blocks numbers unknowns triplets threads block_threads"),
+        *kernels.fields(ctypes.c_void_p, "sizes entry unknown group value offset costs added x y"),
         ("lack", ctypes.c_double),
     )
 
@@ -76,12 +57,19 @@ class State:
         groups = np.zeros(len(self.y), np.int64) if program.groups is None else program.groups
         numbers = values, program.offset, program.costs, start.added, self.x, self.y
         self._arrays = [
-            *[np.ascontiguousarray(own, np.int64) for own in (cone.sizes, entries, unknowns, groups)],
+            *[
+                np.ascontiguousarray(own, np.int64)
+                for own in (cone.sizes, entries, unknowns, groups)
+            ],
             *[np.ascontiguousarray(own, np.float64) for own in numbers],
         ]
-        counts = len(cone.sizes), cone.count, len(self.y), len(entries), threads
-        given = _Given(*counts, *map(kernels.address, self._arrays), start.iterate.lack)
-        self._threads, self._library = range(threads), kernels.library
+        counts = len(cone.sizes), cone.count, len(self.y), len(entries)
+        teams = (
+            max(min(threads, counts[2] // _UNKNOWNS_A_THREAD), 1),
+            block_threads(cone.sizes, threads),
+        )
+        given = _Given(*counts, *teams, *map(kernels.address, self._arrays), start.iterate.lack)
+        self._library = kernels.library
         self.handle = self._library.set_up(ctypes.byref(given))
         if not self.handle:
             raise MemoryError
@@ -90,20 +78,20 @@ class State:
         if self.handle:
             self._library.release(self.handle)
 
-    def factorises(self, single: bool, ridge: float, tick: Tick, each: Callable[..., Any] = map) -> bool:
+    def factorises(self, single: bool, ridge: float, tick: Tick) -> bool:
         """Assemble and factorise the Newton system, in strips so as to keep to a time limit."""
         self._library.begin(self.handle, single, ridge)
         end = 0
         while end < len(self.y):
             tick()
-            end = min(round((end**3 + _STRIP_WORK) ** (1 / 3)), len(self.y))
-            if any([*each(partial(self._library.factorise, self.handle, end), self._threads)]):
+            end = min(math.ceil((end**3 + _STRIP_WORK) ** (1 / 3)), len(self.y))
+            if self._library.factorise(self.handle, end):
                 return False
         return True
 
 
 def path(
-    program: Program, start: Start, tick: Tick, wanted: Callable[[float], float], most_threads: int
+    program: Program, start: Start, tick: Tick, wanted: Callable[[float], float], threads: int
 ) -> Iterator[Iterate]:
     """Follow the central path, until rounding errors end it.
 
@@ -112,35 +100,34 @@ def path(
             it has no residual.
     """
     unknowns, library, failures = len(program.costs), kernels.library, 0
-    count = most_threads if unknowns >= _THREADS_FROM else 1
-    state, single = State(program, start, count), program.is_well_scaled and unknowns >= _SINGLE_FROM
+    state = State(program, start, threads)
+    single = program.is_well_scaled and unknowns >= _SINGLE_FROM
     # The dearer a factorisation, the more work it pays to spend on each.
     worth = _gradients_a_factorisation(program)
     correctors, least_gain = round(3 + 0.75 * math.log(worth)), 0.27 - 0.1 * math.log(worth)
-    step = _Step(correctors, least_gain, max(_MOST_GRADIENTS, 2 * worth))
-    with threads.workers(count) as each:
+    step = _Step(correctors, least_gain, max(_MOST_GRADIENTS, 2 * worth), 0, program.purity)
 
-        def is_factorised(ridge: float) -> bool:
-            return state.factorises(single, ridge, tick, each)
+    def is_factorised(ridge: float) -> bool:
+        return state.factorises(single, ridge, tick)
 
-        for _ in range(MOST_ITERATIONS):
-            if library.scale(state.handle):
-                return
-            single = single and any(map(is_factorised, _RIDGES[True]))
-            if not single and not any(map(is_factorised, _RIDGES[False])):
-                return
-            step.wanted = wanted(step.lower)
-            library.advance(state.handle, ctypes.byref(step))
-            if TRACE: print(f"{'s' if single else 'd'} gap {step.gap:.1e} d {step.upper-step.lower:.1e} steps {step.x_step:.2f} {step.s_step:.2f} grad {step.gradients:.0f} conv {step.converged:.0f} lack {step.lack:.0e} res {np.linalg.norm(program.adjoint_of(state.x)+program.costs):.0e} y {np.abs(state.y).max():.1f}")
-            x, y = state.x.copy(), state.y.copy()
-            yield Iterate(x, y, step.lack, step.upper, step.lower, step.gap)
-            is_sound = bool(step.converged) and max(step.x_step, step.s_step) >= SHORTEST_STEP
-            failures = 0 if single or is_sound else failures + 1
-            if failures == _MOST_FAILURES:
-                return
-            single = single and is_sound and step.gradients <= correctors + 3 + worth / 5
+    for count in range(MOST_ITERATIONS):
+        if library.scale(state.handle):
+            return
+        single = single and any(map(is_factorised, _RIDGES[True]))
+        if not single and not any(map(is_factorised, _RIDGES[False])):
+            return
+        step.wanted = wanted(step.lower)
+        library.advance(state.handle, ctypes.byref(step))
+        x, y = state.x.copy(), state.y.copy()
+        yield Iterate(x, y, step.lack, step.upper, step.lower, step.gap)
+        if count < _EARLY_STEPS and step.x_step < _STUCK:  # X is far too small for its residual
+            state.x *= 10
+        is_sound = bool(step.converged) and max(step.x_step, step.s_step) >= SHORTEST_STEP
+        failures = 0 if single or is_sound else failures + 1
+        if failures == _MOST_FAILURES:
+            return
+        single = single and is_sound and step.gradients <= correctors + 3 + worth / 5
 
-import os; TRACE=os.environ.get("TRACE")
 
 def _gradients_a_factorisation(program: Program) -> float:
     """How many gradient steps cost as much as one Newton system in single precision."""

@@ -12,6 +12,7 @@ from bellbound.sdp.program import Iterate, Judge, Program
 from bellbound.support import kernels
 from bellbound.support.limits import fits
 from bellbound.support.log import log
+from bellbound.support.threads import thread_limit
 
 MOST_UNKNOWNS = 12_000  # one factorisation of this order takes about 10 s
 TYPICAL_ITERATIONS = 14
@@ -40,7 +41,9 @@ def solve(incumbent: Incumbent, judge: Judge) -> None:
     count = 0
     for start in starts(program, incumbent.waypoint):
         kept, incumbent.waypoint = deque[Iterate](maxlen=_KEPT), None
-        for iterate in iterates(program, start, incumbent.allowed_at, incumbent.out_of_time, incumbent.threads):
+        for iterate in iterates(
+            program, start, incumbent.allowed_at, incumbent.out_of_time, incumbent.threads
+        ):
             kept.append(iterate)
             count += 1
             incumbent.waypoint = incumbent.waypoint or waypoint_at(program, start, iterate)
@@ -57,7 +60,11 @@ def solve(incumbent: Incumbent, judge: Judge) -> None:
 
 
 def iterates(
-    program: Program, start: Start, allowed: Callable[[float], float], is_late: Callable[[], bool], threads: int
+    program: Program,
+    start: Start,
+    allowed: Callable[[float], float],
+    is_late: Callable[[], bool],
+    threads: int,
 ) -> Iterator[Iterate]:
     """Until rounding errors or ``is_late`` end them.
 
@@ -72,7 +79,7 @@ def iterates(
         if is_late():
             raise _OutOfTimeError
 
-    with suppress(_OutOfTimeError):
+    with suppress(_OutOfTimeError), thread_limit(max(program.cone.sizes, default=0), threads):
         if compiled.is_available() and len(program.costs):
             last = deque([start.iterate], maxlen=3)
             for iterate in compiled.path(program, start, tick, wanted, threads):

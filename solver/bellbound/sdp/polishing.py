@@ -1,8 +1,8 @@
-"""When ADMM should stop to polish one side of the gap.
+"""When ADMM should stop to polish the bound.
 
-The value settles long before the negative eigenvalues vanish, and their repair is what keeps the
-gap wide. A burst at a far smaller penalty removes the dual's, and one at a far larger penalty
-those of the moment matrix. The main iteration then goes on from where it was.
+The value settles long before the dual's negative eigenvalues vanish, and their repair is what keeps
+the bound high. A burst at a far smaller penalty removes them. The main iteration then goes on from
+where it was.
 """
 
 import math
@@ -10,23 +10,20 @@ import time
 
 from bellbound.sdp.incumbent import Incumbent
 
-_FIRST = 400  # iterations
+_FIRST, _SHORTEST = 400, 240  # iterations before the first burst, and in any
+_SPACING = 2.0  # a burst comes this many times as late as the last
 _SHARE = 0.2  # of the iterations so far, that a burst takes
 
 
 class Polishing:
-    """Bursts have at least ``shortest`` steps, and come ``spacing`` times as late as the last."""
-
-    def __init__(
-        self, incumbent: Incumbent, iterations: int, shortest: int, spacing: float
-    ) -> None:
-        self._incumbent, self._shortest, self._spacing = incumbent, shortest, spacing
+    def __init__(self, incumbent: Incumbent, iterations: int) -> None:
+        self._incumbent = incumbent
         self._next = max(_FIRST, iterations)
         self._since = time.perf_counter(), iterations
 
     def due(self, iterations: int) -> int:
         """The length of the burst to make now; 0 for none. One ends with the time limit."""
-        now, length = time.perf_counter(), round(max(self._shortest, _SHARE * iterations))
+        now, length = time.perf_counter(), round(max(_SHORTEST, _SHARE * iterations))
         pace = (now - self._since[0]) / max(iterations - self._since[1], 1)
         left = (self._incumbent.deadline - now) / pace if pace else math.inf
         if left < min(1.1 * length, iterations / 2):
@@ -34,12 +31,5 @@ class Polishing:
         return length if iterations >= self._next and left > 3 * length else 0
 
     def made(self, iterations: int) -> None:
-        self._next = round(self._spacing * iterations)
+        self._next = round(_SPACING * iterations)
         self._since = time.perf_counter(), iterations
-
-    def excess(self) -> float:
-        """How far the bound is above the estimate, in allowed distances."""
-        upper = self._incumbent.upper_estimate
-        return (upper - (self._incumbent.estimate or 0.0)) / (
-            self._incumbent.allowed_at(upper) or 1e-300
-        )

@@ -42,6 +42,7 @@ class Program:
             need.
         groups: For each unknown, its group, or -1 if it is shared. No block has two groups.
         first_gap: The interior-point method starts with X at this many times the centre's inverse.
+        purity: If not zero, no iterate on the way has a residual above this share of its gap.
     """
 
     cone: Cone
@@ -56,6 +57,7 @@ class Program:
     is_well_scaled: bool = True
     groups: Indices | None = None
     first_gap: float = 0.15
+    purity: float = 0.0
 
     @cached_property
     def operator(self) -> Matrix:

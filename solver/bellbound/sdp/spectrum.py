@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from bellbound.sdp import unlocked
 from bellbound.support.numerics import Array
 
+_UNLOCKED_FROM = 64  # rows; below, the longer way to LAPACK would show
 PARTIAL_SHARE = 0.15  # of the spectrum; beyond it, a full decomposition is faster
 
 
@@ -30,6 +33,8 @@ def add_gram(matrix: Array, columns: Array) -> Array:
 
 
 def eigensystem(matrix: Array) -> tuple[Array, Array]:
+    if len(matrix) >= _UNLOCKED_FROM and unlocked.IS_USABLE:
+        return unlocked.eigensystem(matrix)
     values, vectors, failed = routine("syevd", matrix)(matrix.T, lower=1)
     if failed:
         raise np.linalg.LinAlgError("the eigensolver did not converge")
@@ -87,13 +92,12 @@ def one_side(matrix: Array, negative: bool) -> tuple[Array, Array]:
     """The eigenvalues of one sign, and that part of the matrix. Quick if they are few."""
     reach = 2 * float(np.linalg.norm(matrix)) + 1
     low, high = (-reach, 0.0) if negative else (0.0, reach)
-    values, vectors, found, _, failed = routine("syevr", matrix)(
-        matrix.T, range="V", vl=low, vu=high, lower=1, lwork=64 * len(matrix)
-    )
-    wanted = np.arange(found)
-    if failed:
-        values, vectors = eigensystem(matrix)
-        wanted = np.flatnonzero((values > low) & (values <= high))
+    found = None
+    if unlocked.IS_USABLE:
+        with suppress(np.linalg.LinAlgError):
+            found = unlocked.eigenpairs(matrix, low, high)
+    values, vectors = found or eigensystem(matrix)
+    wanted = np.flatnonzero((values > low) & (values <= high))
     if not len(wanted):
         return values[wanted], np.zeros_like(matrix)
     part = gram(vectors[:, wanted] * np.sqrt(np.abs(values[wanted])))
@@ -122,21 +126,16 @@ class ConeProjector:
         return side if few_negative else matrix - side
 
 
-def lanczos(
-    times: Callable[[Array], Array], start: Array, steps: int, avoided: Array | None = None
-) -> tuple[float, Array]:
-    """The largest Ritz value and its vector, orthogonal to the rows of ``avoided``."""
-    first = 0 if avoided is None else len(avoided)
-    basis = np.zeros((first + steps, len(start)), dtype=start.dtype)
-    basis[:first] = 0 if avoided is None else avoided
-    small, image = np.zeros((steps, steps)), start.copy()
+def lanczos(times: Callable[[Array], Array], start: Array, steps: int) -> tuple[float, Array]:
+    """The largest Ritz value and its vector."""
+    basis, small, image = np.zeros((steps, len(start))), np.zeros((steps, steps)), start.copy()
     for step in range(steps):
-        earlier = basis[: first + step]
+        earlier = basis[:step]
         for _ in range(2):
             image -= (earlier @ image) @ earlier
         small[step, step - 1] = (length := float(np.linalg.norm(image))) * (step > 0)
-        basis[first + step] = image / max(length, 1e-30)
-        image = times(basis[first + step])
-        small[step, step] = image @ basis[first + step]
+        basis[step] = image / max(length, 1e-30)
+        image = times(basis[step])
+        small[step, step] = image @ basis[step]
     values, vectors = eigensystem(small.T)
-    return float(values[-1]), vectors[:, -1].astype(start.dtype) @ basis[first:]
+    return float(values[-1]), vectors[:, -1] @ basis

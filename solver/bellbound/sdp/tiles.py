@@ -1,12 +1,15 @@
 """A kind of program in which the dual is zero but on a strip and on some square tiles."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from bellbound.sdp.form import Form, Point
 from bellbound.support.numerics import Array, Indices
+
+_STRIP_ROWS = 40
 
 
 class ListedForm(Form, Protocol):
@@ -24,6 +27,8 @@ class ListedForm(Form, Protocol):
     def has_unit_diagonal(self) -> bool: ...
 
     def sums(self, dual: Array) -> Array: ...
+
+    def lower_triangle(self, values: Array) -> Array: ...
 
     def projected(self, point: Point) -> Array: ...
 
@@ -52,16 +57,18 @@ class Tiles:
         """``grid`` holds the rows beyond the strip, and each of its axes cuts them into tiles.
 
         Args:
-            row_classes: Rows of one class are weighted alike.
+            row_classes: Rising numbers from 0. Rows of one class are weighted alike.
             listing: Makes the form with these entries.
             centre: Makes a strictly feasible matrix.
         """
         self.row_classes, self.centre = row_classes, centre
+        ends = np.cumsum(np.bincount(row_classes)).tolist()
+        self.classes = [slice(*own) for own in pairwise([0, *ends]) if own[0] < own[1]]
         self.size = n = len(row_classes)
         self.border = b = n - grid.size
         self._members = [np.moveaxis(grid, k, 0).reshape(c, -1) for k, c in enumerate(tile_counts)]
 
-        i, j = np.divmod(np.arange(b * n, dtype=np.int32), np.int32(n))
+        j, i = np.divmod(np.arange(b * n, dtype=np.int32), np.int32(b))
         rows, columns, multiples = [i], [j], [np.where(j < b, 1, 2).astype(np.int8)]
         inputs: list[Indices] = []
         for members in self._members:
@@ -85,19 +92,31 @@ class Tiles:
         self.labels = np.full(len(self.rows), len(self.form.costs) - 1, dtype=np.int32)
         self.labels[self.listed] = self.form.labels
         strip, *tiles = self._parts(self.labels)
-        for square in (strip[:, :b], *tiles):  # the rows of a tile rise, so its upper half is known
+        for square in (strip[:b].T, *tiles):  # the rows of a tile rise, so its upper half is known
             square[...] = np.where(np.tri(square.shape[-1], dtype=bool), square.mT, square)
 
     def _parts(self, slots: Array | Indices) -> list[Array]:
         strip, *tiles = (slots[part] for part in self._slices)
         squares = (t.reshape(*m.shape, -1) for t, m in zip(tiles, self._members, strict=True))
-        return [strip.reshape(self.border, -1), *squares]  # type: ignore[list-item]
+        return [strip.reshape(-1, self.border), *squares]  # type: ignore[list-item]
+
+    def rectangles(self) -> tuple[Indices, Indices]:
+        """The slots as the kernel takes them: ``Rectangle`` in descent.c, and their rows."""
+        n, b = self.size, self.border
+        starts = [0, *range(b, n, _STRIP_ROWS), n]
+        found = [(s * b, s, e - s, 0, b, s > 0, s == 0) for s, e in pairwise(starts)]
+        slot, row = n * b, n
+        for side in (len(tile) for members in self._members for tile in members):
+            found.append((slot, row, side, row, side, False, True))
+            slot, row = slot + side**2, row + side
+        rows = [np.arange(n), *(members.ravel() for members in self._members)]
+        return np.array(found, dtype=np.int64), np.concatenate(rows, dtype=np.int64)
 
     def gram(self, vectors: Array) -> Array:
         """The slots of ``vectors @ vectors.T``."""
         slots = np.empty(len(self.rows), dtype=vectors.dtype)
         strip, *tiles = self._parts(slots)
-        np.matmul(vectors[: self.border], vectors.T, out=strip)
+        np.matmul(vectors, vectors[: self.border].T, out=strip)
         for tile, members in zip(tiles, self._members, strict=True):
             own = vectors[members]
             np.matmul(own, own.mT.copy(), out=tile)
@@ -106,9 +125,8 @@ class Tiles:
     def times(self, slots: Array, vectors: Array) -> Array:
         """The matrix of these slots, times ``vectors``. Slots with no multiple must be zero."""
         (strip, *tiles), b = self._parts(slots), self.border
-        product = np.empty_like(vectors)
-        np.matmul(strip, vectors, out=product[:b])
-        np.matmul(strip[:, b:].T, vectors[:b], out=product[b:])
+        product: Array = strip @ vectors[:b]
+        product[:b] += strip[b:].T @ vectors[b:]
         for tile, members in zip(tiles, self._members, strict=True):
             product[members] += tile @ vectors[members]
         return product

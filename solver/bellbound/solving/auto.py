@@ -15,7 +15,7 @@ from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
 from bellbound.proof import check
-from bellbound.sdp import admm, automatic, burer_monteiro, low_rank_admm
+from bellbound.sdp import admm, automatic, burer_monteiro, low_rank
 from bellbound.sdp.form import Form, Point
 from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.tiles import Tiles
@@ -40,8 +40,8 @@ def prepare(task: Task, level: Level) -> tuple[Form, Callable[[Incumbent, int], 
         diagonal = build.unit_diagonal(task)
         return diagonal, lambda incumbent, _: automatic.solve_unit_diagonal(incumbent, diagonal)
     if _suits_tiles(task, level):
-        listed = tiles.listed_share(task, level) * low_rank_admm.BYTES_A_SLOT / 8
-        build.require_room(task, level, low_rank_admm.MATRICES + listed)
+        listed = tiles.listed_share(task, level) * low_rank.BYTES_A_SLOT / 8
+        build.require_room(task, level, low_rank.MATRICES + listed)
         layout = tiles.tiles_of(task, level)
         if isinstance(layout.form, Listed) and not layout.form.linear.strays:
             return layout.form, lambda incumbent, _: _tiled(incumbent, task, level, layout)
@@ -74,8 +74,8 @@ def _suits_tiles(task: Task, level: Level) -> bool:
 def _tiled(incumbent: Incumbent, task: Task, level: Level, layout: Tiles) -> None:
     _floor(incumbent, task, basis_of(task.parties, level))
     if not incumbent.done():
-        log.info("method: low-rank ADMM, since the dual is zero on most entries")
-        low_rank_admm.LowRankAdmm(incumbent, layout).run()
+        log.info("method: Burer-Monteiro with a penalty, since the dual is zero on most entries")
+        low_rank.LowRank(incumbent, layout).run()
 
 
 def _floor(incumbent: Incumbent, task: Task, basis: Basis) -> None:
@@ -106,7 +106,7 @@ def _offer_strategy(incumbent: Incumbent, task: Task) -> None:
     """A strategy is feasible at every level, so it closes the gap wherever the level is tight."""
     if not task.table or task.conditions or task.commuting or incumbent.enough > -math.inf:
         return
-    strategies, now = StrategySearch(task.table), time.perf_counter()
+    strategies, now = StrategySearch(task.table, incumbent.threads), time.perf_counter()
     end = now + (incumbent.deadline - now) / 20
     for _ in range(_SEESAW_BATCHES if strategies.is_possible else 0):
         strategies.next_batch(lambda _: time.perf_counter() > end)

@@ -40,6 +40,11 @@ class Found(NamedTuple):
     y: Array
 
 
+def _distance(iterate: Iterate) -> float:
+    """While S is not yet F(y), the two objectives can meet by chance."""
+    return max(abs(iterate.upper - iterate.lower), iterate.gap)
+
+
 class NodeSolve:
     """Several nodes are linked, and one alone needs no link.
 
@@ -76,34 +81,35 @@ class NodeSolve:
         program, count, stage, due = self._program, 0, 1, 0.0
         for start in starts(program, earlier):
             self.waypoint = None
-            for iterate in interior_point.iterates(program, start, lambda _: 0.8 * gap, is_late, threads):
+            for iterate in interior_point.iterates(
+                program, start, lambda _: 0.8 * gap, is_late, threads
+            ):
                 count += 1
                 self.waypoint = self.waypoint or waypoint_at(program, start, iterate)
                 self._waiting.append(iterate)
-                is_near = abs(iterate.upper - iterate.lower) <= 0.8 * gap and iterate.lack < gap
+                own, nodes = _distance(iterate), len(self._tasks)
+                digits = math.log(max(own, 1e-12), min(max(gap, 1e-12), 0.1))
+                is_further = stage < nodes and stage <= digits * nodes
+                is_near = own <= 0.8 * gap and iterate.lack < gap
                 if is_near or self._constant + iterate.upper < least:
                     self._prove(self._waiting.pop(), gap)
-                elif report and time.perf_counter() > due:
+                elif report and (is_further or time.perf_counter() > due):
                     self._prove(self._waiting.pop(), gap)
                     due = time.perf_counter() + _REPORT_SECONDS
                 if report and self.best:
-                    digits = math.log(
-                        max(abs(iterate.upper - iterate.lower), 1e-12), min(max(gap, 1e-12), 0.1)
-                    )
-                    stage = min(stage + (stage <= digits * len(self._tasks)), len(self._tasks))
-                    report(self.best, stage)
+                    report(self.best, stage := stage + is_further)
                 if self._is_done(iterate, gap, least):
                     log.info("interior point: %d steps for %d nodes", count, len(self._tasks))
                     self._waiting.clear()
                     return
-                if abs(iterate.upper - iterate.lower) < 0.01 * gap:
+                if own < 0.01 * gap:
                     break
             self.finish(gap)
 
     def _is_done(self, iterate: Iterate, gap: float, least: float) -> bool:
         if not self.best:
             return False
-        left, own = self.best.upper - self.best.lower, abs(iterate.upper - iterate.lower)
+        left, own = self.best.upper - self.best.lower, _distance(iterate)
         is_allowance = own < min(0.1 * left, gap) and left < 1e-4  # for rounding, in the proof
         return left <= gap or is_allowance or self.best.upper < least
 

@@ -1,7 +1,9 @@
 """The see-saw: improve the state and each party's measurements in turn, for many starts at once."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from copy import copy, deepcopy
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,7 @@ from bellbound.strategies import operators
 from bellbound.strategies.operators import Matrices, adjoints
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.support.numerics import Array, Indices
+from bellbound.support.threads import workers
 
 _WHOLE_SPECTRUM = 6  # entries of a state; beyond it a few Krylov vectors are the faster step
 _KRYLOV = 4
@@ -18,6 +21,7 @@ _MOST_PAIRINGS = 3  # of the outcomes, in one step
 _HELD_SWEEPS = 12
 # After so many sweeps in all, this share of the starts goes on. The last stage ends on its own.
 _STAGES = ((30, 1 / 3), (100, 1 / 12), (300, 0.0), (3000, 0.0))
+_SHARED_FROM = 50_000  # entries of the starts, for each further thread
 _MOMENTUM = 0.75
 _TOLERANCE = 1e-13  # the relative gain of a sweep below which a start has converged
 
@@ -81,25 +85,49 @@ class SeeSaw:
             own[alike] = measurements[parties.index(party)][alike]
         return cls(inequality, measurements, random, alike)
 
-    def run(self, stop: Callable[[float], bool], rival: float = -np.inf) -> None:
+    def run(self, stop: Callable[[float], bool], rival: float = -np.inf, threads: int = 1) -> None:
         """Climb until ``stop``, given the best normalised value, says so, or ``rival`` is far."""
-        with suppress(np.linalg.LinAlgError):  # LAPACK fails now and then on subnormal entries
-            self._climb(stop, rival)
-
-    def _climb(self, stop: Callable[[float], bool], rival: float) -> None:
         count = len(self._values)
-        for end, share in _STAGES:
-            while self._sweeps < end:
-                before = self._values.max()
-                self._sweep()
-                gain, best = self._values.max() - before, float(self._values.max())
-                if stop(best):
+        with suppress(np.linalg.LinAlgError):  # LAPACK fails now and then on subnormal entries
+            for end, share in _STAGES:
+                with self._shared_out(threads) as sweep:
+                    best = float(self._values.max())
+                    for done in range(self._sweeps + 1, end + 1):
+                        before, best = best, sweep()
+                        if stop(best):
+                            return
+                        gain = abs(best - before)
+                        if done > _STAGES[0][0] and gain <= _TOLERANCE * max(abs(best), 1):
+                            break
+                if best + 2000 * gain < rival and end > _STAGES[1][0]:
                     return
-                if self._sweeps > _STAGES[0][0] and abs(gain) <= _TOLERANCE * max(abs(best), 1):
-                    break
-            if best + 2000 * abs(gain) < rival and end > _STAGES[1][0]:
-                return
-            self._keep(self._promising(max(round(share * count), 1)))
+                self._keep(self._promising(max(round(share * count), 1)))
+
+    @contextmanager
+    def _shared_out(self, threads: int) -> Iterator[Callable[[], float]]:
+        """A sweep in which each thread has some of the starts. All draw the same lots."""
+        count = len(self._values)
+        entries = count * operators.entries_a_start(self._table, self._dim)
+        shares = np.array_split(np.arange(count), min(threads, count, 1 + entries // _SHARED_FROM))
+        parts = [copy(self) for _ in shares]
+        for part, own in zip(parts, shares, strict=True):
+            part._keep(own)
+            part._random = deepcopy(self._random) if own[0] else self._random
+        try:
+            with workers(len(parts)) as mapped:
+                yield lambda: max(mapped(SeeSaw._sweep, parts))
+        finally:
+            self._join(parts)
+
+    def _join(self, parts: list["SeeSaw"]) -> None:
+        def joined(lists: Iterable[Sequence[Any]]) -> list[Any]:
+            columns = zip(*lists, strict=True)
+            return [None if any(a is None for a in c) else np.concatenate(c) for c in columns]
+
+        self._states, self._values = joined((own._states, own._values) for own in parts)
+        self._projectors = joined(own._projectors for own in parts)
+        self._letters = joined(own._letters for own in parts)
+        self._earlier, self._sweeps = joined(own._earlier for own in parts), parts[0]._sweeps
 
     def _promising(self, count: int) -> Indices:
         """The best starts, with those last that only repeat another's value."""
@@ -114,7 +142,8 @@ class SeeSaw:
         self._letters = [own[kept] for own in self._letters]
         self._earlier = [None if own is None else own[kept] for own in self._earlier]
 
-    def _sweep(self) -> None:
+    def _sweep(self) -> float:
+        """Returns the best value."""
         self._sweeps += 1
         held, before = self._sweeps <= _HELD_SWEEPS, self._values
         for p, party in enumerate(self._parties):
@@ -132,6 +161,7 @@ class SeeSaw:
                 self._improve_measurements(p, fields, held)
                 self._projectors[p][waiting] = unmoved
                 self._letters[p] = operators.letters(party, self._projectors[p])
+        return float(self._values.max())
 
     def _improve_states(self, bell: Matrices) -> None:
         if self._sweeps > _HELD_SWEEPS // 2:

@@ -27,7 +27,8 @@ def starts_that_fit(inequality: Inequality, dim: int, entries: int = _BATCH_ENTR
 class StrategySearch:
     """``best`` is the best strategy so far. Of equal ones, the first is kept."""
 
-    def __init__(self, inequality: Inequality) -> None:
+    def __init__(self, inequality: Inequality, threads: int = 1) -> None:
+        self._threads = threads
         self._inequality, self._random = inequality, np.random.default_rng(0)
         self.best: Strategy | None = None
         most = max(inequality.outcomes)
@@ -77,7 +78,8 @@ class StrategySearch:
 
     def climb(self, batch: SeeSaw, stop: Callable[[float], bool]) -> bool:
         try:
-            batch.run(stop, self.normalised(self.best.value) if self.best else -math.inf)
+            rival = self.normalised(self.best.value) if self.best else -math.inf
+            batch.run(stop, rival, self._threads)
         finally:
             gained = self.offer(batch.best())
         return gained

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +21,7 @@ _LIBRARIES = [
     for library in ThreadpoolController().select(user_api="blas").lib_controllers
 ]
 _THREADS_PAY_FROM = 1000  # matrix size; below it, waking a second thread costs more than it saves
+_SHARED_BLOCKS_FROM = 10**5  # rows cubed, summed over all blocks but the largest
 _worker = threading.local()
 
 
@@ -38,6 +39,13 @@ def allowed(threads: int | None) -> int:
     if _is_worker():
         return 1
     return threads or max((library.num_threads or 1 for library, _ in _LIBRARIES), default=1)
+
+
+def block_threads(sizes: Sequence[int], threads: int) -> int:
+    """How many should share out blocks of these sizes: one, if the BLAS threads the largest."""
+    *others, largest = sorted(sizes) or [0]
+    pays = largest < _THREADS_PAY_FROM and sum(n**3 for n in others) >= _SHARED_BLOCKS_FROM
+    return min(threads, len(sizes)) if pays else 1
 
 
 @contextmanager

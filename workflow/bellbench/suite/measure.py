@@ -1,15 +1,11 @@
 """Time one solver on one family. Each run is a fresh process that has solved only a warm-up."""
 
 import math
-import statistics
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-
-import psutil
 
 import bellbound as bb
 from bellbench.measuring.attempt import INVALID
@@ -20,55 +16,17 @@ from bellbench.solvers import NO_LICENCE, NOT_INSTALLED
 from bellbench.solvers.peers import Minimise, Way
 from bellbench.suite import export, families
 from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
-from bellbench.system import machine, meter, process, records
-from bellbench.system.clock import Stopwatch
+from bellbench.suite.timer import Timer
+from bellbench.system import machine, meter, records
 from bellbench.system.records import Record
 from bellbound.benchmarking import kernel_path
 
-_REPEATS, _REPEAT_BELOW = 3, 0.25  # a run shorter than this many seconds is the median of three
-_GRACE = 1.0  # seconds for the warm-up and for what is not timed
-_ATTEMPTS = 2  # for a run that other work disturbed
 # The forms and back ends of which a peer's fastest counts. The others have one way.
 _WAYS: dict[str, list[dict[str, object]]] = {
     "scs": [{"dualised": True}, {}, {"dualised": True, "linear_solver": "qdldl"}],
     "mosek": [{}, {"dualised": True}],
     "pymanopt": [{}, {"linear_solver": "cg"}],
 }
-
-
-class _Timer:
-    def __init__(self, config: Config, warm_up: Callable[[], object]) -> None:
-        self._config, self._warm_up = config, warm_up
-        self._pages = process.resident_library_pages()
-
-    def _task(self, solve: Callable[[], Record], folder: str) -> Record:
-        tempfile.tempdir = folder  # so that a killed run leaves no file behind
-        process.touch(self._pages)
-        self._warm_up()
-        before, stopwatch = psutil.Process().memory_info().rss, Stopwatch(self._config["threads"])
-        return solve() | stopwatch.read() | {"before_mb": before / meter.MEGABYTE}
-
-    def _once(self, solve: Callable[[], Record], limit: float) -> Record:
-        for _ in range(_ATTEMPTS):
-            with tempfile.TemporaryDirectory() as folder:
-                task = partial(self._task, solve, folder)
-                found = meter.measure(task, limit + _GRACE, self._config["memory_limit_mb"])
-            own: Record = found.result or {}
-            if own.get("lost_share", 0.0) <= self._config["disturbance_limit"]:
-                break
-        if found.status == meter.TIME_LIMIT or own.get("seconds", 0.0) > limit:
-            return {"status": meter.TIME_LIMIT, "cause": f"ran for over {limit:.3g} s"}
-        if found.status == meter.OK:
-            added = found.peak_rss_mb - own.pop("before_mb")
-            own["memory_mb"] = own.pop("program_rss_mb", 0.0) or max(added, 0.0)
-        return own | {"status": found.status, "cause": found.cause}
-
-    def timed(self, solve: Callable[[], Record], limit: float) -> Record:
-        runs = [self._once(solve, limit)]
-        while len(runs) < _REPEATS and runs[-1].get("seconds", math.inf) < _REPEAT_BELOW:
-            runs.append(self._once(solve, limit))
-        seconds = statistics.median_low(run.get("seconds", math.inf) for run in runs)
-        return next(run for run in runs if run.get("seconds", math.inf) == seconds)
 
 
 def _ours(problem: families.Problem, config: Config, checks: bool = False) -> Record:
@@ -86,7 +44,7 @@ def _our_rows(config: Config, family: str) -> Iterator[Record]:
     problems = families.draw(family, suite["seed"], suite["most"])
     for module in ("scipy.sparse", "scipy.sparse.linalg"):  # which large problems load on use
         import_module(module)
-    timer = _Timer(config, warm_up)
+    timer = Timer(config, warm_up)
     for problem in problems:
         row = timer.timed(partial(_ours, problem, config), suite["time_limit"])
         if row["status"] == meter.OK:
@@ -126,7 +84,7 @@ def _peer_rows(config: Config, name: str, problems: list[export.Exported]) -> It
     if name == "qics":  # it loads a kernel when it first needs it, which belongs to start-up
         for each in (bb.catalog.i3322(), bb.catalog.rxx22(12)):
             _peers(minimise, [Part.of(bb.Relaxation.of(each, 1 + (each.inputs[0] < 4)))], base)
-    timer = _Timer(config, warm_up)
+    timer = Timer(config, warm_up)
     for problem in problems:
         rows: list[Record] = []
         for form, parts in problem.forms.items():

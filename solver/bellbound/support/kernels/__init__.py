@@ -1,6 +1,6 @@
 """The compiled kernels, if they were built. Each has a NumPy reference that runs otherwise.
 
-``BELLBOUND_KERNELS=0`` in the environment turns them off.
+``BELLBOUND_KERNELS=0`` in the environment turns them off, and ``plain`` keeps them from AVX2.
 """
 
 import ctypes
@@ -17,23 +17,25 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the argument
     "release": (None, c_void_p),
     "scale": (c_int, c_void_p),
     "begin": (None, c_void_p, c_int, c_double),
-    "factorise": (c_int, c_void_p, c_int, c_int),
+    "factorise": (c_int, c_void_p, c_int),
     "solve_system": (None, c_void_p, c_void_p),
     "advance": (None, c_void_p, c_void_p),
     "products": (None, c_void_p, c_void_p, *[c_int] * 4, c_void_p, c_void_p),
     "label": (c_int64, c_int, c_int64, *[c_void_p] * 6),
     "sweep": (c_int, c_void_p, c_int, c_int, c_void_p, c_int, c_double),
+    "descend": (None, c_void_p, c_int, c_int),
     "branch": (c_int64, c_void_p, *[c_int] * 3, c_void_p, c_int, c_int, *[c_void_p] * 3, c_int64),
     "anneal": (None, c_void_p, c_void_p, c_int, c_int, *[c_void_p] * 5, c_int),
 }
 
 
 def _loaded() -> Any:
-    if os.environ.get("BELLBOUND_KERNELS") == "0":
+    if (choice := os.environ.get("BELLBOUND_KERNELS")) == "0":
         return None
     try:
         library = ctypes.CDLL(str(Path(__file__).with_name("libkernels.so")))
-        if library.has_avx2() and (wide := Path(__file__).with_name("libkernels_avx2.so")).exists():
+        wide = Path(__file__).with_name("libkernels_avx2.so")
+        if choice != "plain" and library.has_avx2() and wide.exists():
             library = ctypes.CDLL(str(wide))
         for name, (result, *arguments) in _SIGNATURES.items():
             function = getattr(library, name)
@@ -57,6 +59,11 @@ def address(array: Any) -> int:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
     except (TypeError, ValueError):  # it is read-only, empty or by columns
         return int(array.ctypes.data)
+
+
+def fields(kind: Any, names: str) -> list[tuple[str, Any]]:
+    """Of a ``ctypes.Structure``."""
+    return [(name, kind) for name in names.split()]
 
 
 def integers(values: Sequence[int]) -> bytes:

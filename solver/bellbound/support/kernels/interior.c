@@ -5,14 +5,8 @@
  */
 #include "interior.h"
 
-#define BLOCKS(b) for (Block *b = p->block; b < p->block + p->blocks; b++)
-#define NUMBERS(r) for (int64_t r = p->full - p->numbers; r < p->full; r++)
-#define PACKED(r) ((r) - p->full + p->length)
-#define CENTRE(r) p->centre[(r) - p->full + p->numbers]
-#define WHOLE (sizeof(double) * p->full)
-
 typedef struct { /* as _Step in sdp/compiled.py */
-    double correctors, least_gain, most_gradients, wanted; /* given */
+    double correctors, least_gain, most_gradients, wanted, purity; /* given */
     double x_step, s_step, gap, gradients, converged, upper, lower, lack; /* found */
 } Step;
 
@@ -46,75 +40,20 @@ static void collect(Path *p, double *into) {
     }
 }
 
-/* whole = R' plain R */
-static void inward(Path *p, double *whole) {
-    BLOCKS(b) {
-        product(b->n, p->plain + b->full, p->frame + b->full, p->right, 0);
-        product(b->n, p->turned + b->full, p->right, whole + b->full, 1);
-        mirror(b->n, whole + b->full);
-    }
-    NUMBERS(r) whole[r] = p->frame[r] * p->plain[r];
-}
-
-/* The lower triangles of plain = R whole R' */
-static void outward(Path *p, const double *whole) {
-    BLOCKS(b) {
-        product(b->n, whole + b->full, p->turned + b->full, p->right, 0);
-        product(b->n, p->frame + b->full, p->right, p->plain + b->full, 1);
-    }
-    NUMBERS(r) p->plain[r] = p->frame[r] * whole[r];
-}
-
-/* Find the frames R in which X and S are one diagonal matrix, and W = R R'. Fails outside the cone. */
-EXPORT int scale(Path *p) {
+static void scale_as_leader(Member *leader, void *path) {
+    Path *p = path;
+    p->leader = leader;
     unpack(p, 1, p->offset, p->plain, 0);
     if (p->lack) unpack(p, p->lack, p->added, p->plain, 1);
     expand(p, p->y);
     unpack(p, 1, p->x, p->turned, 0);
-    BLOCKS(b) {
-        int64_t n = b->n, side = b->side;
-        double *turned = p->turned + b->full, *frame = p->frame + b->full;
-        if (cholesky(n, turned)) return 1;
-        transpose(n, turned, frame);
-        product(n, p->plain + b->full, frame, p->right, 0);
-        product(n, turned, p->right, p->left, 1);
-        mirror(n, p->left);
-        if (!isfinite(dot(side * side, p->left, p->left))) return 1;
-        if (diagonalise(n, p->left, b->lambda, turned, p->right, p->work)) return 1;
-        EACH(i, n) {
-            if (!(b->lambda[i] > 0)) return 1;
-            double factor = b->whitening[i] = 1 / sqrt(b->lambda[i] = sqrt(b->lambda[i]));
-            EACH(j, side) turned[i * side + j] *= factor;
-        }
-        transpose(n, turned, frame);
-        product(n, frame, turned, p->kept + b->full, 1);
-        mirror(n, p->kept + b->full);
-    }
-    NUMBERS(r) {
-        double x = p->turned[r], s = p->plain[r];
-        if (!(x > 0 && s > 0)) return 1;
-        CENTRE(r) = sqrt(x * s), p->kept[r] = p->frame[r] = sqrt(x / s);
-    }
-    return 0;
+    p->failed = find_frames(p);
 }
 
-/* Estimates of the least eigenvalues of a step and of minus it, relative to the diagonal matrix. */
-static void relative(Path *p, const double *step, double *down, double *up) {
-    BLOCKS(b) extremes(b->n, step + b->full, b->whitening, down, up, p->work);
-    NUMBERS(r) {
-        *down = MIN(*down, step[r] / CENTRE(r));
-        if (up) *up = MIN(*up, -step[r] / CENTRE(r));
-    }
-}
-
-/* Shorten a step until it leaves at least the share `margin` of the diagonal matrix. */
-static double checked(Path *p, const double *step, double length, double margin) {
-    BLOCKS(b) for (double cut = MAX(margin, 0.005); cut < 1; length *= 1 - cut, cut *= 2) {
-        EACH(k, b->side * b->side) p->left[k] = length * step[b->full + k];
-        EACH(i, b->n) p->left[i * (b->side + 1)] += (1 - margin) * b->lambda[i];
-        if (!cholesky(b->n, p->left)) break;
-    }
-    return length;
+/* Find Nesterov and Todd's scaling at this point. Fails outside the cone. */
+EXPORT int scale(Path *p) {
+    lead_team(p->block_threads, scale_as_leader, p);
+    return p->failed;
 }
 
 /* The inner product of the diagonal matrix with a step, or with itself. */
@@ -128,7 +67,7 @@ static double along(Path *p, const double *step) {
 /* Conjugate gradients: add to `dy`, and to its image `ds`, what takes the residual out of R (. - ds) R'.
  * They end when X would change by less than the root of `close`, in the frame, and the residual is
  * below `small`. Returns whether they did. */
-static int descend(Path *p, Step *step, double *dy, double *ds, double close, double small) {
+static int refine(Path *p, Step *step, double *dy, double *ds, double close, double small) {
     int m = p->unknowns;
     for (double count = 0, before = 1;; count++) {
         if (isfinite(small) && dot(m, p->residual, p->residual) < small * small) return 1;
@@ -166,7 +105,7 @@ static int solve(Path *p, Step *step, double close) {
         outward(p, p->dx);
         collect(p, p->residual);
     }
-    int converged = descend(p, step, p->dy, p->ds, close, INFINITY);
+    int converged = refine(p, step, p->dy, p->ds, close, INFINITY);
     EACH(k, p->full) p->dx[k] = p->target[k] - p->ds[k];
     add_centre(p, p->dx, -1);
     return converged;
@@ -180,25 +119,9 @@ static void purify(Path *p, Step *step, double small) {
     outward(p, p->dx);
     collect(p, p->residual);
     memset(p->ds, 0, WHOLE);
-    if (!(step->converged = descend(p, step, p->dy, p->ds, 0, small))) return;
+    if (!(step->converged = refine(p, step, p->dy, p->ds, 0, small))) return;
     EACH(k, p->full) p->dx[k] = p->kept[k] - p->ds[k] / step->x_step;
     if (checked(p, p->dx, step->x_step, 1e-5) == step->x_step) memcpy(p->kept, p->dx, WHOLE);
-}
-
-/* The target at which the next direction cancels this one's second-order term. */
-static void correct(Path *p, double mu, double weight) {
-    BLOCKS(b) {
-        int64_t n = b->n, side = b->side;
-        const double *restrict lambda = b->lambda, *restrict left = p->left, *restrict right = p->right;
-        double *restrict target = p->target + b->full;
-        product(n, p->dx + b->full, p->ds + b->full, p->left, 0);
-        transpose(n, p->left, p->right);
-        EACH(i, n) {
-            EACH(j, side) target[i * side + j] = -weight * (left[i * side + j] + right[i * side + j]) / (lambda[i] + lambda[j]);
-            target[i * side + i] += mu / lambda[i];
-        }
-    }
-    NUMBERS(r) p->target[r] = (mu - weight * p->dx[r] * p->ds[r]) / CENTRE(r);
 }
 
 static double gap_after(Path *p, double gap, double x_step, double s_step) {
@@ -239,7 +162,10 @@ static double predict(Path *p, Step *step, double gap, double rows) {
 
 /* With the Newton system factorised: the predictor, the correctors, and the move. The constants
  * are those of a search for the least time on the suite's tuning seeds. */
-EXPORT void advance(Path *p, Step *step) {
+static void advance_as_leader(Member *leader, void *given) {
+    Path *p = ((void **)given)[0];
+    Step *step = ((void **)given)[1];
+    p->leader = leader;
     double rows = p->numbers, gap = along(p, NULL), best = INFINITY;
     BLOCKS(b) rows += b->n;
     step->gradients = 0;
@@ -268,5 +194,12 @@ EXPORT void advance(Path *p, Step *step) {
     /* A point that may end the solve must have no residual, nor one after which rounding may. */
     double spare = step->gap < 0.9 * step->wanted ? step->wanted - step->gap : step->gap / 3;
     if (step->converged && step->gap < (p->single ? 0.9 : 30) * step->wanted) purify(p, step, spare / 2 / rows);
+    else if (step->converged && step->purity) {
+        double gradients = step->gradients; /* these say nothing of the factor */
+        purify(p, step, step->purity * step->gap / rows);
+        step->gradients = gradients, step->converged = 1;
+    }
     move(p, step);
 }
+
+EXPORT void advance(Path *p, Step *step) { lead_team(p->block_threads, advance_as_leader, (void *[]){p, step}); }

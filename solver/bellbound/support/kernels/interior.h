@@ -1,5 +1,6 @@
 /* The state of the interior-point method. sdp/interior.py is the same method in NumPy. */
 #include "dense.h"
+#include "team.h"
 
 #define VECTORS 2 /* in one column of a panel of the Newton system */
 #define COLUMN_BYTES (VECTORS * VECTOR_BYTES)
@@ -14,12 +15,17 @@ typedef struct { /* a positive matrix, or a number as one of size 1 */
     /* A slot is an entry that some unknown uses. Those up to k use only the first needed[k]. */
     int *needed, *slot_row, *slot_column;
     double *lambda, *whitening; /* X and S in the frame in which both are diagonal; 1 / its root */
+    double down, up;            /* what the last job on it found */
 } Block;
 
 typedef struct { /* an unknown adds `half` at both places of the whole matrices */
     int unknown, lower, upper;
     double half;
 } Triplet;
+
+typedef struct { /* a thread's room for the work on one block */
+    double *left, *right, *work;
+} Room;
 
 typedef struct {
     int blocks, numbers, unknowns, failed;
@@ -34,9 +40,11 @@ typedef struct {
     double *y, *costs, *dy, *kept_dy, *residual, *search, *solved, *applied;
     /* Whole matrices, block after block, and then the numbers. */
     double *frame, *turned, *plain, *target, *ds, *dx, *image, *kept, *centre;
-    double *left, *right, *work;
+    int block_threads;
+    Member *leader;
+    Room *room;
     /* The Newton system; see newton.c. */
-    int single, panels, next_panel, broken, *first_column, *is_done;
+    int threads, single, end, panels, next_panel, broken, *first_column, *is_done;
     int64_t *panel_at, room_bytes;
     double ridge;
     void *system, *weight, *pivots, *vector, *sums;
@@ -45,4 +53,17 @@ typedef struct {
     int pooled;
 } Path;
 
+#define BLOCKS(b) for (Block *b = p->block; b < p->block + p->blocks; b++)
+#define NUMBERS(r) for (int64_t r = p->full - p->numbers; r < p->full; r++)
+#define CENTRE(r) p->centre[(r) - p->full + p->numbers]
+#define WHOLE (sizeof(double) * p->full)
+
+/* blocks.c */
+int find_frames(Path *p);
+void inward(Path *p, double *whole);
+void outward(Path *p, double *whole);
+void relative(Path *p, double *step, double *down, double *up);
+double checked(Path *p, double *step, double length, double margin);
+void correct(Path *p, double mu, double weight);
+/* newton.c */
 void precondition(Path *p, const double *right, double *solved);

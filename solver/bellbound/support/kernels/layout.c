@@ -2,7 +2,7 @@
 #include "interior.h"
 
 typedef struct { /* as _Given in sdp/compiled.py */
-    int64_t blocks, numbers, unknowns, triplets, threads;
+    int64_t blocks, numbers, unknowns, triplets, threads, block_threads;
     const int64_t *sizes, *entry, *unknown, *group;
     const double *value, *offset, *costs, *added;
     double *x, *y, lack;
@@ -109,14 +109,16 @@ static void take_matrices(Path *p, const Given *g) {
         p->length += n * (n + 1) / 2, p->full += side * side, rows += side, largest = MAX(largest, side);
     }
     int64_t full = ROUND_UP(p->full, 8), square = ROUND_UP(largest * largest, 8);
-    double *room = taken(p, sizeof(double) * (8 * full + 2 * square + 12 * m + 2 * rows), 1);
-    p->work = taken(p, sizeof(double) * work_for(largest), 0);
+    double *room = taken(p, sizeof(double) * (8 * full + 12 * m + 2 * rows), 1);
+    int64_t each = 2 * square + ROUND_UP(work_for(largest), 8);
+    double *own = taken(p, sizeof(double) * each * p->block_threads, 1);
+    p->room = taken(p, sizeof(Room) * p->block_threads, 0);
     if (p->failed) return;
+    EACH(k, p->block_threads) p->room[k] = (Room){own, own + square, own + 2 * square}, own += each;
     double **whole[] = {&p->frame, &p->turned, &p->plain, &p->target, &p->ds, &p->dx, &p->image, &p->kept};
     double **vectors[] = {&p->y, &p->costs, &p->dy, &p->kept_dy, &p->residual, &p->search, &p->solved, &p->applied};
     int **lists[] = {&p->order, &p->reach, &p->first_column, &p->is_done};
     EACH(k, 8) *whole[k] = room, room += full;
-    p->left = room, p->right = room + square, room += 2 * square;
     EACH(k, 8) *vectors[k] = room, room += m;
     EACH(k, 4) *lists[k] = (int *)room, room += m / 2;
     p->pivots = room, p->vector = room + m, room += 2 * m;
@@ -128,7 +130,7 @@ static void take_matrices(Path *p, const Given *g) {
 }
 
 /* The Newton system's room is that for double precision, whose panels are the narrower. */
-static void take_system(Path *p, int threads) {
+static void take_system(Path *p) {
     int64_t width = COLUMN_BYTES / sizeof(float), m = ROUND_UP(p->unknowns, width), columns = 0;
     for (int64_t first = 0; first < m; first += width) {
         int64_t reach = first;
@@ -136,13 +138,14 @@ static void take_system(Path *p, int threads) {
         columns += 2 * (first + width - reach / width * width);
     }
     p->system = taken(p, columns * COLUMN_BYTES, 0), p->sums = taken(p, m * VECTOR_BYTES, 0);
-    p->panel_at = taken(p, 2 * m / width * sizeof(int64_t), 0), p->rooms = taken(p, threads * p->room_bytes, 0);
+    p->panel_at = taken(p, 2 * m / width * sizeof(int64_t), 0), p->rooms = taken(p, p->threads * p->room_bytes, 0);
 }
 
 EXPORT Path *set_up(const Given *g) {
     Path *p = calloc(1, sizeof(Path));
     if (!p) return NULL;
     p->blocks = g->blocks, p->numbers = g->numbers, p->unknowns = g->unknowns, p->triplets = g->triplets;
+    p->threads = g->threads, p->block_threads = g->block_threads;
     p->offset = g->offset, p->added = g->added, p->x = g->x, p->given_y = g->y, p->lack = g->lack;
     p->block = taken(p, sizeof(Block) * (p->blocks + p->numbers), 0);
     p->triplet = taken(p, sizeof(Triplet) * p->triplets, 0);
@@ -155,7 +158,7 @@ EXPORT Path *set_up(const Given *g) {
         EACH(k, p->unknowns) p->y[k] = g->y[p->order[k]], p->costs[k] = g->costs[p->order[k]];
     }
     free(sorted);
-    if (!p->failed) take_system(p, g->threads);
+    if (!p->failed) take_system(p);
     if (!p->failed) return p;
     release(p);
     return NULL;

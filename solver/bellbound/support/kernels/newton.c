@@ -5,20 +5,13 @@
  * A thread takes a few panels, assembles them, and factorises them while they are in its cache.
  * No sum depends on the number of threads.
  */
-#include <sched.h>
-
 #include "interior.h"
-#ifdef __SSE__
-#include <xmmintrin.h>
-#endif
 
 #define TAKEN 4   /* panels at a time */
 #define DEPTH 128 /* columns of each that stay in the nearest cache */
 #define LANES ((int)(VECTOR_BYTES / sizeof(Real)))
 #define WIDTH (VECTORS * LANES)
 #define AT(pointer) ((Vector *)(pointer))
-#define LOAD(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
-#define STORE(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELEASE)
 
 #define Real float
 #define Vector Singles
@@ -51,18 +44,11 @@ EXPORT void begin(Path *p, int single, double ridge) {
     if (single) EACH(k, p->full) ((float *)p->weight)[k] = (float)p->kept[k];
 }
 
-/* Assemble and factorise the rows up to about `end`. Threads with different numbers may call it side
- * by side. Returns whether a pivot was not positive. */
-EXPORT int factorise(Path *p, int end, int thread) {
-#ifdef __SSE__ /* products of rounding errors underflow in single precision, which is slow */
-    unsigned mode = _mm_getcsr();
-    _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
-#endif
-    (p->single ? single_factorise : double_factorise)(p, end, p->rooms + thread * p->room_bytes);
-#ifdef __SSE__
-    _mm_setcsr(mode);
-#endif
-    return LOAD(p->broken);
+/* Assemble and factorise the rows up to about `end`. Returns whether a pivot was not positive. */
+EXPORT int factorise(Path *p, int end) {
+    p->end = end;
+    run_team(p->threads, p->single ? single_factorise : double_factorise, p);
+    return p->broken;
 }
 
 /* `solved` = the inverse of the factorised system times `right`. */

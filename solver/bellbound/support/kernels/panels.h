@@ -133,23 +133,18 @@ static int OWN(eliminate)(Path *p, int low, int high, int above) {
     return 0;
 }
 
-static void OWN(factorise)(Path *p, int end, char *room) {
-    while (LOAD(p->next_panel) * WIDTH < end && !LOAD(p->broken)) {
+static void OWN(factorise)(Member *self, void *path) {
+    Path *p = path;
+    while (LOAD(p->next_panel) * WIDTH < p->end && !LOAD(p->broken)) {
         int low = __atomic_fetch_add(&p->next_panel, TAKEN, __ATOMIC_RELAXED), high = MIN(low + TAKEN, p->panels);
         int first = high;
         for (int index = low; index < high; index++) {
-            OWN(assemble)(p, index, (Real *)room);
+            OWN(assemble)(p, index, (Real *)(p->rooms + self->index * p->room_bytes));
             first = MIN(first, p->first_column[index] / WIDTH);
         }
         for (int above = first; above < high; above++) {
-            while (above < low && !LOAD(p->is_done[above])) {
-                if (LOAD(p->broken)) return;
-                sched_yield();
-            }
-            if (OWN(eliminate)(p, MAX(low, above), high, above)) {
-                STORE(p->broken, 1);
-                return;
-            }
+            if (above < low) wait_for(p->is_done + above, 1);
+            if (!LOAD(p->broken) && OWN(eliminate)(p, MAX(low, above), high, above)) STORE(p->broken, 1);
             if (above >= low) STORE(p->is_done[above], 1);
         }
     }

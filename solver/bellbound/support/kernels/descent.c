@@ -1,0 +1,60 @@
+/* L-BFGS on the augmented Lagrangian of a tiled program. sdp/descent.py has the same in NumPy. */
+#include "team.h"
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
+
+#define LANES ((int)(VECTOR_BYTES / sizeof(Real)))
+#define AT(pointer) (*(Vector *)(pointer))
+#define MOST_PAIRS 16
+
+typedef struct { /* some slots, by rows. Its rows and its columns are listed in `members`. */
+    int64_t first_slot, first_row, rows, first_column, columns, is_mirrored, is_square;
+} Rectangle;
+
+typedef struct { /* as _Given in sdp/descent.py */
+    int64_t size, rank, slots, moment_count, rectangle_count, class_count, memory, steps, pairs;
+    double penalty, dual_step, scale;
+    const Rectangle *rectangles;
+    const int64_t *members, *class_ends;
+    const int32_t *labels;
+    const void *gains, *shares, *force, *inverses;
+    void *factor, *multiplier, *miss, *history;
+    double *curvatures;
+    void *vectors, *slot_room, *moment_room;
+} Given;
+
+/* The sums over the lanes of eight vectors. */
+INLINE void single_totals(const Singles *v, float *sums) {
+#ifdef __AVX__
+    __m256 low = _mm256_hadd_ps(_mm256_hadd_ps(v[0], v[1]), _mm256_hadd_ps(v[2], v[3]));
+    __m256 high = _mm256_hadd_ps(_mm256_hadd_ps(v[4], v[5]), _mm256_hadd_ps(v[6], v[7]));
+    *(Singles *)sums = _mm256_permute2f128_ps(low, high, 0x20) + _mm256_permute2f128_ps(low, high, 0x31);
+#else
+    EACH(k, 8) sums[k] = (v[k][0] + v[k][1]) + (v[k][2] + v[k][3]);
+#endif
+}
+
+INLINE void double_totals(const Doubles *v, double *sums) {
+    EACH(k, 8) {
+        sums[k] = 0;
+        EACH(t, VECTOR_BYTES / 8) sums[k] += v[k][t];
+    }
+}
+
+#define Real float
+#define Vector Singles
+#define OWN(name) single_##name
+#include "descent.h"
+#undef Real
+#undef Vector
+#undef OWN
+
+#define Real double
+#define Vector Doubles
+#define OWN(name) double_##name
+#include "descent.h"
+
+EXPORT void descend(Given *given, int single, int threads) {
+    run_team(threads, single ? single_descend : double_descend, given);
+}

@@ -1,0 +1,64 @@
+"""Threads change the time, and neither the proof nor the answer."""
+
+import threading
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import bellbound as bb
+from bellbound.strategies.see_saw import SeeSaw
+from bellbound.support import threads
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "gap"),
+    [
+        ("avis_ito:47", 2, 1e-6),
+        ("i3322", 4, 1e-6),
+        ("avis_ito:8", 3, 1e-2),
+        ("rxx22:16:1", "1+AB", 3e-3),
+    ],
+)
+def test_a_bound_is_proved_on_any_number_of_threads(name, level, gap):
+    inequality = bb.catalog.from_name(name)
+    one, three = (bb.bound(inequality, level, gap=gap, threads=count) for count in (1, 3))
+    assert three.status == "optimal"
+    assert bb.verify(three.certificate) == pytest.approx(one.upper, rel=2 * gap, abs=2 * gap)
+    assert three.relaxation_lower <= one.upper
+
+
+@pytest.mark.parametrize("name", ["rxx22:4:1", "cglmp:4"])
+def test_the_see_saws_starts_are_shared_out_and_reach_the_same(name, monkeypatch):
+    sweep, seen = SeeSaw._sweep, set()
+    monkeypatch.setattr(SeeSaw, "_sweep", lambda own: seen.add(threading.get_ident()) or sweep(own))
+    inequality = bb.catalog.from_name(name)
+    one = bb.seesaw(inequality, 4, restarts=60, threads=1)
+    assert seen == {threading.get_ident()}
+    two = bb.seesaw(inequality, 4, restarts=60, threads=2)
+    assert len(seen) > 2
+    assert two.value == pytest.approx(one.value, abs=1e-9)
+
+
+def test_an_interrupted_see_saw_keeps_the_best_of_all_threads():
+    seen = []
+
+    def interrupt(now):
+        seen.append(now.value)
+        if len(seen) == 20:
+            raise KeyboardInterrupt
+
+    found = bb.seesaw(bb.catalog.rxx22(5), 4, restarts=80, threads=2, progress=interrupt)
+    assert found.status == "interrupted"
+    assert found.value >= seen[-1] - 1e-9
+
+
+def test_a_worker_starts_no_threads_of_its_own():
+    with threads.workers(2) as mapped:
+        assert list(mapped(threads.allowed, [None, 8])) == [1, 1]
+
+
+def test_a_solve_leaves_the_blas_as_it_found_it():
+    before = threadpool_info()
+    assert np.isfinite(bb.bound(bb.catalog.i3322(), 3, threads=2).upper)
+    assert threadpool_info()[: len(before)] == before
