@@ -23,7 +23,7 @@ from bellbound.sdp.cone import Cone
 from bellbound.sdp.descent import Descent, Scaled
 from bellbound.sdp.path import central_start
 from bellbound.sdp.program import Program, Triplets
-from bellbound.strategies import signs
+from bellbound.strategies import operators, signs
 from bellbound.strategies.classical import classical_within
 from bellbound.support import kernels
 from known import S
@@ -142,13 +142,28 @@ def test_the_path_ends_where_numpys_does_in_fewer_steps_whatever_the_threads(nam
 
 
 @needs_kernels
+@pytest.mark.parametrize("imaginary", [0, 1j])
+@pytest.mark.parametrize("dim", [1, 2, 5, 16])
+def test_small_eigensystems(dim, imaginary):
+    real, other = np.random.default_rng(dim).normal(size=(2, 7, dim, dim))
+    roots = real + imaginary * other
+    roots[0], roots[1, :, 1:], roots[2] = 0, 0, np.linalg.qr(roots[2]).Q
+    given = roots * np.resize([1, -1], dim) @ operators.adjoints(roots)
+    given[3] *= 1e-160
+    values, vectors = operators.eigensystems(given)
+    assert values == pytest.approx(np.linalg.eigvalsh(given), abs=1e-12)
+    assert given @ vectors == pytest.approx(vectors * values[:, np.newaxis], abs=1e-12)
+    assert np.allclose(operators.adjoints(vectors) @ vectors, np.eye(dim), rtol=0, atol=1e-13)
+
+
+@needs_kernels
 def test_sweeps_of_the_factor(monkeypatch):
-    problem = build.unit_diagonal(Task(bb.catalog.rxx22(13)))
-    start = np.random.default_rng(0).normal(size=(problem.size, 5)).astype("f")
+    problem = build.unit_diagonal(Task(bb.catalog.rxx22(203)))
+    start = np.random.default_rng(0).normal(size=(problem.size, 21)).astype("f")
     found = []
     for library in (kernels.library, None):
         monkeypatch.setattr(kernels, "library", library)
-        factor = burer_monteiro._Factor(problem, start)
+        factor = burer_monteiro._Factor(problem, start, threads=2)
         assert factor.sweeps(np.linspace(1, 1.7, 9)) == 9
         found.append(factor.vectors())
     assert found[0] == pytest.approx(found[1], abs=1e-4)
@@ -176,7 +191,7 @@ def test_descent_takes_the_same_steps(dtype, threads, monkeypatch):
 def test_the_kernels_for_any_processor_pass_these_tests():
     if "avx2" not in kernels.library._name:
         pytest.skip("they are the ones that run")
-    chosen = "labels or factor or path_ends or descent or annealing"
+    chosen = "labels or factor or eigen or path_ends or descent or annealing"
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", chosen]
     done = subprocess.run(command, env=os.environ | {"BELLBOUND_KERNELS": "plain"}, check=False)
     assert done.returncode == 0

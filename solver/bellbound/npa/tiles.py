@@ -19,8 +19,13 @@ from bellbound.problem.task import Task
 from bellbound.sdp.tiles import Tiles
 
 
+def is_plain(task: Task) -> bool:
+    """Whether it has tiles at all. At most levels, the strip is then the whole matrix."""
+    return bool(task.table) and not task.is_constrained and not task.commuting
+
+
 def _longest_shape(task: Task, level: Level) -> Shape | None:
-    if task.is_constrained or task.commuting or not task.table or level.depth > 4:
+    if not is_plain(task) or level.depth > 4:
         return None
     *shorter, longest = level.shapes(task.parties)
     alone = bool(shorter) and sum(shorter[-1]) < sum(longest)
@@ -38,9 +43,8 @@ def listed_share(task: Task, level: Level) -> float:
 
 def tiles_of(task: Task, level: Level) -> Tiles:
     shape, basis = _longest_shape(task, level), basis_of(task.parties, level)
-    parties = [party for party, length in zip(task.parties, shape or (), strict=True) if length]
-    letters = [party.letters for party in parties]
-    letters = letters or [0]
+    parties = [task.parties[p] for p, length in enumerate(shape or ()) if length]
+    letters = [party.letters for party in parties] or [0]
     grid = np.arange(basis.size - math.prod(letters), basis.size, dtype=np.int32).reshape(letters)
     lengths = np.sum([basis.spelled[p][1][rows] for p, rows in basis.rows.items()], axis=0)
     middle = partial(centre.matrix, basis, np.arange(basis.size))

@@ -20,8 +20,7 @@ from bellbound.sdp.unit_diagonal import UnitDiagonal
 from bellbound.support.log import log
 from bellbound.support.numerics import Array
 
-# An ADMM step takes about as long as this many of Cholesky's operations, for each n³ of its blocks.
-_ADMM_WORK = 50
+_ADMM_SECONDS = 2.2e-10  # of a step, for each n³ of its blocks
 _ADMM_SHARE = 0.25  # of the interior-point method's work, that ADMM may spend before it
 _FEWEST_ADMM_STEPS = 200  # fewer would not close a gap
 _BREAKDOWN = 1e-6  # a relative gap that only a failed interior-point method leaves
@@ -32,17 +31,19 @@ def solve(
     incumbent: Incumbent,
     judge: Judge,
     while_slow: Callable[[], None] = lambda: None,
+    tries_admm: bool = True,
 ) -> None:
     """ADMM goes first only where Newton's system is the larger cost, and the scales suit it.
 
     Args:
         while_slow: Called once if ADMM has not closed the gap in its first steps.
+        tries_admm: If not, ADMM runs only where the interior-point method cannot.
     """
     program = judge.program
     unknowns, sizes = len(program.costs), program.cone.sizes
-    newton = unknowns**3 / 3 * interior_point.TYPICAL_ITERATIONS
-    steps = newton / (_ADMM_WORK * sum((n + 30) ** 3 for n in sizes or (0,)))
-    budget = _ADMM_SHARE * steps
+    step_seconds = _ADMM_SECONDS * sum((n + 30) ** 3 for n in sizes or (0,))
+    steps = interior_point.seconds(unknowns) / step_seconds
+    budget = _ADMM_SHARE * steps * tries_admm
     if not interior_point.is_within_reach(unknowns, sizes):
         log.info("method: ADMM, since a Newton system of %d unknowns is out of reach", unknowns)
         budget = math.inf

@@ -28,11 +28,12 @@ _RANK_GROWTH = 1.5
 _DAMPING, _DAMPING_DELAY = 10.0, 24.0
 _SINGLE_PRECISION_GAP = 4e-7  # below this relative distance, float32 noise is what remains
 _FIRST_CHECK = 30  # sweeps; a check costs about eight
-_FIRST_COMPILED_CHECK = 150
+_FEW_ROWS, _FIRST_COMPILED_CHECK = 500, 150
 _STILL = 5.0  # gaps by which a row moves in one sweep, when the gap is about to close
-_COMPILED_BELOW = 1000  # rows; from there on, the BLAS has threads
+_ROWS_A_THREAD = 200
 _RITZ_DOUBT = 0.15  # Rayleigh-Ritz overestimates the least eigenvalue, by less than this share
 _LONGEST_BURST = 10**11  # n² r over the sweeps between two checks; a few seconds
+_UNWATCHED_WORK = 3 * 10**9  # the same between two looks at the clock, which the kernel lacks
 _MOST_STALLS = 8
 
 
@@ -43,11 +44,12 @@ class _Factor:
     the outer two couple to is then one slice, and its update is one matrix product.
     """
 
-    def __init__(self, problem: UnitDiagonal, vectors: Array) -> None:
+    def __init__(self, problem: UnitDiagonal, vectors: Array, threads: int = 1) -> None:
+        self._threads = max(min(threads, len(vectors) // _ROWS_A_THREAD), 1)
         order, (size, self._rank) = [1, 0, *range(2, len(problem.groups))], vectors.shape
         self._rows = [row for p in order for row in range(size)[problem.groups[p]]]
         single = vectors.dtype == np.float32
-        self.is_compiled = single and size < _COMPILED_BELOW and bool(kernels.library)
+        self.is_compiled = single and bool(kernels.library)
         width = -(-self._rank // 8) * 8 if self.is_compiled else self._rank
         self._unit, fields = np.zeros((2, size, width), dtype=vectors.dtype)
         self._unit[:, : self._rank] = vectors[self._rows]
@@ -71,10 +73,17 @@ class _Factor:
         Returns how many were made. The kernel stops once rows move by less than ``still``.
         """
         if self.is_compiled:
-            groups = [n for own in self._steps for n in (*own[0].shape, *map(kernels.address, own))]
-            plan = kernels.address(relaxations), len(relaxations), still**2
-            sizes = len(self._steps), self._unit.shape[1]
-            return int(kernels.library.sweep(kernels.integers(groups), *sizes, *plan))
+            groups = [
+                n for step in self._steps for n in (*step[0].shape, *map(kernels.address, step))
+            ]
+            sizes, made = (len(self._steps), self._unit.shape[1]), 0
+            most = 1 + _UNWATCHED_WORK // (self._unit.size * len(self._unit))
+            while len(own := relaxations[made : made + most]):
+                plan = kernels.address(own), len(own), still**2, self._threads
+                made += (count := kernels.library.sweep(kernels.integers(groups), *sizes, *plan))
+                if count < most or is_late():
+                    break
+            return made
         gemm = blas.sgemm if self._unit.dtype == np.float32 else blas.dgemm
         floor = np.finfo(self._unit.dtype).tiny  # keeps the rows of unused inputs at zero
         for made, relaxation in enumerate(relaxations.tolist(), 1):
@@ -96,15 +105,16 @@ class _Factor:
 def solve(incumbent: Incumbent, problem: UnitDiagonal, budget: float) -> None:
     """Sweep until the search is done, progress stops, or ``budget`` sweeps are spent."""
     rank = _bounded_rank(problem, _RANK_FACTOR * math.sqrt(problem.size) + _RANK_ROOM)
-    factor = _Factor(problem, scattered(problem.size, rank).astype(np.float32))
+    factor = _Factor(problem, scattered(problem.size, rank).astype(np.float32), incumbent.threads)
     mass = float(problem.absolute_row_sums.sum())
     single, sweeps, age, burst, stalls, previous = True, 0, 0, _FIRST_CHECK, 0, math.inf
     still = _STILL * max(incumbent.gap, _SINGLE_PRECISION_GAP)
-    if factor.is_compiled:  # its sweeps are cheap beside a check, and it sees when they may end
+    if factor.is_compiled and problem.size < _FEW_ROWS:  # it sees when its cheap sweeps may end
         burst = _FIRST_COMPILED_CHECK
     while budget > 0 and stalls < _MOST_STALLS:
-        longest = _LONGEST_BURST / (100 if factor.is_compiled else 1)  # the kernel has no clock
-        ages = np.arange(age, age + min(burst, math.ceil(longest / (rank * problem.size**2))))
+        ages = np.arange(
+            age, age + min(burst, math.ceil(_LONGEST_BURST / (rank * problem.size**2)))
+        )
         relaxations = 2 - _DAMPING / (ages + _DAMPING_DELAY)
         burst = factor.sweeps(relaxations, 0.0 if sweeps else still, incumbent.out_of_time)
         age, sweeps, budget = age + burst, sweeps + burst, budget - burst

@@ -82,7 +82,7 @@ class Descent:
             _aligned(dtype, len(tiles.classes), rank, rank),
         )
         self._history, self._curvatures = _aligned(dtype, _MEMORY, 2, size, rank), np.zeros(_MEMORY)
-        rectangles, members = tiles.rectangles()
+        rectangles, members = tiles.rectangles(threads)
         slots, moments = int((rectangles[:, 2] * rectangles[:, 4]).max()), len(scaled.compliance)
         ends = np.array([own.stop for own in tiles.classes], dtype=np.int64)
         rooms = (3 + threads) * size * rank, threads * slots, 2 * threads * moments

@@ -7,8 +7,8 @@ normalised units and leave out the constant.
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +116,17 @@ class Incumbent:
         """Prove a point on some rows of the matrix, such as those of a lower level."""
         if form.is_positive(point.dual):
             self.best = min(self.best, _with_margin(form, point), key=lambda proved: proved.value)
+
+    @contextmanager
+    def on(self, form: Form) -> Iterator[None]:
+        """Meanwhile take offers in another form of the same relaxation."""
+        self.prove()
+        before, self.problem = self.problem, form
+        try:
+            yield
+        finally:
+            self.prove()
+            self.problem = before
 
     def defer(self, lifting: Callable[[], None] | None) -> None:
         """Make these offers only if a bound is needed before the next ones come."""

@@ -15,7 +15,6 @@ from bellbound.support.log import log
 from bellbound.support.threads import thread_limit
 
 MOST_UNKNOWNS = 12_000  # one factorisation of this order takes about 10 s
-TYPICAL_ITERATIONS = 14
 _BLOCK_MATRICES = 48
 _KEPT = 12  # iterates, of which any may be the best once the method breaks down
 _LEAST_GAP = 1e-9
@@ -31,6 +30,11 @@ def is_within_reach(unknowns: int, sizes: tuple[int, ...], groups: int = 1) -> b
         unknowns, groups = unknowns * groups, 3
     entries = groups * unknowns**2 + _BLOCK_MATRICES * sum(n * n for n in sizes)
     return unknowns <= MOST_UNKNOWNS and fits(8 * entries)
+
+
+def seconds(unknowns: int) -> float:
+    """Roughly what the factorisations of a whole solve take, on one thread."""
+    return (4e-11 if compiled.is_available() else 15e-11) * float(unknowns) ** 3
 
 
 def solve(incumbent: Incumbent, judge: Judge) -> None:

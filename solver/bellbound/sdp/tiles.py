@@ -100,11 +100,12 @@ class Tiles:
         squares = (t.reshape(*m.shape, -1) for t, m in zip(tiles, self._members, strict=True))
         return [strip.reshape(-1, self.border), *squares]  # type: ignore[list-item]
 
-    def rectangles(self) -> tuple[Indices, Indices]:
+    def rectangles(self, threads: int) -> tuple[Indices, Indices]:
         """The slots as the kernel takes them: ``Rectangle`` in descent.c, and their rows."""
         n, b = self.size, self.border
-        starts = [0, *range(b, n, _STRIP_ROWS), n]
-        found = [(s * b, s, e - s, 0, b, s > 0, s == 0) for s, e in pairwise(starts)]
+        bands = threads if 2 * b > n else 1  # of the strip's square, which then lose its symmetry
+        starts = [*(b * k // bands for k in range(bands)), *range(b, n, _STRIP_ROWS), n]
+        found = [(s * b, s, e - s, 0, b, s >= b, (s, e) == (0, b)) for s, e in pairwise(starts)]
         slot, row = n * b, n
         for side in (len(tile) for members in self._members for tile in members):
             found.append((slot, row, side, row, side, False, True))

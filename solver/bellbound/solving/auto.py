@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
 from bellbound.proof import check
-from bellbound.sdp import admm, automatic, burer_monteiro, low_rank
+from bellbound.sdp import admm, automatic, burer_monteiro, interior_point, low_rank
 from bellbound.sdp.form import Form, Point
 from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.tiles import Tiles
@@ -28,6 +29,7 @@ from bellbound.support.log import log
 _SYMMETRY_FROM = 450  # moments; with fewer, the search for symmetry costs more than it saves
 _TILES_FROM, _MOST_LISTED = 250, 0.6  # rows, and their share of entries that are not free
 _FEW_UNKNOWNS = 3000  # the interior-point method then takes a second or two
+_FACTOR_SHARE, _FEWEST_ROUNDS = 0.4, 300  # of the interior-point method's cost, and worth a try
 _SEESAW_BATCHES = 3
 _FLOOR_FROM = 200  # rows; a smaller solve is over before anyone can stop it
 _FLOOR_GAP = 1e-7
@@ -55,8 +57,8 @@ def least_seconds(task: Task, level: Level) -> float:
     size = float(min(level.size(task.parties), 10**9))
     if build.has_unit_diagonal_form(task, level):
         return 1e-3 + 5e-8 * size**2
-    if size >= _TILES_FROM and tiles.listed_share(task, level) <= _MOST_LISTED:
-        return float(200 * 1.6e-7 * size**1.5 + 2e-11 * size**3)
+    if size >= _TILES_FROM and (share := tiles.listed_share(task, level)) <= _MOST_LISTED:
+        return 30 * low_rank.round_seconds(size, share * size**2) + 2e-11 * size**3
     return 2e-3 + 1e-6 * size**2 + 4e-9 * size**3
 
 
@@ -125,12 +127,41 @@ def _symmetry(incumbent: Incumbent, matrix: MomentMatrix) -> symmetry.Symmetry |
     return symmetry.find(matrix, lambda: time.perf_counter() > end)
 
 
+def _factor_first(incumbent: Incumbent, matrix: MomentMatrix) -> bool:
+    """Try Burer and Monteiro's method where Newton's is dear. Returns whether it was tried."""
+    task, level, size = matrix.task, matrix.basis.level, matrix.size
+    unknowns, slots = len(matrix.costs), tiles.listed_share(task, level) * size**2
+    newton = math.inf  # in rounds
+    if interior_point.is_within_reach(unknowns, (size,)):
+        newton = interior_point.seconds(unknowns) / low_rank.round_seconds(size, slots)
+    is_whole = tiles.is_plain(task) and size == matrix.basis.size
+    if _FACTOR_SHARE * newton < _FEWEST_ROUNDS or not is_whole:
+        return False
+    log.info("method: Burer-Monteiro with a penalty, since there are %d unknowns", unknowns)
+    layout = tiles.tiles_of(task, level)
+    with incumbent.on(layout.form):
+        method = low_rank.LowRank(incumbent, layout)
+        method.run(_FEWEST_ROUNDS)
+        if not incumbent.done():
+            _offer_strategy(incumbent, task)
+        if not incumbent.done():
+            method.run(_FACTOR_SHARE * newton)
+        # An interior-point method that is cut short has little to show, so it needs time to end.
+        if not incumbent.done() and method.rounds_left() < newton:
+            method.run()
+    return True
+
+
 def _moment_matrix(incumbent: Incumbent, matrix: MomentMatrix) -> None:
     _floor(incumbent, matrix.task, matrix.basis)
     if incumbent.done():
         return
     started = time.perf_counter()
-    program = Reduction(matrix, _symmetry(incumbent, matrix))
+    found = _symmetry(incumbent, matrix)
+    has_tried = not found and _factor_first(incumbent, matrix)
+    if has_tried and incumbent.done():
+        return
+    program = Reduction(matrix, found)
     log.info(
         "presolve: %d moments and %d rows become %d unknowns, blocks of %s and %d "
         "inequalities, in %.3g s",
@@ -140,4 +171,5 @@ def _moment_matrix(incumbent: Incumbent, matrix: MomentMatrix) -> None:
     lifting = Lifting(incumbent, program)
     lifting.contradiction()
     if not incumbent.done():
-        automatic.solve(incumbent, lifting, lambda: _offer_strategy(incumbent, matrix.task))
+        while_slow = partial(_offer_strategy, incumbent, matrix.task)
+        automatic.solve(incumbent, lifting, while_slow, not has_tried)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bellbound.problem.inequality import Inequality
 from bellbound.strategies import operators
-from bellbound.strategies.operators import Matrices, adjoints
+from bellbound.strategies.operators import Matrices, adjoints, eigensystems
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.support.numerics import Array, Indices
 from bellbound.support.threads import workers
@@ -191,7 +191,7 @@ class SeeSaw:
             own[:, :, b] = joint - own[:, :, a]
 
     def _best_part(self, advantage: Matrices, present: Matrices, held: bool) -> Matrices:
-        values, vectors = np.linalg.eigh(advantage)
+        values, vectors = eigensystems(advantage)
         chosen = values > 0
         if held or self._keeps_ranks.any():
             ranks = np.trace(present, axis1=-2, axis2=-1).real.round()
@@ -222,13 +222,13 @@ class SeeSaw:
 def _best_states(bell: Matrices, states: Matrices) -> tuple[Array, Matrices]:
     """The top eigenvalues and vectors, or a few Krylov steps towards them."""
     if bell.shape[-1] <= _WHOLE_SPECTRUM:
-        values, vectors = np.linalg.eigh(bell)
+        values, vectors = eigensystems(bell)
         return values[:, -1], vectors[..., -1]
     columns = [states[..., None]]
     for _ in range(_KRYLOV - 1):
         columns.append(bell @ columns[-1])
     basis = np.linalg.qr(np.concatenate(columns, axis=-1)).Q
-    values, vectors = np.linalg.eigh(adjoints(basis) @ (bell @ basis))
+    values, vectors = eigensystems(adjoints(basis) @ (bell @ basis))
     return values[:, -1], (basis @ vectors[..., -1:])[..., 0]
 
 

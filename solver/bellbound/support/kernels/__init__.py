@@ -22,8 +22,9 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the argument
     "advance": (None, c_void_p, c_void_p),
     "products": (None, c_void_p, c_void_p, *[c_int] * 4, c_void_p, c_void_p),
     "label": (c_int64, c_int, c_int64, *[c_void_p] * 6),
-    "sweep": (c_int, c_void_p, c_int, c_int, c_void_p, c_int, c_double),
+    "sweep": (c_int, c_void_p, c_int, c_int, c_void_p, c_int, c_double, c_int),
     "descend": (None, c_void_p, c_int, c_int),
+    "eigensystems": (None, c_void_p, c_int64, c_int, c_int, c_void_p, c_void_p),
     "branch": (c_int64, c_void_p, *[c_int] * 3, c_void_p, c_int, c_int, *[c_void_p] * 3, c_int64),
     "anneal": (None, c_void_p, c_void_p, c_int, c_int, *[c_void_p] * 5, c_int),
 }
