@@ -23,8 +23,9 @@ from bellbound.sdp.cone import Cone
 from bellbound.sdp.descent import Descent, Scaled
 from bellbound.sdp.path import central_start
 from bellbound.sdp.program import Program, Triplets
-from bellbound.strategies import operators, signs
+from bellbound.strategies import measurements, operators, signs
 from bellbound.strategies.classical import classical_within
+from bellbound.strategies.see_saw import SeeSaw
 from bellbound.support import kernels
 from known import S
 
@@ -150,10 +151,27 @@ def test_small_eigensystems(dim, imaginary):
     roots[0], roots[1, :, 1:], roots[2] = 0, 0, np.linalg.qr(roots[2]).Q
     given = roots * np.resize([1, -1], dim) @ operators.adjoints(roots)
     given[3] *= 1e-160
-    values, vectors = operators.eigensystems(given)
+    values, vectors = measurements.eigensystems(given)
     assert values == pytest.approx(np.linalg.eigvalsh(given), abs=1e-12)
     assert given @ vectors == pytest.approx(vectors * values[:, np.newaxis], abs=1e-12)
     assert np.allclose(operators.adjoints(vectors) @ vectors, np.eye(dim), rtol=0, atol=1e-13)
+
+
+@needs_kernels
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize(("outcomes", "pairs"), [(2, [[0], [1]]), (5, [[4, 0], [2, 3]])])
+def test_subspaces_are_shared_out_alike(outcomes, pairs, real, monkeypatch):
+    random, dim = np.random.default_rng(0), 7
+    game = bb.Inequality.from_probabilities(random.normal(size=(outcomes, 2, 3, 2)))
+    start = SeeSaw.at_random(game, dim, 5, real, random)._projectors[0]
+    rewards = random.normal(size=(*start[:, :, 1:].shape, 2)) @ [1, 0 if real else 1j]
+    rewards, keeps, found = rewards + operators.adjoints(rewards), np.arange(5) % 2 == 0, []
+    for library in (kernels.library, None):
+        monkeypatch.setattr(kernels, "library", library)
+        measurements.share_out(own := start.copy(), rewards, np.array(pairs), keeps)
+        found.append(own)
+    assert found[0] == pytest.approx(found[1], abs=1e-10)
+    assert np.vdot(rewards, (found[0] - start)[:, :, :-1]).real > 1
 
 
 @needs_kernels
@@ -191,7 +209,7 @@ def test_descent_takes_the_same_steps(dtype, threads, monkeypatch):
 def test_the_kernels_for_any_processor_pass_these_tests():
     if "avx2" not in kernels.library._name:
         pytest.skip("they are the ones that run")
-    chosen = "labels or factor or eigen or path_ends or descent or annealing"
+    chosen = "labels or factor or eigen or subspace or path_ends or descent or annealing"
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", chosen]
     done = subprocess.run(command, env=os.environ | {"BELLBOUND_KERNELS": "plain"}, check=False)
     assert done.returncode == 0

@@ -7,27 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bellbound.problem.scenario import Party
-from bellbound.support import kernels
 from bellbound.support.numerics import Array
 
 Matrices = NDArray[Any]  # real or complex
-_MOST_ROTATED = 16  # rows, as in kernels/jacobi.c
 
 
 def adjoints(matrices: Matrices) -> Matrices:
     return matrices.mT.conj() if matrices.dtype.kind == "c" else matrices.mT
-
-
-def eigensystems(matrices: Matrices) -> tuple[Array, Matrices]:
-    """NumPy's ``eigh``, whose LAPACK is slow on tiny matrices and makes threads wait for a lock."""
-    if not kernels.library or (dim := matrices.shape[-1]) > _MOST_ROTATED:
-        return np.linalg.eigh(matrices)
-    is_complex = matrices.dtype.kind == "c"
-    given = np.ascontiguousarray(matrices, complex if is_complex else float)
-    values, vectors, at = np.zeros(given.shape[:-1]), np.zeros_like(given), kernels.address
-    count = values.size // dim
-    kernels.library.eigensystems(at(given), count, dim, is_complex, at(values), at(vectors))
-    return values, vectors
 
 
 def letters(party: Party, projectors: Matrices) -> Matrices:

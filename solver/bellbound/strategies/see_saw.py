@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from bellbound.problem.inequality import Inequality
 from bellbound.strategies import operators
-from bellbound.strategies.operators import Matrices, adjoints, eigensystems
+from bellbound.strategies.measurements import eigensystems, share_out
+from bellbound.strategies.operators import Matrices, adjoints
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.support.numerics import Array, Indices
 from bellbound.support.threads import workers
@@ -46,12 +47,13 @@ class SeeSaw:
     ) -> None:
         self._inequality, self._parties = inequality, inequality.parties
         self._table, self._random = inequality.normalised(), random
-        self._projectors = list(measurements)
+        kind = np.result_type(float, *measurements)
+        self._projectors = [np.ascontiguousarray(own, kind) for own in measurements]
         self._dim, count = measurements[0].shape[-1], len(measurements[0])
         self._letters = list(map(operators.letters, self._parties, self._projectors))
         # Every start is maximally entangled, since a product state is hard to leave.
         size = self._dim ** len(self._parties)
-        self._states = np.zeros((count, size), dtype=measurements[0].dtype)
+        self._states = np.zeros((count, size), dtype=kind)
         self._states[:, :: max((size - 1) // max(self._dim - 1, 1), 1)] = self._dim**-0.5
         self._alike = np.zeros(count, bool) if alike is None else alike
         if self._alike.any():
@@ -138,7 +140,7 @@ class SeeSaw:
     def _keep(self, kept: Indices) -> None:
         self._states, self._values = self._states[kept], self._values[kept]
         self._keeps_ranks, self._alike = self._keeps_ranks[kept], self._alike[kept]
-        self._projectors = [own[kept] for own in self._projectors]
+        self._projectors = [np.ascontiguousarray(own[kept]) for own in self._projectors]
         self._letters = [own[kept] for own in self._letters]
         self._earlier = [None if own is None else own[kept] for own in self._earlier]
 
@@ -172,32 +174,12 @@ class SeeSaw:
         self._values = np.vecdot(self._states, (bell @ self._states[..., None])[..., 0]).real
 
     def _improve_measurements(self, p: int, fields: Matrices, held: bool) -> None:
-        """For pairs of outcomes, share out their joint subspace in the best way."""
-        party, own, identity = self._parties[p], self._projectors[p], np.eye(self._dim)
+        party, own = self._parties[p], self._projectors[p]
         rewards = fields.reshape(len(own), party.inputs, -1, self._dim, self._dim)
-        if party.is_binary:
-            own[:, :, :1] = self._best_part(rewards, own[:, :, :1], held)
-            own[:, :, 1] = identity - own[:, :, 0]
-            return
-        rewards = np.concatenate([rewards, np.zeros_like(rewards[:, :, :1])], axis=2)
-        outside = 1 + 2 * self._dim * np.abs(rewards).max()
-        for _ in range(_MOST_PAIRINGS):
-            a, b = self._random.permutation(party.outcomes)[party.outcomes % 2 :].reshape(2, -1)
-            joint = own[:, :, a] + own[:, :, b]
-            advantage = joint @ (rewards[:, :, a] - rewards[:, :, b]) @ joint
-            own[:, :, a] = self._best_part(
-                advantage - outside * (identity - joint), own[:, :, a], held
-            )
-            own[:, :, b] = joint - own[:, :, a]
-
-    def _best_part(self, advantage: Matrices, present: Matrices, held: bool) -> Matrices:
-        values, vectors = eigensystems(advantage)
-        chosen = values > 0
-        if held or self._keeps_ranks.any():
-            ranks = np.trace(present, axis1=-2, axis2=-1).real.round()
-            keeps = (held | self._keeps_ranks)[:, None, None, None]
-            chosen = np.where(keeps, np.arange(self._dim)[::-1] < ranks[..., None], chosen)
-        return np.asarray((vectors * chosen[..., None, :]) @ adjoints(vectors))
+        for _ in range(1 if party.is_binary else _MOST_PAIRINGS):
+            order = np.arange(2) if party.is_binary else self._random.permutation(party.outcomes)
+            pairs = order[party.outcomes % 2 :].reshape(2, -1)
+            share_out(own, rewards, pairs, held | self._keeps_ranks)
 
     def best(self) -> SeesawResult:
         """The best start, free of the rounding error that many sweeps have left in it."""

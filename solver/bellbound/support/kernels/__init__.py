@@ -25,6 +25,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the argument
     "sweep": (c_int, c_void_p, c_int, c_int, c_void_p, c_int, c_double, c_int),
     "descend": (None, c_void_p, c_int, c_int),
     "eigensystems": (None, c_void_p, c_int64, c_int, c_int, c_void_p, c_void_p),
+    "share_out": (None, c_void_p),
     "branch": (c_int64, c_void_p, *[c_int] * 3, c_void_p, c_int, c_int, *[c_void_p] * 3, c_int64),
     "anneal": (None, c_void_p, c_void_p, c_int, c_int, *[c_void_p] * 5, c_int),
 }
