@@ -15,7 +15,7 @@ from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
 from bellbound.reading.tasks import pose
-from bellbound.sdp import admm, interior_point, lagrangian, newton
+from bellbound.sdp import admm, interior_point, lagrangian, low_rank, newton
 from bellbound.solving import auto
 from known import HARDY, A, S
 
@@ -166,6 +166,25 @@ def test_a_higher_level_is_never_looser(name, level, flags):
     assert (result.level, bb.verify(result.certificate)) == (str(level), result.upper)
 
 
+@pytest.mark.parametrize(
+    ("outcomes", "inputs", "level"),
+    [((2, 2), (5, 6), 2), ((3, 2), (2, 3), 2), ((2, 2, 2), (2, 2, 2), 3), ((2, 2), (2, 3), 2)],
+)
+@pytest.mark.parametrize("rounds", [1, 2000])
+def test_the_factor_serves_any_level_and_hands_over(outcomes, inputs, level, rounds, monkeypatch):
+    inequality = random_table(outcomes, inputs)
+    other = bb.bound(inequality, level, gap=1e-7)
+    solve, calls = interior_point.solve, []
+    monkeypatch.setattr(interior_point, "solve", lambda *given: calls.append(solve(*given)))
+    monkeypatch.setattr(interior_point, "seconds", lambda _: 2.5 * rounds)
+    monkeypatch.setattr(low_rank, "round_seconds", lambda *_: 1.0)
+    monkeypatch.setattr(auto, "_FEWEST_ROUNDS", 1)
+    result = bb.bound(inequality, level, gap=1e-7 if rounds == 1 else 1e-4)
+    assert (result.status, bool(calls)) == ("optimal", rounds == 1)
+    assert other.relaxation_lower <= bb.verify(result.certificate) == result.upper
+    assert result.relaxation_lower <= other.upper
+
+
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_sparse_dual_closes_the_gap_in_a_few_hundred_rounds(seed, monkeypatch):
     step, rounds = lagrangian.Lagrangian.round, []
@@ -188,6 +207,8 @@ def test_a_wide_gap_comes_with_an_estimate(name, method, step, monkeypatch):
             raise KeyboardInterrupt
         return real(*given, **more)
 
+    monkeypatch.setattr(auto, "_FEWEST_ROUNDS", math.inf)
+    monkeypatch.setattr(interior_point, "seconds", lambda _: 100.0)
     close = bb.bound(catalog.from_name(name), level, gap=1e-2).estimate
     monkeypatch.setattr(method, step, interrupt)
     seen = []

@@ -16,7 +16,8 @@ from bellbound.support import threads
     [
         ("avis_ito:47", 2, 1e-6),
         ("i3322", 4, 1e-6),
-        ("avis_ito:8", 3, 1e-2),
+        ("avis_ito:5", 3, 1e-4),
+        ("rxx22:7:5", 2, 1e-4),
         ("rxx22:16:1", "1+AB", 3e-3),
     ],
 )
@@ -36,7 +37,7 @@ def test_the_see_saws_starts_are_shared_out_and_reach_the_same(name, monkeypatch
     one = bb.seesaw(inequality, 4, restarts=60, threads=1)
     assert seen == {threading.get_ident()}
     two = bb.seesaw(inequality, 4, restarts=60, threads=2)
-    assert len(seen) > 2
+    assert len(seen) > 1
     assert two.value == pytest.approx(one.value, abs=1e-9)
 
 
@@ -56,6 +57,7 @@ def test_an_interrupted_see_saw_keeps_the_best_of_all_threads():
 def test_a_worker_starts_no_threads_of_its_own():
     with threads.workers(2) as mapped:
         assert list(mapped(threads.allowed, [None, 8])) == [1, 1]
+    assert threads.allowed(8) == 8
 
 
 def test_a_solve_leaves_the_blas_as_it_found_it():

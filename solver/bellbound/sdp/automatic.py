@@ -23,6 +23,7 @@ from bellbound.support.numerics import Array
 _ADMM_SECONDS = 2.2e-10  # of a step, for each n³ of its blocks
 _ADMM_SHARE = 0.25  # of the interior-point method's work, that ADMM may spend before it
 _FEWEST_ADMM_STEPS = 200  # fewer would not close a gap
+_SLOWER = 8  # times as many under constraints
 _BREAKDOWN = 1e-6  # a relative gap that only a failed interior-point method leaves
 _SWEEPS_A_ROW = 8  # of Burer and Monteiro's method, which then cost as much as the other would
 
@@ -47,7 +48,10 @@ def solve(
     if not interior_point.is_within_reach(unknowns, sizes):
         log.info("method: ADMM, since a Newton system of %d unknowns is out of reach", unknowns)
         budget = math.inf
-    elif budget < _FEWEST_ADMM_STEPS or not program.is_well_scaled:
+    elif (
+        budget < _FEWEST_ADMM_STEPS * (1 if program.has_interior else _SLOWER)
+        or not program.is_well_scaled
+    ):
         why = (
             f"costs only {steps:.0f} ADMM steps"
             if program.is_well_scaled

@@ -1,15 +1,17 @@
 """A kind of program in which the dual is zero but on a strip and on some square tiles."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bellbound.sdp.form import Form, Point
 from bellbound.support.numerics import Array, Indices
 
-_STRIP_ROWS = 40
+_BAND_ROWS = 64
 
 
 class ListedForm(Form, Protocol):
@@ -65,11 +67,19 @@ class Tiles:
         ends = np.cumsum(np.bincount(row_classes)).tolist()
         self.classes = [slice(*own) for own in pairwise([0, *ends]) if own[0] < own[1]]
         self.size = n = len(row_classes)
-        self.border = b = n - grid.size
+        b = n - grid.size
         self._members = [np.moveaxis(grid, k, 0).reshape(c, -1) for k, c in enumerate(tile_counts)]
 
-        j, i = np.divmod(np.arange(b * n, dtype=np.int32), np.int32(b))
-        rows, columns, multiples = [i], [j], [np.where(j < b, 1, 2).astype(np.int8)]
+        # The strip is the lower triangle of its square, in bands, and then all rows below that.
+        cuts = np.linspace(0, b, math.ceil(b / _BAND_ROWS) + 1).astype(int).tolist()
+        self._strips = [(slice(s, e), slice(s, e)) for s, e in pairwise(cuts)]
+        self._strips += [(slice(s, e), slice(0, s)) for s, e in pairwise([*cuts[1:], n]) if s < e]
+        rows, columns, multiples = [], [], []
+        for down, across in self._strips:
+            i, j = np.mgrid[down, across].astype(np.int32).reshape(2, -1)
+            rows.append(j)
+            columns.append(i)
+            multiples.append(np.full(len(i), 1 + (down != across), dtype=np.int8))
         inputs: list[Indices] = []
         for members in self._members:
             i, j = (
@@ -91,33 +101,41 @@ class Tiles:
         self.form = listing(self.rows[self.listed], self.columns[self.listed])
         self.labels = np.full(len(self.rows), len(self.form.costs) - 1, dtype=np.int32)
         self.labels[self.listed] = self.form.labels
-        strip, *tiles = self._parts(self.labels)
-        for square in (strip[:b].T, *tiles):  # the rows of a tile rise, so its upper half is known
+        strips, tiles = self._parts(self.labels)
+        squares = (own.T for own in strips[: len(cuts) - 1])
+        for square in (*squares, *tiles):  # the rows of a tile rise, so its upper half is known
             square[...] = np.where(np.tri(square.shape[-1], dtype=bool), square.mT, square)
 
-    def _parts(self, slots: Array | Indices) -> list[Array]:
-        strip, *tiles = (slots[part] for part in self._slices)
-        squares = (t.reshape(*m.shape, -1) for t, m in zip(tiles, self._members, strict=True))
-        return [strip.reshape(-1, self.border), *squares]  # type: ignore[list-item]
+    def _parts(self, slots: NDArray[Any]) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
+        """The strip's matrices, and a stack of tiles for each axis of the grid."""
+        parts = (slots[part] for part in self._slices)
+        strips = [next(parts).reshape(down.stop - down.start, -1) for down, _ in self._strips]
+        return strips, [next(parts).reshape(*members.shape, -1) for members in self._members]
 
     def rectangles(self, threads: int) -> tuple[Indices, Indices]:
         """The slots as the kernel takes them: ``Rectangle`` in descent.c, and their rows."""
-        n, b = self.size, self.border
-        bands = threads if 2 * b > n else 1  # of the strip's square, which then lose its symmetry
-        starts = [*(b * k // bands for k in range(bands)), *range(b, n, _STRIP_ROWS), n]
-        found = [(s * b, s, e - s, 0, b, s >= b, (s, e) == (0, b)) for s, e in pairwise(starts)]
-        slot, row = n * b, n
+        found, slot, row = [], 0, self.size
+        for down, across in self._strips:
+            width, is_square = across.stop - across.start, down == across
+            for s, e in pairwise([*range(down.start, down.stop, _BAND_ROWS), down.stop]):
+                found.append([slot, s, e - s, across.start, width, is_square])
+                slot += (e - s) * width
         for side in (len(tile) for members in self._members for tile in members):
-            found.append((slot, row, side, row, side, False, True))
+            found.append([slot, row, side, row, side, True])
             slot, row = slot + side**2, row + side
-        rows = [np.arange(n), *(members.ravel() for members in self._members)]
+        loads = [0.0] * threads
+        for own in sorted(found, key=_work, reverse=True):
+            own.append(idlest := loads.index(min(loads)))
+            loads[idlest] += _work(own)
+        rows = [np.arange(self.size), *(members.ravel() for members in self._members)]
         return np.array(found, dtype=np.int64), np.concatenate(rows, dtype=np.int64)
 
     def gram(self, vectors: Array) -> Array:
         """The slots of ``vectors @ vectors.T``."""
         slots = np.empty(len(self.rows), dtype=vectors.dtype)
-        strip, *tiles = self._parts(slots)
-        np.matmul(vectors, vectors[: self.border].T, out=strip)
+        strips, tiles = self._parts(slots)
+        for strip, (down, across) in zip(strips, self._strips, strict=True):
+            np.matmul(vectors[down], vectors[across].T, out=strip)
         for tile, members in zip(tiles, self._members, strict=True):
             own = vectors[members]
             np.matmul(own, own.mT.copy(), out=tile)
@@ -125,9 +143,17 @@ class Tiles:
 
     def times(self, slots: Array, vectors: Array) -> Array:
         """The matrix of these slots, times ``vectors``. Slots with no multiple must be zero."""
-        (strip, *tiles), b = self._parts(slots), self.border
-        product: Array = strip @ vectors[:b]
-        product[:b] += strip[b:].T @ vectors[b:]
+        strips, tiles = self._parts(slots)
+        product: Array = np.zeros(vectors.shape, np.result_type(slots, vectors))
+        for strip, (down, across) in zip(strips, self._strips, strict=True):
+            product[down] += strip @ vectors[across]
+            if down != across:
+                product[across] += strip.T @ vectors[down]
         for tile, members in zip(tiles, self._members, strict=True):
             product[members] += tile @ vectors[members]
         return product
+
+
+def _work(rectangle: list[int]) -> float:
+    _, _, rows, _, columns, is_square = rectangle[:6]
+    return rows * columns * (0.6 if is_square else 1.0)

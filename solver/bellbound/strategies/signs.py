@@ -17,9 +17,9 @@ from bellbound.support.numerics import Array
 
 _GROWTH = 1.3  # the least factor by which a further row multiplies the nodes of a random table
 _SKIPPED = 0.2  # the share of first rows where a bound would cost more than it prunes
-_ANNEALING_WORK = 1.2e10  # table entries times sweeps
-_MOST_SWEEPS, _FEWEST_RUNS = 20_000, 24
-_HOT, _COLD = 1.0, 0.2  # temperatures, in typical fields
+_ANNEALING_WORK = 2.2e10  # table entries times sweeps
+_RUNS, _FEWEST_SWEEPS = 90, 500  # many short runs find more than a few long ones
+_HOT, _COLD = 0.7, 0.1  # temperatures, in typical fields
 _CHUNK = 4096  # partial sums that the NumPy search extends at once
 _FREE_ROWS = 26  # the most that are searched between two looks at the clock
 
@@ -131,10 +131,12 @@ class Tree:
 def annealed(table: Array, stop: Callable[[], bool]) -> Array:
     """The rows' signs at the end of the best of some seeded runs."""
     random, (rows, columns) = np.random.default_rng(0), table.shape
-    single = np.ascontiguousarray(table / np.sqrt((table**2).sum() * 2 / (rows + columns)), "f")
+    squares = np.sort(table**2, axis=None)
+    typical = squares[:-1].sum() or squares[-1]  # the entry that ties the marginals is far above
+    single = np.ascontiguousarray(table / np.sqrt(typical * 2 / (rows + columns)), "f")
     work = _ANNEALING_WORK / (1 if kernels.library else 10) / max(table.size, 200**2)
     work *= min(max((rows + columns) / 400, 0.5), 8) ** 1.2
-    sweeps = int(np.clip(work / _FEWEST_RUNS, 10, _MOST_SWEEPS))
+    sweeps = int(max(work / _RUNS, min(work, _FEWEST_SWEEPS), 10))
     temperatures = np.linspace(_HOT, _COLD, sweeps, dtype="f")
     thresholds = random.standard_exponential(50_000 + rows + columns, dtype=np.float32)
     best, best_signs = -math.inf, np.ones(rows)

@@ -26,7 +26,7 @@ _worker = threading.local()
 
 
 def _is_worker() -> bool:
-    return hasattr(_worker, "is_marked")
+    return getattr(_worker, "is_marked", False)
 
 
 def cores() -> int:
@@ -72,8 +72,28 @@ def workers(
     if threads == 1:
         yield map
         return
-    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "is_marked", True))
+    pool = ThreadPoolExecutor(threads - 1)
+
+    def mapped(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """The caller takes its share, since waking a thread takes long."""
+        waiting, done = iter(list(enumerate(items))), {}
+
+        def take() -> None:
+            before, _worker.is_marked = _is_worker(), True
+            try:
+                for index, item in waiting:
+                    done[index] = work(item)
+            finally:
+                _worker.is_marked = before
+                list(waiting)  # after an error, nothing more is begun
+
+        others = [pool.submit(take) for _ in range(threads - 1)]
+        take()
+        for other in others:
+            other.result()
+        return (done[index] for index in sorted(done))
+
     try:
-        yield pool.map
+        yield mapped
     finally:
         pool.shutdown(cancel_futures=True)

@@ -37,30 +37,43 @@ class Duel(NamedTuple):
     goal: float
 
 
-def _bound(name: str, level: str, gap: float, threads: int) -> float:
-    return bb.bound(bb.catalog.from_name(name), level, gap=gap, threads=threads).upper
+def _bound(name: str, level: str, gap: float, threads: int, positive: bool = False) -> float:
+    inequality = bb.catalog.from_name(name)
+    return bb.bound(inequality, level, gap=gap, threads=threads, positive=positive).upper
+
+
+def _device(inputs: int) -> bb.Behaviour:
+    angles = np.arange(inputs) * np.pi / inputs
+    return bb.Behaviour.from_qubits(0.7, angles, angles + np.pi / inputs / 2, 0.98, 0.97)
+
+
+def _guessing(inputs: int, threads: int) -> float:
+    return bb.guessing_probability({"A": 0, "B": 0}, _device(inputs), threads=threads).upper
 
 
 def _entropy(joint: bool, threads: int) -> float:
-    device = bb.Behaviour.from_qubits(0.7, [0, 1.5], [0.8, -0.7, 0.1], 0.98, 0.97)
-    return bb.entropy({"A": 0, "B": 0}, device, joint=joint, threads=threads).lower
+    return bb.entropy({"A": 0, "B": 0}, _device(3), joint=joint, threads=threads).lower
 
 
 def _see_saw(name: str, dim: int, restarts: int, threads: int) -> float:
     return bb.seesaw(bb.catalog.from_name(name), dim, restarts=restarts, threads=threads).value
 
 
+# Each method, on a problem that takes it a second or more.
 _THREADED: dict[str, Callable[[int], float]] = {
-    "Newton system: rxx22:7:5 at 2": partial(_bound, "rxx22:7:5", "2", 1e-6),
-    "Newton system: avis_ito:5 at 3": partial(_bound, "avis_ito:5", "3", 1e-6),
-    "blocks: i3322 at 5": partial(_bound, "i3322", "5", 1e-6),
+    "Newton system: guessing, 6 x 6 inputs": partial(_guessing, 6),
+    "Newton system in blocks: i3322 at 5": partial(_bound, "i3322", "5", 1e-6),
     "entropy nodes, joint": partial(_entropy, True),
     "entropy nodes, separate": partial(_entropy, False),
-    "see-saw: 200 starts on rxx22:10:5": partial(_see_saw, "rxx22:10:5", 6, 200),
+    "see-saw: 300 starts on rxx22:10:6": partial(_see_saw, "rxx22:10:6", 6, 300),
     "see-saw: 20 starts on cglmp:12": partial(_see_saw, "cglmp:12", 12, 20),
-    "sparse dual: rxx22:20:5 at 1+AB": partial(_bound, "rxx22:20:5", "1+AB", 1e-4),
-    "ADMM: rxx22:9:5 at 2": partial(_bound, "rxx22:9:5", "2", 1e-4),
-    "level 1: rxx22:2000:5": partial(_bound, "rxx22:2000:5", "1", 1e-5),
+    "factor: rxx22:2500:6 at 1": partial(_bound, "rxx22:2500:6", "1", 1e-5),
+    "factor: rxx22:24:6 at 1+AB": partial(_bound, "rxx22:24:6", "1+AB", 1e-4),
+    "factor: rxx22:13:6 at 2": partial(_bound, "rxx22:13:6", "2", 1e-4),
+    "ADMM in blocks: avis_ito:13 at 3": partial(_bound, "avis_ito:13", "3", 1e-6),
+    "ADMM in one block: rxx22:10:5 at 1+AB, p ≥ 0": partial(
+        _bound, "rxx22:10:5", "1+AB", 1e-5, positive=True
+    ),
 }
 
 

@@ -9,7 +9,7 @@
 #define MOST_PAIRS 16
 
 typedef struct { /* some slots, by rows. Its rows and its columns are listed in `members`. */
-    int64_t first_slot, first_row, rows, first_column, columns, is_mirrored, is_square;
+    int64_t first_slot, first_row, rows, first_column, columns, is_square, member;
 } Rectangle;
 
 typedef struct { /* as _Given in sdp/descent.py */

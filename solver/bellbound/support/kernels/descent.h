@@ -56,7 +56,7 @@ static void OWN(multiply)(OWN(Product) p) {
 }
 
 #define RECTANGLES(r) \
-    for (const Rectangle *r = g->rectangles + self->index; r < g->rectangles + g->rectangle_count; r += self->count)
+    for (const Rectangle *r = g->rectangles; r < g->rectangles + g->rectangle_count; r++) if (r->member % self->count == self->index)
 #define SLOTS(s, r) for (int64_t s = r->first_slot, end = s + r->rows * r->columns; s < end; s++)
 /* Each member has some rows of every array that has the factor's shape. */
 #define FIRST_ROW(index) (g->size * (index) / self->count)
@@ -94,7 +94,7 @@ static void OWN(find_ascent)(Member *self, const Given *g, Real *ascent, Real *p
         const int64_t *rows = g->members + r->first_row, *columns = g->members + r->first_column;
         SLOTS(s, r) sum[s - r->first_slot] = multiplier[s] + penalty * miss[s];
         OWN(multiply)((OWN(Product)){sum, g->factor, own, rows, columns, r->rows, r->columns, r->columns, 1, g->rank});
-        if (r->is_mirrored)
+        if (!r->is_square)
             OWN(multiply)((OWN(Product)){sum, g->factor, own, columns, rows, r->columns, r->rows, 1, r->columns, g->rank});
     }
     meet(self, 0);
