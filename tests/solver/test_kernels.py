@@ -87,7 +87,7 @@ PROGRAMS = {
     "one block": lambda: bell_program("i3322", "1+AB"),
     "numbers": lambda: bell_program("cglmp:3", "1+AB", positive=True),
     "symmetry": lambda: bell_program("i3322", 3, reduced=True),
-    "an arrow": lambda: random_program((50, 41, 37), 150, 21),
+    "an arrow": lambda: random_program((60, 51, 47, 55), 380, 21),
     "beyond the small routines": lambda: random_program((163,), 30),
 }
 

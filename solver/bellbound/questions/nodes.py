@@ -103,7 +103,9 @@ class Nodes:
 
     def _on_one_structure(self, options: Options, joint: bool) -> EntropyResult | None:
         count, threads = len(self.tasks), allowed(options.threads)
-        structure = self.structure()
+        moments = self.level.size(self.tasks[0].parties) ** 2 // 8  # roughly
+        with thread_limit(moments, threads):
+            structure = self.structure()
         side, sizes = structure.own + structure.common, structure.cone.sizes
         log.info(
             "presolve: %d nodes with %d rows and %d unknowns, %d of them shared",

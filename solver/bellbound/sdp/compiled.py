@@ -20,6 +20,7 @@ _EARLY_STEPS, _STUCK = 4, 0.1
 _MOST_FAILURES = 2  # steps in a row, in double precision
 _UNKNOWNS_A_THREAD = 200
 _STRIP_WORK = 3e10  # rows cubed between two looks at the clock
+_STRIP_ROWS = 512  # at least, for each further thread, or they would mostly wait
 _RIDGES = {True: (2e-7, 1e-5), False: (1e-15, 1e-13, 1e-11, 1e-9)}  # by whether it is single
 
 
@@ -34,7 +35,9 @@ def is_available() -> bool:
 class _Step(ctypes.Structure):
     _fields_ = (
         *kernels.fields(ctypes.c_double, "correctors least_gain most_gradients wanted purity"),
-        *kernels.fields(ctypes.c_double, "x_step s_step gap gradients converged upper lower lack"),
+        *kernels.fields(
+            ctypes.c_double, "x_step s_step gap gradients converged moved upper lower lack"
+        ),
     )
 
 
@@ -69,6 +72,8 @@ class State:
             block_threads(cone.sizes, threads),
         )
         given = _Given(*counts, *teams, *map(kernels.address, self._arrays), start.iterate.lack)
+        self._strip_work = _STRIP_WORK * (int(groups.max(initial=0)) + 1) ** 2
+        self._strip_rows = _STRIP_ROWS * (teams[0] - 1)
         self._library = kernels.library
         self.handle = self._library.set_up(ctypes.byref(given))
         if not self.handle:
@@ -84,7 +89,8 @@ class State:
         end = 0
         while end < len(self.y):
             tick()
-            end = min(math.ceil((end**3 + _STRIP_WORK) ** (1 / 3)), len(self.y))
+            further = math.ceil((end**3 + self._strip_work) ** (1 / 3))
+            end = min(max(further, end + self._strip_rows), len(self.y))
             if self._library.factorise(self.handle, end):
                 return False
         return True
@@ -118,6 +124,9 @@ def path(
             return
         step.wanted = wanted(step.lower)
         library.advance(state.handle, ctypes.byref(step))
+        if not step.moved:
+            single = False
+            continue
         x, y = state.x.copy(), state.y.copy()
         yield Iterate(x, y, step.lack, step.upper, step.lower, step.gap)
         if count < _EARLY_STEPS and step.x_step < _STUCK:  # X is far too small for its residual

@@ -42,7 +42,7 @@ class Program:
             need.
         groups: For each unknown, its group, or -1 if it is shared. No block has two groups.
         first_gap: The interior-point method starts with X at this many times the centre's inverse.
-        purity: If not zero, no iterate on the way has a residual above this share of its gap.
+        purity: If not zero, the share of its gap that a late iterate may keep as its residual.
     """
 
     cone: Cone

@@ -74,7 +74,7 @@ class Tiles:
         cuts = np.linspace(0, b, math.ceil(b / _BAND_ROWS) + 1).astype(int).tolist()
         self._strips = [(slice(s, e), slice(s, e)) for s, e in pairwise(cuts)]
         self._strips += [(slice(s, e), slice(0, s)) for s, e in pairwise([*cuts[1:], n]) if s < e]
-        rows, columns, multiples = [], [], []
+        rows, columns, multiples = (list[NDArray[Any]]() for _ in range(3))
         for down, across in self._strips:
             i, j = np.mgrid[down, across].astype(np.int32).reshape(2, -1)
             rows.append(j)

@@ -6,16 +6,20 @@ struct Job {
     void (*task)(const Path *, Block *, const Room *, const Job *);
     double *whole, first, second;
     Path *path;
+    int next;
 };
 
-static void do_block(void *given, int index, int member) {
-    const Job *job = given;
-    job->task(job->path, job->path->block + index, job->path->room + member, job);
+static void take_blocks(Member *self, void *given) {
+    Job *job = given;
+    const Path *p = job->path;
+    for (int k; (k = __atomic_fetch_add(&job->next, 1, __ATOMIC_RELAXED)) < p->blocks;)
+        job->task(p, p->block + k, p->room + self->index, job);
 }
 
 static void each_block(Path *p, Job job) {
     job.path = p;
-    deal(p->leader, p->blocks, do_block, &job);
+    if (p->block_threads > 1) call_all(p->leader, take_blocks, &job);
+    else BLOCKS(b) job.task(p, b, p->room, &job);
 }
 
 static void frame_of(const Path *p, Block *b, const Room *room, const Job *job) {

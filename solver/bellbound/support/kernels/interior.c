@@ -7,7 +7,7 @@
 
 typedef struct { /* as _Step in sdp/compiled.py */
     double correctors, least_gain, most_gradients, wanted, purity; /* given */
-    double x_step, s_step, gap, gradients, converged, upper, lower, lack; /* found */
+    double x_step, s_step, gap, gradients, converged, moved, upper, lower, lack; /* found */
 } Step;
 
 /* whole += factor times packed, or whole = that */
@@ -157,15 +157,12 @@ static double predict(Path *p, Step *step, double gap, double rows) {
     step->x_step = 1 / (1 - up), step->s_step = -1 / down;
     double shrink = fmax(gap_after(p, gap, step->x_step, step->s_step) / gap, 0);
     double aim = 0.55 * pow(shrink, fmax(1.35, 11 * pow(fmin(step->x_step, step->s_step), 2)));
-    return fmin(fmax(aim, fmin(0.05 * step->wanted / gap, 0.2)), 1); /* farther only costs digits */
+    return fmin(fmax(aim, fmin(0.05 * step->wanted / gap, 0.5)), 1); /* farther only costs digits */
 }
 
 /* With the Newton system factorised: the predictor, the correctors, and the move. The constants
- * are those of a search for the least time on the suite's tuning seeds. */
-static void advance_as_leader(Member *leader, void *given) {
-    Path *p = ((void **)given)[0];
-    Step *step = ((void **)given)[1];
-    p->leader = leader;
+ * are those of a search for the least time on the suite's tuning seeds. Returns whether it moved. */
+static int take_step(Path *p, Step *step) {
     double rows = p->numbers, gap = along(p, NULL), best = INFINITY;
     BLOCKS(b) rows += b->n;
     step->gradients = 0;
@@ -194,12 +191,22 @@ static void advance_as_leader(Member *leader, void *given) {
     /* A point that may end the solve must have no residual, nor one after which rounding may. */
     double spare = step->gap < 0.9 * step->wanted ? step->wanted - step->gap : step->gap / 3;
     if (step->converged && step->gap < (p->single ? 0.9 : 30) * step->wanted) purify(p, step, spare / 2 / rows);
-    else if (step->converged && step->purity) {
+    else if (step->converged && step->purity && step->gap < 0.02) {
         double gradients = step->gradients; /* these say nothing of the factor */
         purify(p, step, step->purity * step->gap / rows);
         step->gradients = gradients, step->converged = 1;
     }
+    /* Double precision must take such a step again, since from its end it might fail too. */
+    if (p->single && !step->converged && step->gap < 30 * step->wanted) return 0;
     move(p, step);
+    return 1;
 }
 
-EXPORT void advance(Path *p, Step *step) { lead_team(p->block_threads, advance_as_leader, (void *[]){p, step}); }
+static void advance_as_leader(Member *leader, void *given) {
+    Path *p = ((void **)given)[0];
+    Step *step = ((void **)given)[1];
+    p->leader = leader;
+    step->moved = take_step(p, step);
+}
+
+EXPORT void advance(Path *p, Step *step) { lead_team(team_of(p), advance_as_leader, (void *[]){p, step}); }

@@ -44,7 +44,7 @@ typedef struct {
     Member *leader;
     Room *room;
     /* The Newton system; see newton.c. */
-    int threads, single, end, panels, next_panel, broken, *first_column, *is_done;
+    int threads, single, end, panels, next_panel, broken, *first_column, *is_done, solved_panels;
     int64_t *panel_at, room_bytes;
     double ridge;
     void *system, *weight, *pivots, *vector, *sums;
@@ -57,6 +57,11 @@ typedef struct {
 #define NUMBERS(r) for (int64_t r = p->full - p->numbers; r < p->full; r++)
 #define CENTRE(r) p->centre[(r) - p->full + p->numbers]
 #define WHOLE (sizeof(double) * p->full)
+
+#define SHARED_SOLVES_FROM 1500 /* unknowns */
+
+/* The threads that stand by during a step. */
+INLINE int team_of(const Path *p) { return MAX(p->block_threads, p->unknowns < SHARED_SOLVES_FROM ? 1 : p->threads); }
 
 /* blocks.c */
 int find_frames(Path *p);

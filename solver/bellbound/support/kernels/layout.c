@@ -111,10 +111,10 @@ static void take_matrices(Path *p, const Given *g) {
     int64_t full = ROUND_UP(p->full, 8), square = ROUND_UP(largest * largest, 8);
     double *room = taken(p, sizeof(double) * (8 * full + 12 * m + 2 * rows), 1);
     int64_t each = 2 * square + ROUND_UP(work_for(largest), 8);
-    double *own = taken(p, sizeof(double) * each * p->block_threads, 1);
-    p->room = taken(p, sizeof(Room) * p->block_threads, 0);
+    double *own = taken(p, sizeof(double) * each * team_of(p), 1);
+    p->room = taken(p, sizeof(Room) * team_of(p), 0);
     if (p->failed) return;
-    EACH(k, p->block_threads) p->room[k] = (Room){own, own + square, own + 2 * square}, own += each;
+    EACH(k, team_of(p)) p->room[k] = (Room){own, own + square, own + 2 * square}, own += each;
     double **whole[] = {&p->frame, &p->turned, &p->plain, &p->target, &p->ds, &p->dx, &p->image, &p->kept};
     double **vectors[] = {&p->y, &p->costs, &p->dy, &p->kept_dy, &p->residual, &p->search, &p->solved, &p->applied};
     int **lists[] = {&p->order, &p->reach, &p->first_column, &p->is_done};

@@ -9,6 +9,7 @@
 
 #define TAKEN 4   /* panels at a time */
 #define DEPTH 128 /* columns of each that stay in the nearest cache */
+#define RUN 128
 #define LANES ((int)(VECTOR_BYTES / sizeof(Real)))
 #define WIDTH (VECTORS * LANES)
 #define AT(pointer) ((Vector *)(pointer))
@@ -56,9 +57,15 @@ void precondition(Path *p, const double *right, double *solved) {
     (p->single ? single_solve : double_solve)(p, right, solved);
 }
 
+static void solve_as_leader(Member *leader, void *path) {
+    Path *p = path;
+    p->leader = leader;
+    precondition(p, p->residual, p->solved);
+}
+
 /* The same in place, with the unknowns in the caller's order. */
 EXPORT void solve_system(Path *p, double *vector) {
     EACH(k, p->unknowns) p->residual[k] = vector[p->order[k]];
-    precondition(p, p->residual, p->solved);
+    lead_team(team_of(p), solve_as_leader, p);
     EACH(k, p->unknowns) vector[p->order[k]] = p->solved[k];
 }

@@ -150,48 +150,76 @@ static void OWN(factorise)(Member *self, void *path) {
     }
 }
 
-static void OWN(solve)(Path *p, const double *right, double *solved) {
+/* The members take the panels in turn. Each needs the last few only at its end. */
+static void OWN(forward)(Member *self, Path *p) {
     Real *v = p->vector, *pivots = p->pivots;
-    Vector *sums = p->sums;
-    double size = 1e-300; /* single precision would underflow on a tiny residual */
-    EACH(k, p->unknowns) size = MAX(size, fabs(right[k]));
-    EACH(k, p->panels * WIDTH) v[k] = k < p->unknowns ? (Real)(right[k] / size) : 0;
-    EACH(index, p->panels) {
+    for (int64_t index = self->index; index < p->panels; index += self->count) {
         const Vector *panel = AT(OWN(panel)(p, index));
-        int64_t low = index * WIDTH;
+        int64_t low = index * WIDTH, k = p->first_column[index];
         Vector known[4][VECTORS] = {0}, own[VECTORS];
-        for (int64_t k = p->first_column[index]; k < low; k += 4)
-            EACH(c, 4) EACH(t, VECTORS) known[c][t] += v[k + c] * panel[(k + c) * VECTORS + t];
+        for (int last = 0; last < 2; last++) {
+            if (last) wait_for(&p->solved_panels, (int)index);
+            for (int64_t end = last ? low : low - (self->count - 1) * WIDTH; k < end; k += 4)
+                EACH(c, 4) EACH(t, VECTORS) known[c][t] += v[k + c] * panel[(k + c) * VECTORS + t];
+        }
         EACH(t, VECTORS) own[t] = AT(v + low)[t] - (known[0][t] + known[1][t] + known[2][t] + known[3][t]);
 #pragma GCC unroll 32
         for (int c = 0; c < WIDTH; c++) {
             Real found = v[low + c] = own[c / LANES][c % LANES] * pivots[low + c];
             EACH(t, VECTORS) own[t] -= found * panel[(low + c) * VECTORS + t];
         }
+        STORE(p->solved_panels, (int)index + 1);
     }
-    /* On the way back, `sums` keeps each column's products apart by lane until its turn comes. */
-    memset(sums, 0, sizeof(Vector) * p->panels * WIDTH);
+}
+
+/* `sums` keeps each column's products apart by lane until its turn comes. The members have runs of
+ * RUN columns in turn. */
+static void OWN(backward)(Member *self, Path *p) {
+    Real *v = p->vector, *pivots = p->pivots;
+    Vector *sums = p->sums;
     for (int64_t index = p->panels - 1; index >= 0; index--) {
         const Real *panel = OWN(panel)(p, index);
-        int64_t low = index * WIDTH;
-        Real own[WIDTH];
-        EACH(c, WIDTH) {
-            own[c] = v[low + c];
-            EACH(t, LANES) own[c] -= sums[low + c][t];
-        }
+        int64_t low = index * WIDTH, first = p->first_column[index];
+        int turn = (int)(2 * p->panels - index);
+        if (low / RUN % self->count == self->index) {
+            Real own[WIDTH];
+            EACH(c, WIDTH) {
+                own[c] = v[low + c];
+                EACH(t, LANES) own[c] -= sums[low + c][t];
+            }
 #pragma GCC unroll 32
-        for (int c = WIDTH - 1; c >= 0; c--) {
-            Real found = v[low + c] = own[c] * pivots[low + c];
+            for (int c = WIDTH - 1; c >= 0; c--) {
+                Real found = v[low + c] = own[c] * pivots[low + c];
 #pragma GCC unroll 32
-            for (int k = 0; k < c; k++) own[k] -= found * panel[(low + k) * WIDTH + c];
-        }
+                for (int k = 0; k < c; k++) own[k] -= found * panel[(low + k) * WIDTH + c];
+            }
+            STORE(p->solved_panels, turn);
+        } else wait_for(&p->solved_panels, turn);
         Vector found[VECTORS];
         EACH(t, VECTORS) found[t] = AT(v + low)[t];
-        for (int64_t k = p->first_column[index]; k < low; k++) {
-            Vector sum = sums[k];
-            EACH(t, VECTORS) sum += found[t] * AT(panel)[k * VECTORS + t];
-            sums[k] = sum;
-        }
+        for (int64_t run = self->index * RUN; run < low; run += self->count * RUN)
+            for (int64_t k = MAX(run, first), end = MIN(run + RUN, low); k < end; k++) {
+                Vector sum = sums[k];
+                EACH(t, VECTORS) sum += found[t] * AT(panel)[k * VECTORS + t];
+                sums[k] = sum;
+            }
     }
+}
+
+static void OWN(substitute)(Member *self, void *path) {
+    OWN(forward)(self, path);
+    meet(self, 0);
+    OWN(backward)(self, path);
+}
+
+static void OWN(solve)(Path *p, const double *right, double *solved) {
+    Real *v = p->vector;
+    double size = 1e-300; /* single precision would underflow on a tiny residual */
+    EACH(k, p->unknowns) size = MAX(size, fabs(right[k]));
+    EACH(k, p->panels * WIDTH) v[k] = k < p->unknowns ? (Real)(right[k] / size) : 0;
+    memset(p->sums, 0, sizeof(Vector) * p->panels * WIDTH);
+    p->solved_panels = 0;
+    if (p->unknowns < SHARED_SOLVES_FROM) OWN(substitute)(&(Member){.count = 1}, p);
+    else call_all(p->leader, OWN(substitute), p);
     EACH(k, p->unknowns) solved[k] = size * v[k];
 }

@@ -17,9 +17,8 @@ struct Team {
     void (*work)(Member *, void *);
     void *given;
     int count, is_led;
-    void (*item)(void *, int, int); /* what the leader deals out; none ends the team */
-    void *item_given;
-    int items, next_item;
+    void (*call)(Member *, void *); /* what the leader calls for; none ends the team */
+    void *call_given;
 };
 
 void wait_for(const int *number, int least) {
@@ -42,21 +41,12 @@ double meet(Member *self, double share) {
     return sum;
 }
 
-static void take_items(Member *self) {
-    Team *t = self->team;
-    for (int k; (k = __atomic_fetch_add(&t->next_item, 1, __ATOMIC_RELAXED)) < t->items;) t->item(t->item_given, k, self->index);
-    meet(self, 0);
-}
-
-void deal(Member *leader, int count, void (*item)(void *, int, int), void *given) {
-    if (leader->count == 1) {
-        EACH(k, count) item(given, (int)k, 0);
-        return;
-    }
-    Team *t = leader->team;
-    t->item = item, t->item_given = given, t->items = count, t->next_item = 0;
+void call_all(Member *leader, void (*work)(Member *, void *), void *given) {
+    leader->team->call = work, leader->team->call_given = given;
     meet(leader, 0);
-    if (item) take_items(leader);
+    if (!work) return;
+    work(leader, given);
+    meet(leader, 0);
 }
 
 static void *take_part(void *member) {
@@ -67,10 +57,10 @@ static void *take_part(void *member) {
     unsigned mode = _mm_getcsr();
     _mm_setcsr(mode | _MM_FLUSH_ZERO_ON);
 #endif
-    if (self.team->is_led && self.index)
-        for (meet(&self, 0); self.team->item; meet(&self, 0)) take_items(&self);
-    else self.team->work(&self, self.team->given);
-    if (self.team->is_led && !self.index) deal(&self, 0, NULL, NULL);
+    Team *team = self.team;
+    if (!team->is_led || !self.index) team->work(&self, team->given);
+    else for (meet(&self, 0); team->call; meet(&self, 0)) team->call(&self, team->call_given), meet(&self, 0);
+    if (team->is_led && !self.index) call_all(&self, NULL, NULL);
 #ifdef __SSE__
     _mm_setcsr(mode);
 #endif

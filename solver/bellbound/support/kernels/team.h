@@ -20,8 +20,8 @@ void wait_for(const int *number, int least);
 /* Wait for all members. Each gets the sum of their shares. */
 double meet(Member *self, double share);
 
-/* Run `work` on the caller's thread, while the others stand by to help whenever it calls `deal`. */
+/* Run `work` on the caller's thread, while the others stand by to help whenever it uses `call_all`. */
 void lead_team(int threads, void (*work)(Member *, void *), void *given);
-/* Do `count` items, each on whichever member is free. That one's index is the last argument. */
-void deal(Member *leader, int count, void (*item)(void *, int, int), void *given);
+/* Have every member of a led team run `work`. */
+void call_all(Member *leader, void (*work)(Member *, void *), void *given);
 #endif
