@@ -30,7 +30,7 @@ tables:
 
 # `make suite`: everyday problems against every peer, at the tolerance above.
 suite:
-  seed: 4  # the solver is tuned on seeds 1 and 3
+  seed: 5  # the solver is tuned on others
   peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt]
   time_limit: 10  # seconds; a later answer is a failure
   families: []  # none means all

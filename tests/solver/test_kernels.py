@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import bellbound as bb
+from bellbench.suite import families
 from bellbound.npa import build, tiles, words
 from bellbound.npa.basis import basis_of
 from bellbound.npa.level import resolve_level
@@ -276,3 +277,18 @@ def test_the_see_saw_violates_the_five_party_inequality_of_tura():
     tura += sum(a[0] * b[1] - (a[0] * b[0] + a[1] * b[1]) / 2 for a, b in pairs)
     assert bb.classical(tura).value == 10
     assert bb.seesaw(tura).value == pytest.approx(10.151464, abs=1e-6)
+
+
+@needs_kernels
+@pytest.mark.parametrize(("seed", "index"), [(14, 7), (47, 7), (50, 7), (55, 4)])
+def test_a_sudden_convergence_in_single_precision_needs_no_qr(seed, index, monkeypatch):
+    monkeypatch.setattr(interior, "path", None)
+    assert families.draw("games", seed, 0)[index].solve(1e-6, 1).status == "optimal"
+
+
+def test_annealing_reaches_the_exact_value_despite_heavy_marginals():
+    table = np.random.default_rng(0).uniform(-1, 1, (27, 27))
+    table[0] *= 3
+    inequality = bb.Inequality.from_correlators(table)
+    short = classical_within(inequality, 100)
+    assert (short.exact, short.value) == (False, pytest.approx(bb.classical(inequality).value))

@@ -11,9 +11,11 @@ import naive
 from bellbound import catalog
 from bellbound.npa import build, tiles
 from bellbound.npa.level import resolve_level
-from bellbound.presolve import symmetry
+from bellbound.presolve import reduction, symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
+from bellbound.questions.adversary import secret
+from bellbound.questions.guessing import guessing_task
 from bellbound.reading.tasks import pose
 from bellbound.sdp import admm, interior_point, lagrangian, low_rank, newton
 from bellbound.solving import auto
@@ -105,6 +107,20 @@ def test_first_order_steps_work_on_the_blocks(name, monkeypatch):
     monkeypatch.setattr(interior_point, "MOST_UNKNOWNS", -1)
     result = bb.bound(catalog.from_name(name), 2, gap=1e-5)
     assert (result.status, result.upper) == ("optimal", pytest.approx(expected, rel=1e-5))
+
+
+def test_a_behaviour_only_fixes_moments_and_leaves_the_others_whole(monkeypatch):
+    device = bb.Behaviour.from_qubits(0.7, [0, 1.5], [0.8, -0.7], 0.98, 0.97)
+    task = guessing_task(secret({"A": 0}, device))
+    matrix = build.moment_matrix(task, resolve_level(2, task))
+    quick = Reduction(matrix)
+    monkeypatch.setattr(reduction, "_DENSE_EQUALITIES", 0)
+    general = Reduction(matrix)
+    assert (quick.is_orthogonal, general.is_orthogonal) == (True, False)
+    y = np.random.default_rng(0).normal(size=len(matrix.costs) - 2 - 8)
+    assert quick.at(y) == pytest.approx(general.at(y))
+    assert quick.moments(y) == pytest.approx(general.moments(y))
+    assert quick.span @ np.append(1, y) == pytest.approx(general.moments(y))
 
 
 def test_a_factorisation_in_strips_is_choleskys(monkeypatch):

@@ -92,7 +92,9 @@ class Basis:
     def key_of(self, word: Word) -> int | None:
         """The key of any word; None if no entry can have it."""
         if word not in self._known_keys:
-            both = self._number(word), self._number(adjoint(word, self.parties))
+            own, other = self._number(word), adjoint(word, self.parties)
+            is_own_adjoint = sorted(other) == list(word) and len(dict(word)) == len(word)
+            both = own, own if is_own_adjoint else self._number(other)
             self._known_keys[word] = None if None in both else min(key or 0 for key in both)
         return self._known_keys[word]
 

@@ -101,7 +101,7 @@ def moment_matrix(task: Task, level: Level) -> MomentMatrix:
         return matrix
     if task.has_norms:
         matrix = MomentMatrix(task, basis, useful_rows(matrix))
-    found = [*_norms(matrix), *_zeros(matrix)]
+    found = [*(_norms(matrix) if task.has_norms else ()), *_zeros(matrix)]
     return MomentMatrix(task, basis, matrix.rows, found) if found else matrix
 
 

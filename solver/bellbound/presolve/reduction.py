@@ -4,6 +4,7 @@ Equalities are solved, symmetric moments are merged, and rows that depend on oth
 Only speed depends on any of this, since a point is lifted back before it is proved.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
 
 _DENSE_ENTRIES = 60_000  # of the map from the moments to the matrix
+_DENSE_EQUALITIES = 10**6
 _NOISE = 1e-11
 _NONE: Indices = np.zeros(0, dtype=int)
 
@@ -41,16 +43,18 @@ class Reduction(Program):
 
     Attributes:
         misfit: By how much the equalities contradict each other.
-        span: Maps 1 and the unknowns to the moments; None if those are the same.
     """
+
+    _equal: Indices
+    _equalities: Equalities | None
 
     def __init__(self, matrix: MomentMatrix, symmetry: Symmetry | None = None) -> None:
         self.matrix, self.symmetry = matrix, symmetry
         linear, task, count = matrix.linear, matrix.task, len(matrix.costs)
         self.has_interior = not task.conditions and not task.has_norms
         self.is_well_scaled = not task.has_norms  # moments of free operators span many decades
-        if symmetry is None and not len(linear.signs):
-            self._take_whole()
+        self._touched: Indices | slice = slice(None)
+        if symmetry is None and self._takes_whole():
             return
         dense = (matrix.size**2 // 2 + len(linear.signs)) * count <= _DENSE_ENTRIES
         dense = symmetry.is_dense if symmetry else dense
@@ -58,7 +62,7 @@ class Reduction(Program):
         constraints = matrices.assembled(
             linear.values, linear.constraints, linear.moments, shape, dense
         )
-        self._equal: Indices = np.flatnonzero(linear.signs == 0)
+        self._equal = np.flatnonzero(linear.signs == 0)
         self._signed: Indices = np.flatnonzero(linear.signs)
         self._equalities = (
             Equalities(constraints[self._equal][:, :-1]) if len(self._equal) else None
@@ -81,7 +85,7 @@ class Reduction(Program):
         if solved:
             span, start = span @ solved.solutions, start[solved.free]
         self.start = start[1:]
-        self.span: Matrix = span[symmetry.embedding] if symmetry else span
+        self.span = span[symmetry.embedding] if symmetry else span
         totals = self.span.T @ matrix.costs
         self.constant, self.costs = float(totals[0]), totals[1:]
 
@@ -96,19 +100,45 @@ class Reduction(Program):
         self.centre = np.concatenate([*(block.centre for block in self._blocks), slack])
         self.is_orthogonal = not solved and not len(slack)  # the columns of ``operator``
 
-    def _take_whole(self) -> None:
-        """With nothing to solve or merge, each moment is an unknown."""
-        matrix, upper = self.matrix, triangle(self.matrix.size).upper
-        self._equal = self._signed = self._number_of = _NONE
-        self._equalities, self.span, self._shares, self.misfit = None, None, np.zeros(0), 0.0
-        labels, middle = matrix.labels[upper], centre.matrix(matrix.basis, matrix.rows)
-        entries = np.flatnonzero((labels > 0) & (labels < len(matrix.costs) - 1))
-        self.triplets = Triplets(entries, labels[entries] - 1, np.ones(len(entries)))
-        self.cone, self.is_orthogonal = Cone((matrix.size,), 0), True
-        self.offset, self.centre = 1.0 * (labels == 0), middle[upper]
-        self.constant, self.costs = float(matrix.costs[0]), matrix.costs[1:-1]
-        self.start = matrix.nearest_moments(middle)[1:-1]
+    def _takes_whole(self) -> bool:
+        """If the constraints only fix moments, as a behaviour does, each other is an unknown."""
+        matrix, linear, count = self.matrix, self.matrix.linear, len(self.matrix.costs)
+        is_free, rows = np.ones(count, dtype=bool), len(linear.signs)
+        is_free[linear.moments] = is_free[0] = is_free[-1] = False
+        touched, self._fixed = np.flatnonzero(~is_free[:-1]), np.eye(1, count)[0]
+        self._equalities = None
+        self.misfit = 0.0
+        if rows:
+            is_small = len(touched) - 1 <= rows <= _DENSE_EQUALITIES / len(touched)
+            if linear.signs.any() or matrix.lemmas or not is_small:
+                return False
+            columns, shape = np.searchsorted(touched, linear.moments), (rows, len(touched) + 1)
+            system = matrices.assembled(linear.values, linear.constraints, columns, shape, True)
+            if len((solved := Equalities(system[:, :-1])).free) > 1:
+                return False
+            self._equalities, self._fixed[touched] = solved, solved.solutions[:, 0]
+            self.misfit = float(np.abs(solved.misfit).max())
+        self._touched, self._free = touched, np.flatnonzero(is_free)
+        self._equal = np.arange(rows)
+        self._signed = self._number_of = _NONE
+        upper, middle = triangle(matrix.size).upper, centre.matrix(matrix.basis, matrix.rows)
+        entries = np.flatnonzero(is_free[labels := matrix.labels[upper]])
+        unknowns = (np.cumsum(is_free) - 1)[labels[entries]]
+        self.triplets = Triplets(entries, unknowns, np.ones(len(entries)))
+        self.cone, self.is_orthogonal, self._shares = Cone((matrix.size,), 0), True, np.zeros(0)
+        self.offset, self.centre = self._fixed[labels], middle[upper]
+        self.constant, self.costs = float(matrix.costs @ self._fixed), matrix.costs[self._free]
+        self.start = matrix.nearest_moments(middle)[self._free]
         self._blocks = [_Block(0, np.arange(matrix.size), None, self.centre)]
+        return True
+
+    @cached_property
+    def span(self) -> Matrix:
+        """Maps 1 and the unknowns to the moments."""
+        fixed, count = np.flatnonzero(self._fixed), len(self._free)
+        values, rows = np.append(self._fixed[fixed], np.ones(count)), np.append(fixed, self._free)
+        columns = np.append(0 * fixed, np.arange(1, count + 1))
+        return matrices.assembled(values, rows, columns, (len(self._fixed), count + 1))
 
     def _found_blocks(self, span: Matrix, middle: Array) -> list[_Block]:
         symmetry = self.symmetry
@@ -165,9 +195,11 @@ class Reduction(Program):
         return self.matrix.size
 
     def moments(self, y: Array) -> Array:
-        if self.span is None:
-            return np.concatenate([[1.0], y, [0.0]])
-        return np.asarray(self.span @ np.concatenate([[1.0], y]))
+        if isinstance(self._touched, slice):
+            return np.asarray(self.span @ np.concatenate([[1.0], y]))
+        moments: Array = self._fixed.copy()
+        moments[self._free] = y
+        return moments
 
     def lifted(self, x: Array) -> Point:
         """The dual point of the whole relaxation, symmetric and with no residual."""
@@ -191,7 +223,8 @@ class Reduction(Program):
         weights = np.zeros(len(linear.signs))
         weights[self._signed] = np.maximum(numbers, 0.0)[self._number_of] * self._shares
         if self._equalities:
-            weights[self._equal] = self._equalities.weights(totals - linear.pull(weights))
+            wanted = totals - linear.pull(weights)
+            weights[self._equal] = self._equalities.weights(wanted[self._touched])
         return weights
 
     def contradiction(self) -> Point:

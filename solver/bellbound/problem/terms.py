@@ -36,7 +36,9 @@ class Terms:
         values = self.values.tolist()
         largest = max(map(abs, values), default=0.0)
         finite = math.isfinite(self.constant) and all(map(math.isfinite, values))
-        if not (finite and 0 <= self.rounding < math.inf) or largest > _WIDEST_RANGE * self.scale:
+        has_norms = any(party.is_free for party in self.parties)
+        is_wide = has_norms and largest > _WIDEST_RANGE * self.scale
+        if is_wide or not (finite and 0 <= self.rounding < math.inf):
             raise InputError("the coefficients are too large for double precision; rescale them")
 
     @classmethod

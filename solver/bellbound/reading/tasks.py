@@ -121,8 +121,10 @@ def _flag(name: str, value: object) -> bool:
 def flattened(subject_to: SubjectTo) -> list[Given]:
     if subject_to is None:
         return []
-    several = isinstance(subject_to, Iterable) and not isinstance(subject_to, str)
-    items: Sequence[object] = list(subject_to) if several else [subject_to]  # type: ignore[arg-type]
+    if isinstance(subject_to, Given):
+        return [subject_to]
+    several = isinstance(subject_to, Iterable)
+    items: Sequence[object] = list(subject_to) if several else [subject_to]
     found: list[Given] = []
     for item in items:
         if isinstance(item, Given):
