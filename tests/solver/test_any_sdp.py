@@ -112,6 +112,16 @@ def test_without_a_trace_bound_it_is_an_estimate(file, capsys):
     assert 1 <= json.loads(capsys.readouterr().out)["upper"] <= 1 + 1e-6
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ray_of_full_rank_is_found(seed):
+    random = np.random.default_rng(seed)
+    root, *matrices = random.normal(size=(7, 20, 20))
+    ray = root @ root.T / np.linalg.norm(root @ root.T)
+    objective, *others = (own + own.T - 2 * np.vdot(own, ray) * ray for own in matrices)
+    problem = problem_of([own.trace() for own in others], [objective + 10 * ray, *others])
+    assert bb.sdp.solve(problem).status == "unbounded"
+
+
 def test_infeasible_and_unbounded_are_told_apart():
     first = np.diag([1.0, 0.0])
     assert bb.sdp.solve(problem_of([-1], [np.eye(2), np.eye(2)])).status == "infeasible"

@@ -21,7 +21,8 @@ from bellbound.support import threads
         ("rxx22:16:1", "1+AB", 3e-3),
     ],
 )
-def test_a_bound_is_proved_on_any_number_of_threads(name, level, gap):
+def test_a_bound_is_proved_on_any_number_of_threads(name, level, gap, monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 3)
     inequality = bb.catalog.from_name(name)
     one, three = (bb.bound(inequality, level, gap=gap, threads=count) for count in (1, 3))
     assert three.status == "optimal"
@@ -31,6 +32,7 @@ def test_a_bound_is_proved_on_any_number_of_threads(name, level, gap):
 
 @pytest.mark.parametrize("name", ["rxx22:4:1", "cglmp:4"])
 def test_the_see_saws_starts_are_shared_out_and_reach_the_same(name, monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 2)
     sweep, seen = SeeSaw._sweep, set()
     monkeypatch.setattr(SeeSaw, "_sweep", lambda own: seen.add(threading.get_ident()) or sweep(own))
     inequality = bb.catalog.from_name(name)
@@ -57,7 +59,7 @@ def test_an_interrupted_see_saw_keeps_the_best_of_all_threads():
 def test_a_worker_starts_no_threads_of_its_own():
     with threads.workers(2) as mapped:
         assert list(mapped(threads.allowed, [None, 8])) == [1, 1]
-    assert threads.allowed(8) == 8
+    assert threads.allowed(10**4) == threads.cores()
 
 
 def test_a_solve_leaves_the_blas_as_it_found_it():

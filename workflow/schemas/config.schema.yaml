@@ -13,7 +13,7 @@ default:
   disturbance_limit: 0.2
   repeat_within: 1.25
   suite:
-    {seed: 4, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
+    {seed: 5, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
      most: 0}
   key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:

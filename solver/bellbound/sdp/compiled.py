@@ -116,6 +116,7 @@ def path(
     def is_factorised(ridge: float) -> bool:
         return state.factorises(single, ridge, tick)
 
+    unmet = 1.0  # the share of its first residual that X still has
     for count in range(MOST_ITERATIONS):
         if library.scale(state.handle):
             return
@@ -129,7 +130,8 @@ def path(
             continue
         x, y = state.x.copy(), state.y.copy()
         yield Iterate(x, y, step.lack, step.upper, step.lower, step.gap)
-        if count < _EARLY_STEPS and step.x_step < _STUCK:  # X is far too small for its residual
+        unmet *= 1 - step.x_step
+        if count < _EARLY_STEPS and step.x_step < _STUCK < unmet:  # X is far too small for it
             state.x *= 10
         is_sound = bool(step.converged) and max(step.x_step, step.s_step) >= SHORTEST_STEP
         failures = 0 if single or is_sound else failures + 1

@@ -17,6 +17,7 @@ from bellbound.support.threads import thread_limit
 MOST_UNKNOWNS = 12_000  # one factorisation of this order takes about 10 s
 _BLOCK_MATRICES = 48
 _KEPT = 12  # iterates, of which any may be the best once the method breaks down
+_FAR = 0.1  # a relative gap at which no breakdown is owed to rounding
 _LEAST_GAP = 1e-9
 
 
@@ -89,8 +90,12 @@ def iterates(
             for iterate in compiled.path(program, start, tick, wanted, threads):
                 last.append(iterate)
                 yield iterate
-            if not newton.can_use_qr(program):
+            is_far = last[0].gap > _FAR * max(abs(last[0].lower), 1)
+            if is_far and is_within_reach(len(program.costs), program.cone.sizes):
+                log.info("interior point: the long steps led nowhere, so shorter ones start anew")
+            elif newton.can_use_qr(program):
+                log.info("interior point: Cholesky's factor has lost its digits, so QR takes over")
+                start = start._replace(iterate=last[0])
+            else:
                 return
-            log.info("interior point: Cholesky's factor has lost its digits, so QR takes over")
-            start = start._replace(iterate=last[0])
         yield from interior.path(program, start, tick)

@@ -131,11 +131,12 @@ def _factor_first(incumbent: Incumbent, matrix: MomentMatrix) -> bool:
     """Try Burer and Monteiro's method where Newton's is dear. Returns whether it was tried."""
     task, level, size = matrix.task, matrix.basis.level, matrix.size
     unknowns, slots = len(matrix.costs), tiles.listed_share(task, level) * size**2
-    newton = math.inf  # in rounds
+    pace, newton = low_rank.round_seconds(size, slots), math.inf  # the second in rounds
     if interior_point.is_within_reach(unknowns, (size,)):
-        newton = interior_point.seconds(unknowns) / low_rank.round_seconds(size, slots)
+        newton = interior_point.seconds(unknowns) / pace
     is_whole = tiles.is_plain(task) and size == matrix.basis.size
-    if _FACTOR_SHARE * newton < _FEWEST_ROUNDS or not is_whole:
+    is_in_time = time.perf_counter() + 6 * pace < incumbent.deadline  # to set out and to prove
+    if _FACTOR_SHARE * newton < _FEWEST_ROUNDS or not (is_whole and is_in_time):
         return False
     log.info("method: Burer-Monteiro with a penalty, since there are %d unknowns", unknowns)
     layout = tiles.tiles_of(task, level)

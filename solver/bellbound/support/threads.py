@@ -35,10 +35,11 @@ def cores() -> int:
 
 
 def allowed(threads: int | None) -> int:
-    """The threads asked for, or else as many as the environment gives the BLAS."""
+    """The threads asked for, or else as many as the environment gives the BLAS, if cores allow."""
     if _is_worker():
         return 1
-    return threads or max((library.num_threads or 1 for library, _ in _LIBRARIES), default=1)
+    most = threads or max((library.num_threads or 1 for library, _ in _LIBRARIES), default=1)
+    return min(most, cores()) if most > 1 else 1
 
 
 def block_threads(sizes: Sequence[int], threads: int) -> int:
@@ -53,7 +54,7 @@ def thread_limit(size: int, threads: int | None) -> Iterator[None]:
     """At most ``threads`` BLAS threads, or what the environment sets, for a matrix of this size."""
     changed = []
     for library, is_numpys in () if _is_worker() else _LIBRARIES:
-        wanted = 1 if is_numpys or size < _THREADS_PAY_FROM else threads
+        wanted = 1 if is_numpys or size < _THREADS_PAY_FROM else threads and allowed(threads)
         if wanted and (before := library.num_threads) != wanted:
             library.set_num_threads(wanted)
             changed.append((library, before))

@@ -178,7 +178,9 @@ static int take_step(Path *p, Step *step) {
         relative(p, p->ds, &s_least, NULL);
         double x_step = -share / x_least, s_step = -share / s_least, lacking = 1 - fmin(x_step, s_step);
         double left = fmax(gap_after(p, gap, x_step, s_step) / gap, p->lack ? lacking : 0) + 0.015 * lacking;
-        if (count && !(left < best)) break;
+        /* On the way to a ray the gap must grow, so a far longer step beats a very short one. */
+        double longest = fmax(step->x_step, step->s_step);
+        if (count && !(left < best) && !(longest < 0.2 && fmax(x_step, s_step) > 3 * longest)) break;
         step->converged = converged, step->x_step = x_step, step->s_step = checked(p, p->ds, s_step, margin);
         step->gap = gap_after(p, gap, x_step, step->s_step);
         memcpy(p->kept, p->dx, WHOLE);
