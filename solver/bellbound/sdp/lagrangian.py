@@ -73,9 +73,8 @@ class Lagrangian:
             add_to_diagonal(hessian, _DUAL_CURVATURE * max(load, self._unit))
             own.inverses[k] = _inverse(hessian)
         own.round(_STEPS, penalty, _DUAL_STEP)
-        if (
-            self.rounds % 4 == 0
-        ):  # rounding takes it off the dual's affine set, as other costs would
+        # Rounding takes the multiplier off the dual's affine set, which acts like other costs.
+        if self.rounds % 4 == 0:
             self.multiplier += self.scaled.spread(self._pull - self.scaled.nearest(self.multiplier))
 
     def recall(self, multiplier: Array, share: float) -> None:

@@ -70,7 +70,7 @@ class LowRank:
         # If time is short, half of it is kept for a last burst on the bound.
         length = min(_LONGER * length, self.rounds_left() / 2)
         factor, _ = self._burst(length, level * _HIGH * age**_HIGH_GROWTH)
-        below, value = self._offers.lower(own.scaled, factor), own.value_of(factor)
+        below, value = self._offers.lower(own.scaled, factor)
         incumbent.estimate = value if math.isfinite(distance := above - below) else None
         if incumbent.done() or incumbent.estimate is None:
             return False

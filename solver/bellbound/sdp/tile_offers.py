@@ -52,8 +52,11 @@ class TileOffers:
     def _times(self, slots: Array) -> Callable[[Array], Array]:
         return lambda vector: self._tiles.times(slots, vector[:, np.newaxis])[:, 0]
 
-    def lower(self, scaled: Scaled, factor: Array) -> float:
-        """Mix with the centre, if that closes the gap or gains much for the cost of its proof."""
+    def lower(self, scaled: Scaled, factor: Array) -> tuple[float, float]:
+        """Mix with the centre, if that closes the gap or gains much for the cost of its proof.
+
+        The value before the mixing comes second.
+        """
         incumbent, n, scales = self._incumbent, self._tiles.size, 1 / self._weights
         (miss, nearest), vectors = scaled.miss(factor), factor * scales[:, np.newaxis]
         incumbent.offer_lower(-math.inf, vectors)
@@ -64,7 +67,7 @@ class TileOffers:
         gains = left < 0.8 * incumbent.distance and n <= _QUICK_CHOLESKY
         if not incumbent.timed_out and (gains or left <= incumbent.allowed_at(value / (1 + share))):
             self._prove_mixture(nearest, vectors, share)
-        return value / (1 + deficit)
+        return value / (1 + deficit), value
 
     def _prove_mixture(self, nearest: Array, vectors: Array, share: float) -> None:
         form, middle = self._tiles.form, self._tiles.centre()

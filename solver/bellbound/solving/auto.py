@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -130,13 +129,14 @@ def _symmetry(incumbent: Incumbent, matrix: MomentMatrix) -> symmetry.Symmetry |
 def _factor_first(incumbent: Incumbent, matrix: MomentMatrix) -> bool:
     """Try Burer and Monteiro's method where Newton's is dear. Returns whether it was tried."""
     task, level, size = matrix.task, matrix.basis.level, matrix.size
+    if not tiles.is_plain(task) or size < matrix.basis.size:
+        return False
     unknowns, slots = len(matrix.costs), tiles.listed_share(task, level) * size**2
     pace, newton = low_rank.round_seconds(size, slots), math.inf  # the second in rounds
     if interior_point.is_within_reach(unknowns, (size,)):
         newton = interior_point.seconds(unknowns) / pace
-    is_whole = tiles.is_plain(task) and size == matrix.basis.size
     is_in_time = time.perf_counter() + 6 * pace < incumbent.deadline  # to set out and to prove
-    if _FACTOR_SHARE * newton < _FEWEST_ROUNDS or not (is_whole and is_in_time):
+    if _FACTOR_SHARE * newton < _FEWEST_ROUNDS or not is_in_time:
         return False
     log.info("method: Burer-Monteiro with a penalty, since there are %d unknowns", unknowns)
     layout = tiles.tiles_of(task, level)
@@ -171,6 +171,9 @@ def _moment_matrix(incumbent: Incumbent, matrix: MomentMatrix) -> None:
     )
     lifting = Lifting(incumbent, program)
     lifting.contradiction()
-    if not incumbent.done():
-        while_slow = partial(_offer_strategy, incumbent, matrix.task)
-        automatic.solve(incumbent, lifting, while_slow, not has_tried)
+    if incumbent.done():
+        return
+    if has_tried:  # the see-saw has had its turn too
+        automatic.solve(incumbent, lifting, tries_admm=False)
+    else:
+        automatic.solve(incumbent, lifting, lambda: _offer_strategy(incumbent, matrix.task))

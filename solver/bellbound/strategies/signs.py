@@ -131,8 +131,9 @@ class Tree:
 def annealed(table: Array, stop: Callable[[], bool]) -> Array:
     """The rows' signs at the end of the best of some seeded runs."""
     random, (rows, columns) = np.random.default_rng(0), table.shape
-    squares = np.sort(table**2, axis=None)
-    typical = squares[:-1].sum() or squares[-1]  # the entry that ties the marginals is far above
+    squares = (table**2).ravel()
+    squares[squares.argmax()] = 0  # the entry that ties the marginals is far above the rest
+    typical = squares.sum() or (table**2).sum()
     single = np.ascontiguousarray(table / np.sqrt(typical * 2 / (rows + columns)), "f")
     work = _ANNEALING_WORK / (1 if kernels.library else 10) / max(table.size, 200**2)
     work *= min(max((rows + columns) / 400, 0.5), 8) ** 1.2
