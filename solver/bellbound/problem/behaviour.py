@@ -17,7 +17,7 @@ from bellbound.problem.events import Events
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import ByInput, Outcomes
 from bellbound.problem.polynomial import Polynomial, exact, in_letters, listed, merged
-from bellbound.problem.scenario import Party, describe
+from bellbound.problem.scenario import PARTY_LETTERS, Party, describe
 from bellbound.statistics import likelihood
 from bellbound.statistics.likelihood import ModelTest
 from bellbound.support.errors import InputError, non_negative
@@ -38,7 +38,7 @@ class Behaviour:
 
     Attributes:
         probabilities: ``[a, b, ..., x, y, ...]``. For counts it is the most likely no-signalling
-            point, and for a table the nearest.
+            point, and for a table the nearest. It is 0 at inputs that counts never asked together.
         moved: The most by which that differs from a frequency, or from an entry of the table.
         counts: As given, or None.
         signalling_test: The G statistic of no-signalling, its degrees of freedom and its p-value.
@@ -95,14 +95,12 @@ class Behaviour:
 
         Args:
             table: ``table[a, b, ..., x, y, ...]`` is how often these inputs gave these outcomes.
+                Inputs that were never asked together have zeros, and nothing is assumed of them.
             outcomes: As in ``from_probabilities``.
         """
         values, totals = _checked(table, "count", 0.0)
-        wrong = ~((totals > 0) & np.isfinite(totals))
-        if wrong.any():
-            inputs = np.argwhere(wrong)[0].tolist()
-            raise InputError(f"the counts of the inputs {inputs} sum to {totals[wrong][0]:g}")
-        events = Events(notations.table_parties(values, outcomes))
+        _require_trials(totals)
+        events = Events.of_table(values, notations.table_parties(values, outcomes))
         sample = events.sample(values)
         point = events.table(best := likelihood.most_likely(sample))
         test = likelihood.model_test(sample, best)
@@ -114,7 +112,7 @@ class Behaviour:
                 stacklevel=2,
             )
         lists = notations.by_input(outcomes, totals.ndim)
-        moved = float(np.abs(point - values / totals).max())
+        moved = float(np.abs(best - sample.counts / sample.totals).max())
         return cls(point, moved, counts=values, signalling_test=test, by_input=lists)
 
     @classmethod
@@ -164,6 +162,7 @@ class Behaviour:
         order: str | None = None,
         thousands: str | None = None,
         sheet: str | None = None,
+        labels: str | None = None,
     ) -> "Behaviour":
         """Read probabilities, counts or trials. ``reading`` then says how they were read.
 
@@ -173,11 +172,12 @@ class Behaviour:
             tolerance: As in ``from_probabilities``. None leaves it to the digits shown.
             columns: Headings to use in place of the file's, such as "-,x,y,a,b,count".
             inputs: Each party's number of inputs, for unlabelled rows of settings.
-            order: The axes of an array, such as "xyab".
+            order: The axes of an array, such as "xyab", or the parties of a bit string: "ab", "ba".
             thousands: The character that groups digits, or "none".
             sheet: The name of a workbook's sheet.
+            labels: As in ``read``.
         """
-        layout = notation, outcomes, tolerance, columns, inputs, order, thousands, sheet
+        layout = notation, outcomes, tolerance, columns, inputs, order, thousands, sheet, labels
         found: Behaviour = readers.REGISTERED["behaviour"](path, *layout)
         return found
 
@@ -192,7 +192,7 @@ class Behaviour:
 
     @cached_property
     def events(self) -> Events:
-        return Events(self.parties)
+        return Events.of_table(self.probabilities, self.parties)
 
     @property
     def outcomes(self) -> tuple[int, ...]:
@@ -234,16 +234,21 @@ class Behaviour:
         beyond = self.moved if self.moved > self.printed else 0.0
         return replace(self, tolerance=self.printed + beyond, printed=0.0)
 
+    @property
+    def inconsistency(self) -> float:
+        """How far rounding has left ``probabilities`` from a normalised, no-signalling table."""
+        planar = _without_signalling(self.probabilities, self.events)
+        return float(np.abs(planar - self.probabilities).max())
+
     def constraints(self) -> list[Constraint]:
-        """One equality for each probability, in the order of ``probabilities.ravel()``.
+        """One equality for each probability that was asked, in the order of ``ravel``.
 
         With a tolerance there are two inequalities for each, the upper one first.
         """
         events, parties = self.events, dict(enumerate(self.parties))
         # Rounded probabilities are never exactly consistent, and must not prove everything. That
         # goes for a zero too, which may be all that rounding has left of a tiny probability.
-        planar = _without_signalling(self.probabilities, events)
-        error = 8 * EPS + float(np.abs(planar - self.probabilities).max())
+        error = 8 * EPS + self.inconsistency
         values = self.probabilities[events.exists]
         # A positive one must stay positive beside the constant of its projectors.
         sides: list[tuple[Relation, Array]] = [
@@ -290,10 +295,25 @@ def _checked(table: ArrayLike, noun: str, least: float) -> tuple[Array, Array]:
         return values, values.sum(axis=tuple(range(parties)))
 
 
+def _require_trials(totals: Array) -> None:
+    if not np.isfinite(totals).all():
+        raise InputError(
+            f"the counts of the inputs {np.argwhere(np.isinf(totals))[0].tolist()} sum to inf"
+        )
+    for p, name in enumerate(PARTY_LETTERS[: totals.ndim]):
+        trials = np.moveaxis(totals, p, 0).reshape(totals.shape[p], -1).sum(axis=1)
+        if not trials.all():
+            inputs = [int(trials.argmin()) * (q == p) for q in range(totals.ndim)]
+            raise InputError(
+                f"the counts of the inputs {inputs} sum to 0, as do all others with that input of "
+                f"party {name}; leave out an input that was never used"
+            )
+
+
 def _without_signalling(table: Array, events: Events) -> Array:
     """The nearest table that is normalised and no-signalling; it may have negative entries."""
     parties = table.ndim // 2
-    if any(party.by_input for party in events.parties):
+    if any(party.by_input for party in events.parties) or not events.asked.all():
         values, _, centre, directions = events.sample(table)
         return events.table(centre + directions @ np.linalg.lstsq(directions, values - centre)[0])
     for axis in range(parties):

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bellbound.problem import notations
 from bellbound.problem.polynomial import Polynomial, exact
@@ -22,11 +23,20 @@ class Events:
 
     Coordinates are the means of the products of one used letter or none from each party, so the
     behaviours that they give are just the no-signalling ones.
+
+    Attributes:
+        asked: For each choice of inputs, whether it occurs. The others have no events.
     """
 
-    def __init__(self, parties: tuple[Party, ...]) -> None:
-        self.parties, self.exists = parties, notations.existing(parties)
+    def __init__(self, parties: tuple[Party, ...], asked: NDArray[np.bool] | None = None) -> None:
+        self.asked = np.ones([p.inputs for p in parties], dtype=bool) if asked is None else asked
+        self.parties, self.exists = parties, notations.existing(parties) & self.asked
         self._places = np.argwhere(self.exists)
+
+    @classmethod
+    def of_table(cls, table: Array, parties: tuple[Party, ...]) -> "Events":
+        """A choice of inputs whose entries are all zero was never asked."""
+        return cls(parties, np.asarray(table.any(axis=tuple(range(len(parties))))))
 
     @cached_property
     def products(self) -> list[Product]:
@@ -36,9 +46,9 @@ class Events:
 
     @cached_property
     def settings(self) -> Indices:
-        """The choice of inputs to which each event belongs."""
-        inputs = self._places[:, len(self.parties) :].T
-        return np.asarray(np.ravel_multi_index(tuple(inputs), [p.inputs for p in self.parties]))
+        """The choice of inputs to which each event belongs, numbered among those asked."""
+        numbers = np.cumsum(self.asked).reshape(self.asked.shape) - 1
+        return np.asarray(numbers[tuple(self._places[:, len(self.parties) :].T)])
 
     @cached_property
     def noise(self) -> Array:
@@ -67,8 +77,8 @@ class Events:
             found.append(own.swapaxes(0, 1)[..., [0, *(1 + k for k in party.used_letters)]])
         return found
 
-    def sample(self, counts: Array) -> Sample:
-        """A table of counts, with the no-signalling behaviours as its model."""
+    def _in_coordinates(self) -> Array:
+        """A row for each event. A coordinate that only unasked inputs show has a zero column."""
         count, length = len(self.parties), len(self._places)
         size = math.prod(factor.shape[-1] for factor in self._factors)
         require_memory(32 * length * size, f"a fit of {length} probabilities")
@@ -76,7 +86,13 @@ class Events:
         for p, factor in enumerate(self._factors):
             own = factor[self._places[:, p], self._places[:, count + p]]
             rows = (rows[:, :, np.newaxis] * own[:, np.newaxis]).reshape(length, -1)
-        return Sample(counts[self.exists], self.settings, self.noise, rows[:, 1:])
+        return rows
+
+    def sample(self, counts: Array) -> Sample:
+        """A table of counts, with the no-signalling behaviours as its model."""
+        rows = self._in_coordinates()[:, 1:]
+        directions = rows if self.asked.all() else rows[:, rows.any(axis=0)]
+        return Sample(counts[self.exists], self.settings, self.noise, directions)
 
     def coefficients(self, terms: Mapping[Word, Fraction]) -> Array:
         """A polynomial in letters as a sum of events, with marginals spread over all settings."""
@@ -90,6 +106,11 @@ class Events:
             if letters or None in place:
                 raise InputError("it names a party, an input or an outcome that the data lack")
             table[tuple(place)] = value
+        if not self.asked.all():
+            rows = self._in_coordinates()
+            if table.ravel()[~rows.any(axis=0)].any():
+                raise InputError("it has a term on a choice of inputs that the data never asked")
+            return np.asarray(np.linalg.lstsq(rows.T, table.ravel())[0])
         for factor in self._factors:
             inverse = np.linalg.pinv(factor.reshape(-1, factor.shape[-1]))
             table = np.tensordot(table, inverse.reshape(-1, *factor.shape[:2]), axes=(0, 0))

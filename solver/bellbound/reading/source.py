@@ -28,8 +28,9 @@ def load(
     outcomes: Outcomes = None,
     inputs: Outcomes = None,
     order: str | None = None,
+    labels: str | None = None,
 ) -> Inequality:
-    hints = checked_hints(notation, outcomes, inputs, order)
+    hints = checked_hints(notation, outcomes, inputs, order, labels)
     if is_name(source):
         return _from_catalog(source, hints)
     with naming(name) if (name := _file_name(source)) else nullcontext():

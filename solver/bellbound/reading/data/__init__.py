@@ -10,9 +10,9 @@ from typing import IO
 
 from bellbound.problem import notations
 from bellbound.problem.behaviour import Behaviour
-from bellbound.reading.data import amounts, arrays, listings, records
+from bellbound.reading.data import amounts, arrays, bit_strings, listings, records
 from bellbound.reading.data.layout import Layout, Table
-from bellbound.reading.files import cells, content, literal, naming, text, workbook
+from bellbound.reading.files import cells, content, literal, naming, numbered, text, workbook
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 
@@ -55,6 +55,7 @@ def of_stream(stream: IO[bytes], suffix: str, layout: Layout) -> Behaviour:
 
 
 def _checked(layout: Layout) -> Layout:
+    numbered.checked(layout.labels)
     return layout._replace(notation=notations.named(layout.notation))
 
 
@@ -62,7 +63,7 @@ def _table(stream: IO[str], suffix: str, layout: Layout) -> Table:
     lines = list(islice(iter(lambda: stream.readline(_LONGEST_LINE), ""), 4 * records.HEAD_LINES))
     lines = [line.replace("\ufeff", "") for line in lines]
     is_json = suffix == ".json" or "".join(lines[:3]).lstrip()[:1] in ("{", "[")
-    head = None if is_json else records.find_head(lines[: records.HEAD_LINES], layout.columns)
+    head = None if is_json else records.find_head(lines[: records.HEAD_LINES], layout)
     stream.seek(0)
     if head:
         for _ in range(head.line):
@@ -71,6 +72,8 @@ def _table(stream: IO[str], suffix: str, layout: Layout) -> Table:
     whole = stream.read()
     require_memory(_BYTES_A_BYTE * len(whole), "reading it without headings")
     whole, reading = text.decode(whole.encode()), list[str]()
+    if is_json and bit_strings.are_in(whole):
+        return bit_strings.read(whole, layout)
     if is_json:
         whole = re.sub(r'"(?:counts|probabilities|data)"(?=\s*:)', '"table"', whole)
     elif not literal.is_literal(whole) and len(whole) < 10**6:

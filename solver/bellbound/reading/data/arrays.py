@@ -6,28 +6,28 @@ import warnings
 import numpy as np
 
 from bellbound.problem import notations
-from bellbound.problem.events import Events
 from bellbound.problem.notations import Outcomes
 from bellbound.problem.scenario import Party
 from bellbound.reading.data import amounts
 from bellbound.reading.data.layout import Layout, Table
+from bellbound.reading.data.plausibility import CLEARLY_BETTER, exchanged, misfit
 from bellbound.reading.files import probabilities, tables
 from bellbound.reading.files.content import Content
 from bellbound.reading.files.entries import Hints, agreed
-from bellbound.statistics import likelihood
-from bellbound.support.errors import InputError
+from bellbound.support.errors import InputError, quoted
 from bellbound.support.numerics import Array
 
-_CLEARLY_BETTER = 12.0  # in G: the other reading is then some 400 times as likely
-_TRIALS_OF_A_TABLE = 1e4  # what probabilities weigh, when two readings of them are compared
-_MOST_COMPARED = 2000  # entries
 _ROWS = "--columns n00,n01,n10,n11"
 
 
 def read(content: Content, text: str, layout: Layout) -> Table:
     """The notation is "probability" unless it is stated or shown."""
     notation, outcomes = agreed(content, Hints(layout.notation, layout.outcomes))[:2]
+    unheaded = "it has no headings"
     if sheet := content.get("sheet"):
+        sheet = tables.unnumbered(sheet, layout.labels, notation)
+        if names := ", ".join(map(quoted, sheet.column_labels[:6])):
+            unheaded = f"its headings {names} do not say which columns hold settings and outcomes"
         values, notation, outcomes, _ = tables.arranged(sheet, notation, outcomes)
     elif "array" in content or "table" in content:
         values = notations.checked_table(content["array" if "array" in content else "table"])
@@ -52,18 +52,17 @@ def read(content: Content, text: str, layout: Layout) -> Table:
     if layout.order is not None:
         return Table(_in_order(values, layout), outcomes, [f"the axes {layout.order}"], printed)
     if values.ndim == 2:
-        table = _blocks(values, stated, notation is not None)
+        table = _blocks(values, stated, notation is not None, unheaded)
         reading = "blocks: rows run through A's inputs and their outcomes, and columns through B's"
         return Table(table, outcomes, [reading], printed)
     half = len(notations.probability_outcomes(values))
-    if notation is None and outcomes is None:
-        other = values.transpose(*range(half, 2 * half), *range(half))
-        if _misfit(other) + _CLEARLY_BETTER < _misfit(values):
-            axes = "abcd"[:half], "xyzw"[:half]
-            raise InputError(
-                "its axes fit far better with the inputs first; give "
-                f"--order {axes[1] + axes[0]} for that, or --order {''.join(axes)} for the outcomes"
-            )
+    is_open = notation is None and outcomes is None
+    if is_open and misfit(exchanged(values)) + CLEARLY_BETTER < misfit(values):
+        axes = "abcd"[:half], "xyzw"[:half]
+        raise InputError(
+            "its axes fit far better with the inputs first; give "
+            f"--order {axes[1] + axes[0]} for that, or --order {''.join(axes)} for the outcomes"
+        )
     return Table(values, outcomes, ["an array with the axes [a, b, ..., x, y, ...]"], printed)
 
 
@@ -83,7 +82,7 @@ def _in_order(values: Array, layout: Layout) -> Array:
     return values.transpose([name.index(axis) for axis in axes])
 
 
-def _blocks(values: Array, outcomes: Outcomes, is_stated: bool) -> Array:
+def _blocks(values: Array, outcomes: Outcomes, is_stated: bool, unheaded: str) -> Array:
     """Unless the notation is stated, refuse a table that is more likely a list."""
     (rows, columns), counts = values.shape, notations.checked_outcomes(outcomes, 2)
     if not is_stated and not notations.by_input(outcomes, 2):
@@ -91,15 +90,15 @@ def _blocks(values: Array, outcomes: Outcomes, is_stated: bool) -> Array:
         labels = values[:, :2] if columns != 4 else values
         is_small = not (labels % 1).any() and np.abs(labels).max() <= max(3, rows**0.5 + 1)
         if is_small and columns in (4, 5, 6) and (rows > 8 or (columns > 4 and rows >= 4)):
-            raise InputError(f"it has no headings, and starts with settings; {advice}")
+            raise InputError(f"{unheaded}, and its rows start with small numbers; {advice}")
         if values[0, 0] == 1 and (rows % counts[0] or columns % counts[1]):
             raise InputError("it starts with 1 and has no whole blocks; state its notation")
         if columns == math.prod(counts) and rows > 3:
-            _require_blocks(values, counts)
+            _require_blocks(values, counts, unheaded)
     return probabilities.from_blocks(values, outcomes)
 
 
-def _require_blocks(values: Array, counts: tuple[int, ...]) -> None:
+def _require_blocks(values: Array, counts: tuple[int, ...], unheaded: str) -> None:
     """Its rows may also be the settings, with a column for each joint outcome."""
     rows = len(values)
     lists = [
@@ -109,30 +108,14 @@ def _require_blocks(values: Array, counts: tuple[int, ...]) -> None:
     ]
     blocks = None if rows % counts[0] else probabilities.from_blocks(values, counts)
     lists = [each for each in lists if blocks is None or not np.array_equal(each, blocks)]
-    lead = min(map(_misfit, lists), default=math.inf) - (
-        math.inf if blocks is None else _misfit(blocks)
+    lead = min(map(misfit, lists), default=math.inf) - (
+        math.inf if blocks is None else misfit(blocks)
     )
     advice = f"give {_ROWS} if each row is a pair of settings, or --notation probability for blocks"
-    if lead < -_CLEARLY_BETTER:
-        raise InputError(f"it has no headings, and does not look like blocks of outcomes; {advice}")
-    if lead < _CLEARLY_BETTER:
-        warnings.warn(
-            f"it has no headings, and is read as blocks of outcomes; {advice}", stacklevel=2
-        )
-
-
-def _misfit(table: Array) -> float:
-    """The G statistic of no-signalling with equally many trials for each setting."""
-    half = table.ndim // 2
-    totals = table.sum(axis=tuple(range(half)))
-    if min(table.shape[:half]) < 2 or table.min() < -1e-3 or totals.min() <= 0:
-        return math.inf
-    if table.size > _MOST_COMPARED:
-        return 0.0
-    counts = np.maximum(table, 0) * (_TRIALS_OF_A_TABLE if totals.mean() < 4 else 1.0)
-    sample = Events(notations.table_parties(counts, None)).sample(counts)
-    uneven = likelihood.uniformity_test(counts.sum(axis=tuple(range(half))).ravel())
-    return 2 * sample.divergence(likelihood.most_likely(sample)) + uneven.statistic
+    if lead < -CLEARLY_BETTER:
+        raise InputError(f"{unheaded}, and it does not look like blocks of outcomes; {advice}")
+    if lead < CLEARLY_BETTER:
+        warnings.warn(f"{unheaded}, and it is read as blocks of outcomes; {advice}", stacklevel=2)
 
 
 def _from_means(table: Array, notation: str | None, outcomes: tuple[int, ...]) -> Array:

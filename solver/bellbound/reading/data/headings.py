@@ -31,7 +31,7 @@ _PARTIES = {
 _INPUTS = dict(zip("xyzw", range(4), strict=True))
 _SETTING = re.compile(
     r"settings?|set|inputs?|in|bas[ie]s|angles?|choices?|measurements?|meas|questions?"
-    r"|pol(?:ari[sz](?:er|ation))?|analy[sz]er|theta|θ|phi|φ|hwp|s"
+    r"|pol(?:ari[sz](?:er|ation))?|analy[sz]er|theta|θ|phi|φ|hwp|(?:wave)?plates?|wp|s"
 )
 _OUTCOME = re.compile(
     r"outcomes?|outputs?|out|results?|res|answers?|detectors?|det|clicks?|bit|o|r"
@@ -54,11 +54,16 @@ _JOINT = re.compile(
 _SPELLED = re.compile(r"a(?:lice)?[\s_=]*([-+]1?|[0-9hv])[\s,;_&]*b(?:ob)?[\s_=]*([-+]1?|[0-9hv])")
 
 
+WAVEPLATE = re.compile(r"hwp|wave[-_ ]?plate|λ/2", re.I)
+
+
 def role(heading: str) -> Role:
     text = unicodedata.normalize("NFKC", heading.translate(PLAIN)).strip(" #$\"'").replace("\\", "")
     if text in ("-", ""):
         return Role("idle")
     plain = text.lower().replace("plus", "+").replace("minus", "-")
+    if re.fullmatch(r"V[0-9]+", text):  # as R heads the columns of a matrix
+        return Role("other")
     if (match := _JOINT.fullmatch(plain)) and plain not in ("num", "pud"):
         inner = match["outcomes"]
         signs = re.findall(_SIGN if re.search("[-+]", inner) else r"[0-9a-z]", inner)

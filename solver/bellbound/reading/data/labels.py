@@ -1,24 +1,32 @@
 """Number the outcomes and settings of a file, whatever they are called."""
 
-import math
 import re
 from collections.abc import Sequence
 
+from bellbound.reading.files import cells
 from bellbound.support.errors import InputError, quoted
 
 _FIRST = frozenset({"+", "+1", "h", "d", "p", "t", "u", "up", "plus", "↑", "false", "horizontal"})
 _SECOND = frozenset({"-", "-1", "v", "a", "m", "down", "minus", "↓", "true", "vertical"})
 _LOST = frozenset({"0", "none", "null", "lost", "no click", "noclick", "∅"})
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?")
+NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[-+]?[0-9]+)?")
 _INDEXED = re.compile(r"([^\W\d]+)_?([0-9]{1,9}|['′]*)")
 _PAIR = re.compile(r"[^\W\d_](?:_?[0-9]+|['′]*)|[-+]?[0-9.]+°?")
 _MOST_LABELS = 1000
 
 
+class LabelError(InputError):
+    """A cell names no setting, or no outcome. The reader finds its line."""
+
+    def __init__(self, label: str, is_setting: bool, cause: str) -> None:
+        super().__init__(f"{quoted(label)} is {cause}")
+        self.label, self.is_setting, self.cause = label, is_setting, cause
+
+
 def normal(label: str) -> str:
     """One spelling for a label: 1.0 is 1, though +1 keeps its sign."""
     text = label.strip().lower().removesuffix("°").removesuffix("deg").strip()
-    if not _NUMBER.fullmatch(text):
+    if not NUMBER.fullmatch(text):
         return text
     value = float(text.replace(",", ".")) + 0.0
     return "+1" if value == 1 and text[0] == "+" else f"{value:.10g}"
@@ -48,11 +56,15 @@ def _signs(labels: Sequence[str], signed: bool) -> dict[str, int]:
     found = {}
     for label in labels:
         if label not in first | second | _LOST:
-            raise InputError(
-                f"{quoted(label)} is no outcome; they are whole numbers, ±1, + and -, or H and V"
-            )
+            cause = "no outcome; they are whole numbers, ±1, + and -, or H and V"
+            raise LabelError(label, False, cause)
         found[label] = 0 if label in first else 1 if label in second else 2
     return found
+
+
+def require_present(settings: Sequence[str]) -> None:
+    for label in filter(cells.is_missing, settings):
+        raise LabelError(label, True, "no setting")
 
 
 def setting_numbers(labels: Sequence[str], as_listed: bool) -> dict[str, int]:
@@ -64,14 +76,13 @@ def setting_numbers(labels: Sequence[str], as_listed: bool) -> dict[str, int]:
         raise InputError(
             f"a party has over {_MOST_LABELS} settings; are the columns headed rightly?"
         )
-    if "" in labels:
-        raise InputError("a row has no setting")
+    require_present(labels)
     ordered = list(labels)
     matches = [match for label in labels if (match := _INDEXED.fullmatch(label))]
     if len(matches) == len(labels) and len({match[1] for match in matches}) == 1:
         places = {m[0]: int(m[2]) if m[2].isdigit() else len(m[2]) for m in matches}
         ordered.sort(key=places.__getitem__)
-    elif all(map(_NUMBER.fullmatch, labels)):
+    elif all(map(NUMBER.fullmatch, labels)):
         values = sorted(map(float, labels))
         if not as_listed or values == [values[0] + k for k in range(len(values))]:
             ordered.sort(key=float)
@@ -88,20 +99,11 @@ def split_settings(label: str, parties: int) -> list[str]:
         parts = list(text.zfill(parties)) if text.isdigit() else _PAIR.findall(text)
     if len(parts) != parties:
         raise InputError(f"{quoted(label)} does not name {parties} settings, as ab' or 01 would")
+    if sorted(part[0] for part in parts) == list("abcd"[:parties]):  # as in B1A0
+        parts.sort()
     return list(map(normal, parts))
 
 
-def polariser_events(labels: Sequence[str]) -> dict[str, tuple[str, int]] | None:
-    """Each angle's setting and outcome, if every angle has one at a right angle to it."""
-    if not all(map(_NUMBER.fullmatch, labels)):
-        return None
-    for right_angle in (90.0, math.pi / 2):
-        turns = {label: float(label) / right_angle for label in labels}
-        found = {}
-        for label, turn in turns.items():
-            mates = [m for m, own in turns.items() if abs(math.remainder(own - turn, 1)) < 5e-3]
-            least = min(mates, key=turns.__getitem__)
-            found[label] = least, round(turn - turns[least]) % 2
-        if all((setting, 1) in found.values() for setting, _ in found.values()):
-            return found
-    return None
+def are_signs(labels: Sequence[str]) -> bool:
+    """Whether they read as the two outcomes of an observable, rather than as two settings."""
+    return set(labels) in ({"1", "-1"}, {"+1", "-1"}, {"+", "-"}, {"h", "v"})

@@ -6,6 +6,10 @@ from typing import NamedTuple
 from bellbound.problem.notations import Outcomes
 from bellbound.support.numerics import Array
 
+COLUMNS_ADVICE = (
+    "name the columns with --columns, as in x,y,a,b,count, with - for one that does not matter"
+)
+
 
 class Layout(NamedTuple):
     """The arguments of ``Behaviour.read``."""
@@ -18,6 +22,16 @@ class Layout(NamedTuple):
     order: str | None = None
     thousands: str | None = None
     sheet: str | None = None
+    labels: str | None = None
+
+
+class Entry(NamedTuple):
+    """A count or a probability, with each party's labels. Trials have no line."""
+
+    settings: tuple[str, ...]
+    outcomes: tuple[str, ...]
+    value: float
+    line: int = 0
 
 
 class Table(NamedTuple):

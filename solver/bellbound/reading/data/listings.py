@@ -4,15 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import product
-from typing import IO, NamedTuple
+from typing import IO
 
 import numpy as np
 
 from bellbound.problem import notations
 from bellbound.problem.scenario import PARTY_LETTERS
-from bellbound.reading.data import amounts, labels, records
-from bellbound.reading.data.headings import Kind
-from bellbound.reading.data.layout import Layout, Table
+from bellbound.reading.data import amounts, angles, labels, records, roles
+from bellbound.reading.data.headings import WAVEPLATE, Kind
+from bellbound.reading.data.layout import COLUMNS_ADVICE, Entry, Layout, Table
 from bellbound.reading.data.records import Head
 from bellbound.reading.expression.tokens import PLAIN
 from bellbound.reading.files import cells
@@ -20,16 +20,6 @@ from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 
 _SHOWN_LABELS = 8
-_FLAG = "name the columns with --columns, as in x,y,a,b,count, with - for one that does not matter"
-
-
-class Entry(NamedTuple):
-    """A count or a probability, with each party's labels. Trials have no line."""
-
-    settings: tuple[str, ...]
-    outcomes: tuple[str, ...]
-    value: float
-    line: int = 0
 
 
 def _of_kind(head: Head, *kinds: Kind) -> list[int]:
@@ -40,7 +30,7 @@ def _by_party(head: Head, kind: Kind) -> list[int]:
     columns = sorted(_of_kind(head, kind), key=lambda column: head.roles[column].party)
     if [head.roles[column].party for column in columns] != list(range(len(columns))):
         names = ", ".join(quoted(head.names[column]) for column in columns)
-        raise InputError(f"the columns {names} are not one {kind} for each party; {_FLAG}")
+        raise InputError(f"the columns {names} are not one {kind} for each party; {COLUMNS_ADVICE}")
     return columns
 
 
@@ -49,20 +39,45 @@ def read(stream: IO[str], head: Head, sample: str, layout: Layout) -> Table:
     if layout.notation not in (None, "probability"):
         raise InputError(f"its columns list events, which is not {layout.notation} notation")
     settings, outcomes = _by_party(head, "setting"), _by_party(head, "outcome")
+    start = stream.tell()
+    try:
+        return _read(stream, head, sample, layout, settings, outcomes)
+    except labels.LabelError as error:
+        stream.seek(start)
+        columns = settings if error.is_setting else outcomes
+        for line, row in records.all_rows(stream, head, max(columns, default=-1) + 1):
+            for column in (c for c in columns if labels.normal(row[c]) == error.label):
+                place = f"line {line}, column {column + 1}"
+                raise cells.refusal(place, row[column], error.cause) from error
+        raise
+
+
+def _read(
+    stream: IO[str],
+    head: Head,
+    sample: str,
+    layout: Layout,
+    settings: list[int],
+    outcomes: list[int],
+) -> Table:
     if len(joint := _of_kind(head, "joint")) >= 4:
         return _by_setting(stream.read(), head, settings, joint, layout)
     if outcomes and len(outcomes) != len(settings):
-        raise InputError(f"it has {len(settings)} settings and {len(outcomes)} outcomes; {_FLAG}")
+        raise InputError(
+            f"it has {len(settings)} settings and {len(outcomes)} outcomes; {COLUMNS_ADVICE}"
+        )
     keys = settings + outcomes
+    first = [row for _, row in records.rows(sample, head, head.line, max(keys) + 1)]
     values = _of_kind(head, "value")
+    if outcomes:
+        values = [c for c in values if not roles.numbers_the_trials(head, c, first, keys)]
     if len(values) > 1:
         values = _preferred(head, values)
     if not values:
-        first = [row for _, row in records.rows(sample, head, head.line, max(keys) + 1)]
         values = _unnamed_values(head, first, keys)
     if len(values) > 1 or not (values or outcomes):
         names = " or ".join(quoted(head.names[column]) for column in values or [])
-        raise InputError(f"no one column has the counts ({names or 'none'}); {_FLAG}")
+        raise InputError(f"no one column has the counts ({names or 'none'}); {COLUMNS_ADVICE}")
     if values:
         return _by_event(stream.read(), head, settings, outcomes, values[0], layout)
     entries = []
@@ -70,7 +85,9 @@ def read(stream: IO[str], head: Head, sample: str, layout: Layout) -> Table:
         own = tuple(labels.normal(cell.translate(PLAIN)) for cell in key)
         entries.append(Entry(own[: len(settings)], own[len(settings) :], count))
     reading = ["one row a trial", *_columns(head, settings, outcomes)]
-    return _assembled(entries, layout, reading, may_repeat=True, are_trials=True)
+    table = assembled(entries, layout, reading, may_repeat=True, are_trials=True)
+    roles.require_not_exchanged(head, settings, outcomes, entries, table.values)
+    return table
 
 
 def _preferred(head: Head, columns: list[int]) -> list[int]:
@@ -90,9 +107,9 @@ def _unnamed_values(head: Head, first: list[list[str]], keys: list[int]) -> list
     repeats = set(Counter(tuple(row[key] for key in keys) for row in first).values())
     if columns and len(repeats) == 1 and repeats != {1}:
         name = quoted(head.names[columns[0]])
-        raise InputError(f"each row may be a trial, or {name} may hold counts; {_FLAG}")
+        raise InputError(f"each row may be a trial, or {name} may hold counts; {COLUMNS_ADVICE}")
     if repeats == {1} and not columns and len(first) >= 16:
-        raise InputError(f"each event has one row, and no column has counts; {_FLAG}")
+        raise InputError(f"each event has one row, and no column has counts; {COLUMNS_ADVICE}")
     return columns if repeats == {1} else []
 
 
@@ -128,14 +145,17 @@ def _by_event(
     ]
     reading = ["one row an event", *_columns(head, settings, outcomes, value), *_grouping(mark)]
     if not outcomes:
-        entries = of_polarisers(entries)
-        reading.append("polariser angles, where a right angle more is the other outcome")
+        are_plates = any(WAVEPLATE.search(head.names[column]) for column in settings)
+        entries = angles.as_events(entries, are_plates)
+        reading.append(angles.described(are_plates))
     for column in _of_kind(head, "duration"):
         _require_equal_times(
             entries, [row[column : column + 1] for _, row in rows], head.names[column]
         )
     may_repeat = not outcomes or len(head.names) > len(settings) + len(outcomes) + 1
-    return _assembled(entries, layout, reading, may_repeat)._replace(printed=amounts.printed(texts))
+    table = assembled(entries, layout, reading, may_repeat)
+    roles.require_not_exchanged(head, settings, outcomes, entries, table.values)
+    return table._replace(printed=amounts.printed(texts))
 
 
 def _grouping(mark: str) -> list[str]:
@@ -159,35 +179,14 @@ def _require_equal_times(entries: list[Entry], times: list[list[str]], name: str
                 )
 
 
-def of_polarisers(entries: list[Entry]) -> list[Entry]:
-    """Entries whose settings are the angles of polarisers with one detector each."""
-    events = []
-    for party, own in enumerate(zip(*(entry.settings for entry in entries), strict=True)):
-        if not (found := labels.polariser_events(list(dict.fromkeys(own)))):
-            raise InputError(
-                f"it has no outcomes, and the settings of {PARTY_LETTERS[party]} are not polariser "
-                f"angles in pairs 90° apart; {_FLAG}"
-            )
-        events.append(found)
-    listed = []
-    for entry in entries:
-        pairs = [own[label] for own, label in zip(events, entry.settings, strict=True)]
-        settings, outcomes = tuple(x for x, _ in pairs), tuple(str(a) for _, a in pairs)
-        listed.append(entry._replace(settings=settings, outcomes=outcomes))
-    repeats = Counter((entry.settings, entry.outcomes) for entry in listed)
-    if len(repeats) < 2 ** len(events) * len({setting for setting, _ in repeats}) or any(
-        count != repeats[setting, ("0",) * len(events)] for (setting, _), count in repeats.items()
-    ):
-        raise InputError("its pairs of angles are not all listed equally often")
-    return listed
-
-
 def _by_setting(
     text: str, head: Head, settings: list[int], joint: list[int], layout: Layout
 ) -> Table:
     parties = len(head.roles[joint[0]].outcomes)
     if any(len(head.roles[column].outcomes) != parties for column in joint):
-        raise InputError(f"its columns name the outcomes of different numbers of parties; {_FLAG}")
+        raise InputError(
+            f"its columns name the outcomes of different numbers of parties; {COLUMNS_ADVICE}"
+        )
     rows = list(records.rows(text, head, head.line, max(joint + settings) + 1))
     texts = [row[column] for _, row in rows for column in joint]
     mark = amounts.thousands_mark(texts, head.delimiter, layout.thousands)
@@ -200,7 +199,7 @@ def _by_setting(
     elif len(named) == 1 and not _counts_rows([row[named[0]] for _, row in rows]):
         choices = [labels.split_settings(row[named[0]], parties) for _, row in rows]
     elif len(named) > 1:
-        raise InputError(f"it has {len(named)} settings for {parties} parties; {_FLAG}")
+        raise InputError(f"it has {len(named)} settings for {parties} parties; {COLUMNS_ADVICE}")
     else:
         choices = in_order(len(rows), parties, layout)
         reading.append("the rows have no labels, so the last party's input changes fastest")
@@ -217,7 +216,7 @@ def _by_setting(
     ]
     reading += [*_columns(head, named, [], *joint), *_grouping(mark)]
     may_repeat = len(head.names) > len(named) + len(joint)
-    return _assembled(entries, layout, reading, may_repeat)._replace(printed=amounts.printed(texts))
+    return assembled(entries, layout, reading, may_repeat)._replace(printed=amounts.printed(texts))
 
 
 def _counts_rows(texts: list[str]) -> bool:
@@ -235,7 +234,7 @@ def in_order(count: int, parties: int, layout: Layout) -> list[tuple[str, ...]]:
     return list(product(*([str(x) for x in range(each)] for each in inputs)))
 
 
-def _assembled(
+def assembled(
     entries: list[Entry],
     layout: Layout,
     reading: list[str],
@@ -269,12 +268,25 @@ def _assembled(
                 raise InputError(f"line {entry.line} repeats the event of an earlier line")
             reading = list(dict.fromkeys([*reading, "rows of one event are added up"]))
         table[place], listed[place] = table[place] + entry.value, True
+    if not listed.any(axis=tuple(range(len(stated)))).all():
+        _require_no_stray(entries, are_trials)
     for letter, own, results in zip(PARTY_LETTERS, inputs, outcomes, strict=False):
         reading.append(f"{letter}: settings {_listed(own)}; outcomes {_listed(results)}")
     lists = layout.outcomes
     if lists is None and not are_trials:
         lists = _outcomes_by_input(listed)
     return Table(table, lists, reading)
+
+
+def _require_no_stray(entries: list[Entry], are_trials: bool) -> None:
+    """Where some choices of settings are missing, a mistyped one would pass for a further one."""
+    for party in range(len(entries[0].settings)):
+        rows = Counter[str]()
+        for entry in entries:
+            rows[entry.settings[party]] += int(entry.value) if are_trials else 1
+        for label in (label for label, count in rows.items() if count == 1):
+            cause = "a setting that no other row has; mend it, or list its other outcomes with 0"
+            raise labels.LabelError(label, True, cause)
 
 
 def _listed(numbers: dict[str, int]) -> str:
@@ -308,7 +320,8 @@ def of_angle_grid(text: str, layout: Layout) -> Table | None:
         [labels.normal(c) for c in own]
         for own in (body[0].cells[1:], [r.cells[0] for r in body[1:]])
     )
-    if not (labels.polariser_events(top) and labels.polariser_events(side)):
+    are_plates = any(WAVEPLATE.search(cell) for row in found for cell in row.cells[:1])
+    if not all(angles.events(own, are_plates) for own in (top, side)):
         return None
     mark = amounts.thousands_mark(
         [c for row in body[1:] for c in row.cells[1:]], delimiter, layout.thousands
@@ -318,7 +331,7 @@ def of_angle_grid(text: str, layout: Layout) -> Table | None:
         for alice, row in zip(side, body[1:], strict=True)
         for column, bob in enumerate(top, 1)
     ]
-    reading = [
-        "rows are A's polariser angles and columns B's; a right angle more is the other outcome"
-    ]
-    return _assembled(of_polarisers(entries), layout, reading + _grouping(mark), may_repeat=True)
+    reading = [f"rows are A's and columns B's {angles.described(are_plates)}"]
+    return assembled(
+        angles.as_events(entries, are_plates), layout, reading + _grouping(mark), may_repeat=True
+    )

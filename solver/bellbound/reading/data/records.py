@@ -9,8 +9,9 @@ from typing import IO, NamedTuple
 
 from bellbound.reading.data import headings
 from bellbound.reading.data.headings import Role
+from bellbound.reading.data.layout import Layout
 from bellbound.reading.expression.tokens import PLAIN
-from bellbound.reading.files import cells
+from bellbound.reading.files import cells, numbered
 from bellbound.support.errors import InputError
 
 HEAD_LINES = 60
@@ -27,6 +28,7 @@ class Head(NamedTuple):
     roles: list[Role]
     delimiter: str
     line: int
+    is_stated: bool = False
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -40,10 +42,11 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [field.strip() for field in fields]
 
 
-def find_head(lines: Sequence[str], stated: str | Sequence[str] | None) -> Head | None:
+def find_head(lines: Sequence[str], layout: Layout) -> Head | None:
     """The line of headings; None if there is none that speaks of settings or outcomes."""
-    if stated is not None:
-        return _stated_head(lines, stated.split(",") if isinstance(stated, str) else list(stated))
+    if (stated := layout.columns) is not None:
+        names = stated.split(",") if isinstance(stated, str) else list(stated)
+        return _stated_head(lines, names, layout.labels)
     for index, line in enumerate(lines):
         for delimiter in "\t;,| ":
             names = _split(line.lstrip("#% ") if len(line) < 5000 else "", delimiter)
@@ -53,15 +56,26 @@ def find_head(lines: Sequence[str], stated: str | Sequence[str] | None) -> Head 
             roles = headings.resolved(list(map(headings.role, names)))
             is_numbers = all(re.fullmatch(r"[0-9.]*", name) for name in names)
             is_grid = is_numbers and not any(name.startswith("00") for name in names)
-            following = (_split(each, delimiter) for each in lines[index + 1 : index + 6])
+            following = [_split(each, delimiter) for each in lines[index + 1 : index + 6]]
             has_rows = any(len(own) > 2 and any(map(cells.is_value, own)) for own in following)
             is_heading = has_rows or (line[0] not in "#%" and delimiter != " ")
             if len(names) > 2 and is_heading and not is_grid and headings.describes_data(roles):
+                if _has_row_names(following, len(names)):
+                    names, roles = ["", *names], [Role("idle"), *roles]
                 return Head(names, roles, delimiter, index + 1)
     return None
 
 
-def _stated_head(lines: Sequence[str], names: list[str]) -> Head:
+def _has_row_names(following: list[list[str]], headings: int) -> bool:
+    """R's ``write.table`` numbers the rows, and gives that column no heading."""
+    named = (
+        row[:1] == [str(k)] and len(row) == headings + 1 and row[-1]
+        for k, row in enumerate(following, 1)
+    )
+    return len(following) > 3 and all(named)
+
+
+def _stated_head(lines: Sequence[str], names: list[str], labels: str | None) -> Head:
     names = [str(name).strip() for name in names]
     roles = headings.resolved(list(map(headings.role, names)))
     if not headings.describes_data(roles):
@@ -75,7 +89,10 @@ def _stated_head(lines: Sequence[str], names: list[str]) -> Head:
             used = [c for c, r in zip(own, roles, strict=False) if r.kind in ("value", "joint")]
             is_row = all(re.match(r"[0-9.]", c) for c in used) and any(map(cells.is_value, own))
             if len(own) >= len(names) and not any(own[len(names) :]) and is_row and line[0] != "#":
-                return Head(names, roles, delimiter, index)
+                filled = [cell for cell in own if cell]
+                counts = filled == [str(k) for k in range(len(filled))]
+                is_heading = counts and (not own[0] or numbered.edges(True, False, labels)[0])
+                return Head(names, roles, delimiter, index + is_heading, is_stated=True)
     raise InputError(f"--columns names {len(names)} columns, and no row of data has so many")
 
 
@@ -94,6 +111,12 @@ def rows(text: str, head: Head, line: int, needed: int) -> Iterator[tuple[int, l
                 f"line {number} has {len(filled)} cells, but there are {len(head.names)} headings"
             )
         yield number, own
+
+
+def all_rows(stream: IO[str], head: Head, needed: int) -> Iterator[tuple[int, list[str]]]:
+    """The same from a stream at the first row."""
+    for line, text in enumerate(stream, head.line):
+        yield from rows(text, head, line, needed)
 
 
 def _is_remark(cell: str) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from bellbound.problem import notations
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import Outcomes
-from bellbound.reading.files import content, entries
+from bellbound.reading.files import content, entries, numbered
 from bellbound.reading.files.entries import Hints
 from bellbound.support.errors import InputError
 
@@ -20,6 +20,7 @@ def read(
     *,
     inputs: Outcomes = None,
     order: str | None = None,
+    labels: str | None = None,
 ) -> Inequality:
     """Read a table from .csv, .tsv, .json, .npy, .mat or .xlsx, or a text file's inequality.
 
@@ -28,9 +29,11 @@ def read(
             what the file shows, or else "correlator", with a warning where that is unlikely.
         outcomes: Each party's number of outcomes, where the table's shape does not tell. None is 2.
         inputs, order: For a flat row of coefficients, each party's inputs and the row's order.
+        labels: Whether numbers in the first "row", "column", "both" or "none" are only labels.
+            It is asked for where they count 0, 1, 2, ...
     """
     with naming(path):
-        hints = checked_hints(notation, outcomes, inputs, order)
+        hints = checked_hints(notation, outcomes, inputs, order, labels)
         return entries.single(content.of_file(Path(path), hints.describe_rows), hints)
 
 
@@ -41,13 +44,14 @@ def read_all(
     *,
     inputs: Outcomes = None,
     order: str | None = None,
+    labels: str | None = None,
 ) -> list[Inequality]:
     """Read a file of many: one expression a line, a JSON list, or one flat row each.
 
     The arguments are those of ``read``.
     """
     with naming(path):
-        hints, found = checked_hints(notation, outcomes, inputs, order), []
+        hints, found = checked_hints(notation, outcomes, inputs, order, labels), []
         for place, each, _ in entries.entries(
             content.of_file(Path(path), hints.describe_rows), hints
         ):
@@ -58,12 +62,16 @@ def read_all(
 
 
 def checked_hints(
-    notation: str | None, outcomes: Outcomes, inputs: Outcomes = None, order: str | None = None
+    notation: str | None,
+    outcomes: Outcomes,
+    inputs: Outcomes = None,
+    order: str | None = None,
+    labels: str | None = None,
 ) -> Hints:
     outcomes, inputs = (
         list(own) if isinstance(own, Iterator) else own for own in (outcomes, inputs)
     )
-    return Hints(notations.named(notation), outcomes, inputs, order)
+    return Hints(notations.named(notation), outcomes, inputs, order, numbered.checked(labels))
 
 
 @contextmanager

@@ -13,6 +13,7 @@ _DECIMAL = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"[-+]?{_DECIMAL}(?: ?/ ?{_DECIMAL})?")
 # What programs write for a value that they do not have. Such a cell is never taken for a label.
 _MISSING = re.compile(r"[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|[-?]+|#[\w/]+[!?]|#n/a", re.I)
+_UNCOMPUTED = re.compile(r"#(\w+)_uncomputed!")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SAMPLED_LINES, _SAMPLED_WIDTH = 40, 2000
 
@@ -31,6 +32,25 @@ def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
 
 
+def is_missing(cell: str) -> bool:
+    """Whether it is what a program writes where it has no value. A minus sign is a label."""
+    return cell != "-" and bool(not cell or _MISSING.fullmatch(cell))
+
+
+def uncomputed(coordinate: str) -> str:
+    """What stands for a formula with no value. Only a reader that needs the cell refuses it."""
+    return f"#{coordinate}_uncomputed!"
+
+
+def refusal(place: str, cell: str, cause: str) -> InputError:
+    if formula := _UNCOMPUTED.fullmatch(cell):
+        return InputError(
+            f"cell {formula[1].upper()} holds a formula with no stored value; open the workbook in "
+            "a spreadsheet, let it recalculate, and save it"
+        )
+    return InputError(f"{place} holds {quoted(cell)}, which is {cause}")
+
+
 def number(row: Row, column: int) -> float:
     """Read a decimal, with a point or a comma, or a fraction such as -1/3."""
     cell = row.cells[column]
@@ -42,7 +62,7 @@ def number(row: Row, column: int) -> float:
         divisor = float(below or 1)
         value = float(above) / divisor if 0 < divisor < math.inf else math.nan
     if not math.isfinite(value):
-        raise InputError(f"{row.place(column)} holds {quoted(cell)}, which is not a finite number")
+        raise refusal(row.place(column), cell, "not a finite number")
     return value
 
 

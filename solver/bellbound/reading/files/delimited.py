@@ -11,6 +11,7 @@ import numpy as np
 from bellbound.problem import notations
 from bellbound.reading.files import cells
 from bellbound.reading.files.cells import Row, is_value
+from bellbound.reading.files.numbered import counts_up
 from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array
@@ -18,6 +19,8 @@ from bellbound.support.numerics import Array
 _OPERATOR = re.compile(r"[<$]*(?:[AB](?:[_ ]?\{?[0-9]+\}?|'*)|p_?\{?[AB]\}?\(.*\))[>$]*", re.I)
 # As MATLAB and Julia head the slices of an array: val(:,:,2) = and [:, :, 2] =
 _SLICE = re.compile(r"^[ \t]*\w*[(\[]\s*:\s*,\s*:\s*,\s*([0-9]{1,9})\s*[)\]]\s*=", re.M)
+# What heads a column of row names.
+_INDEX = re.compile(r"|unnamed: ?0|index|row|rownames?|X|\.\.\.1", re.I)
 _SAMPLE = 20_000  # characters; the rest of a longer text goes to NumPy's reader if it is plain
 _BYTES_A_BYTE = 60  # of a text that is split into cells in Python
 
@@ -28,6 +31,7 @@ class Sheet(NamedTuple):
     Attributes:
         blocks: Into how many equal parts blank lines cut it.
         blank_corner: Its first cell is empty, and is 0 in ``values``.
+        blank_label: It has a heading, in which the first column has no label.
     """
 
     values: Array
@@ -37,6 +41,7 @@ class Sheet(NamedTuple):
     blocks: int = 1
     blank_corner: bool = False
     has_empty_column: bool = False
+    blank_label: bool = False
 
 
 def looks_like_table(text: str) -> bool:
@@ -102,6 +107,8 @@ def _read_cells(text: str) -> tuple[Sheet, str]:
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
     if _has_counted_labels(body, margin):
         heading, body, labelled = body[:1], body[1:], True
+    elif heading and _has_index(heading[-1], body, margin, text):
+        labelled = True
     else:
         leading = [row.cells[margin] for row in body]
         # The identity's label may be "1", or left out.
@@ -131,6 +138,14 @@ def _read_cells(text: str) -> tuple[Sheet, str]:
         header = own if own[-1].lower() not in ("total", "sum") else []
     if len(header) > width and all(header[-count - 1 :]) and " " not in header[-1]:
         raise InputError(f"the column labelled {quoted(header[-1])} is empty; write 0 in it")
+    if (
+        heading
+        and heading[-1].ends_empty
+        and header[0]
+        and len(header) == count - 1
+        and counts_up(values[:, -1])
+    ):
+        raise InputError("its last column has no heading, and numbers the rows; remove it")
     for label in (body[-1].cells[margin], *header[-1:]):
         if label.lower() in ("total", "sum"):
             raise InputError(f"remove the row or column labelled {quoted(label)}: it is no input")
@@ -145,6 +160,7 @@ def _read_cells(text: str) -> tuple[Sheet, str]:
         len(starts) if len(lengths) == 1 and lengths != {1} else 1,
         blank_corner,
         all(row.ends_empty for row in body),
+        bool(header) and (len(header) == count - 1 or (len(header) == count and not header[0])),
     )
     return sheet, delimiter
 
@@ -185,3 +201,23 @@ def _has_counted_labels(body: list[Row], margin: int) -> bool:
         len(labels) > 1 and labels == [str(index) for index in range(len(labels))]
         for labels in (top, side)
     )
+
+
+def _has_index(heading: Row, body: list[Row], margin: int, text: str) -> bool:
+    """Rows that are numbered under a heading with a blank corner, as R and pandas write them."""
+    names, width = heading.cells[margin:], len(body[0].cells) - margin
+    is_short = len(names) == width - 1
+    corner, *names = ["", *names] if is_short or not names else names
+    if len(names) != width - 1 or not names or not _INDEX.fullmatch(corner):
+        return False
+    side = [row.cells[margin] for row in body]
+    if not all(map(str.isdigit, side)):
+        return False
+    is_quoted = re.search(rf'^"{side[0]}"[ ,;\t][^"]', text, re.M)  # R quotes names, not numbers
+    if is_quoted or all(re.fullmatch(r"[VX][0-9]+", name) for name in names):
+        return True
+    # The blank may also stand for the identity, and x heads a list of terms.
+    if is_short or corner in ("x", "X") or (not corner and all(map(_OPERATOR.fullmatch, names))):
+        return False
+    counted = ([str(k + first) for k in range(len(side))] for first in (0, 1))
+    return side in counted or {"x", "y"} <= set(map(str.lower, names))

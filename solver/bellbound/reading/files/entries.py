@@ -23,6 +23,7 @@ class Hints(NamedTuple):
     outcomes: Outcomes = None
     inputs: Outcomes = None
     order: str | None = None
+    labels: str | None = None
 
     @property
     def describe_rows(self) -> bool:
@@ -90,7 +91,7 @@ def _entries(content: Content, hints: Hints, many: bool) -> Iterator[Entry]:
         yield Entry("", _of_faacets(content["faacets"], hints, long))
     elif "rows" in content or hints.describe_rows:
         layout = flat.layout(hints.notation, hints.inputs, hints.outcomes, hints.order)
-        for row in _rows(content, layout):
+        for row in _rows(content, layout, hints.labels):
             yield from _tried(f"line {row.line}", lambda row=row: [_of_row(layout, row, long)])  # type: ignore[misc]
     elif "sheet" in content:
         yield Entry("", _of_sheet(content, hints))
@@ -127,7 +128,11 @@ def _of_item(item: object, hints: Hints, long: bool) -> list[Inequality]:
 
 
 def _of_sheet(content: Content, hints: Hints) -> Inequality:
-    found = tables.from_sheet(content["sheet"], hints.notation, hints.outcomes, content["long"])
+    is_typeset = "ruled" in content and hints.labels is None
+    sheet = tables.unnumbered(
+        content["sheet"], "none" if is_typeset else hints.labels, hints.notation
+    )
+    found = tables.from_sheet(sheet, hints.notation, hints.outcomes, content["long"])
     if content.get("ruled") and hints.notation is None and found.origin.notation == "correlator":
         advice = "If it is a Collins-Gisin table, give --notation collins-gisin"
         unlikely.warn("the ruled table is read as correlators", advice)
@@ -157,7 +162,7 @@ def _named(inequality: Inequality, content: Content) -> Inequality:
     return replace(inequality, origin=inequality.origin._replace(name=str(content["name"])))
 
 
-def _rows(content: Content, layout: flat.Layout) -> Iterator[flat.Row]:
+def _rows(content: Content, layout: flat.Layout, labels: str | None) -> Iterator[flat.Row]:
     if "rows" not in content:
         table = notations.checked_table(content["array" if "array" in content else "table"])
         if table.ndim > 2:
@@ -171,7 +176,7 @@ def _rows(content: Content, layout: flat.Layout) -> Iterator[flat.Row]:
     variables = int((layout.places != 0).sum()) + (layout.notation in ("probability", "joint"))
     if stated is not None and stated != variables:
         raise InputError(f"it has DIM = {stated}, and this scenario has {variables} variables")
-    yield from flat.rows(content["rows"])
+    yield from flat.unnumbered(list(flat.rows(content["rows"])), labels, layout)
 
 
 def _of_row(layout: flat.Layout, row: flat.Row, long: bool) -> Inequality:

@@ -11,7 +11,7 @@ import numpy as np
 from bellbound.problem import notations
 from bellbound.problem.notations import Outcomes
 from bellbound.reading.expression.tokens import PLAIN
-from bellbound.reading.files import cells
+from bellbound.reading.files import cells, numbered
 from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array
@@ -127,6 +127,18 @@ def rows(text: str) -> Iterator[Row]:
                 yield _row(line, content, names, bool(heading), bound_first)
             except InputError as error:
                 yield Row(line, error)
+
+
+def unnumbered(found: list[Row], stated: str | None, layout: Layout) -> list[Row]:
+    """Without a first row or column of numbers that are labels."""
+    lists = [each.values for each in found if isinstance(each.values, np.ndarray)]
+    if len(lists) < max(len(found), 2) or not all(map(len, lists)):
+        return found
+    across = numbered.counts_up(lists[0], 3)
+    is_long = len(lists[-1]) > layout.places.size  # by a bound, or by its number
+    down = is_long and numbered.counts_up(np.array([values[0] for values in lists[across:]]), 1)
+    row, column = numbered.edges(across, down, stated)
+    return [each._replace(values=v[column:]) for each, v in zip(found, lists, strict=True)][row:]
 
 
 def _row(line: int, content: str, names: list[str], headed: bool, bound_first: bool) -> Row:

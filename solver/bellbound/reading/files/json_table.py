@@ -9,15 +9,19 @@ from bellbound.support.errors import InputError, quoted
 _KEYS = ("table", "expression", "notation", "outcomes", "name", "description")
 
 
-def load(text: str) -> dict[str, Any]:
+def parsed(text: str) -> Any:
     try:
-        content = json.loads(text, object_pairs_hook=_unrepeated)
+        return json.loads(text, object_pairs_hook=_unrepeated)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from error
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError("it is nested too deeply, or a number has too many digits") from error
+
+
+def load(text: str) -> dict[str, Any]:
+    content = parsed(text)
     if isinstance(content, dict) and isinstance(content.get("inequalities"), list):
         return {"entries": content["inequalities"]}
     if isinstance(content, list) and any(isinstance(item, str | dict) for item in content):

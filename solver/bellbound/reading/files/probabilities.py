@@ -61,7 +61,7 @@ def input_columns(sheet: Sheet) -> list[int]:
     labels = [label.lower() for label in sheet.column_labels]
     if sorted(labels) == ["x", "y"]:
         raise InputError("a list of terms needs the columns x,y and one of coefficients")
-    if len(labels) < 3 or sheet.row_labels:
+    if len(labels) < 3 or not all(map(str.isdigit, sheet.row_labels)):
         return []
     labels = [_PARTY_WORDS.sub("", label) or label for label in labels]
     for spelling in _INPUT_SPELLINGS:

@@ -9,8 +9,9 @@ from bellbound.problem import notations
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import Outcomes
 from bellbound.reading import unlikely
-from bellbound.reading.files import labels, probabilities
+from bellbound.reading.files import labels, numbered, probabilities
 from bellbound.reading.files.delimited import Sheet
+from bellbound.reading.files.numbered import counts_up
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, SMALLEST, Array
 
@@ -45,6 +46,35 @@ def from_sheet(sheet: Sheet, notation: str | None, outcomes: Outcomes, long: boo
         elif not reading.notations:
             unlikely.warn_of_correlators(found)
     return having(outcomes, found)
+
+
+def unnumbered(sheet: Sheet, stated: str | None, notation: str | None) -> Sheet:
+    """Without a first row or column of numbers that are labels."""
+    values, (height, width) = sheet.values, sheet.values.shape
+    may_be_row = not sheet.column_labels
+    may_be_column = not sheet.row_labels and (may_be_row or sheet.blank_label)
+    top, side = values[0], values[:, 0]
+    if (
+        sheet.blank_corner
+    ):  # ``arranged`` asks for a notation, and "joint" says that they are labels
+        is_open = notation not in (None, "joint", "probability")
+        across = down = is_open and counts_up(top[1:], 1) and counts_up(side[1:], 1)
+    elif sheet.blocks > 1:  # no such program parts a table by blank lines
+        across = down = False
+    else:
+        across = may_be_row and height > 2 and counts_up(top)
+        down = may_be_column and width > 2 and counts_up(side)
+    row, column = numbered.edges(across, down, stated)
+    row, column = row and may_be_row, column and not sheet.row_labels
+    if not values[row:, column:].size:
+        raise InputError("it holds no table of numbers beside its labels")
+    return sheet._replace(
+        values=values[row:, column:],
+        lines=sheet.lines[row:],
+        row_labels=sheet.row_labels[row:],
+        column_labels=sheet.column_labels[column:],
+        blank_corner=sheet.blank_corner and not (row or column),
+    )
 
 
 def arranged(

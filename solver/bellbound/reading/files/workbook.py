@@ -2,15 +2,19 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
+from typing import Any
 
+from bellbound.reading.files.cells import uncomputed
 from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 
 SUFFIXES = (".xlsx", ".xlsm")
 _BYTES_A_BYTE = 4  # of the unpacked XML
 _MOST_COLUMNS = 4096
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
 def is_workbook(content: bytes) -> bool:
@@ -22,10 +26,12 @@ def as_text(content: bytes, sheet: str | None = None) -> str:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             size = sum(member.file_size for member in archive.infolist())
-        require_memory(_BYTES_A_BYTE * size, "reading it")
+            require_memory(_BYTES_A_BYTE * size, "reading it")
+            sheets = (name for name in archive.namelist() if "worksheets/" in name)
+            has_formulas = any(_FORMULA.search(archive.read(name)) for name in sheets)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
-            texts = _sheets(content, sheet)
+            texts = _sheets(content, sheet, has_formulas)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # damage surfaces as any of a dozen types
@@ -40,7 +46,7 @@ def as_text(content: bytes, sheet: str | None = None) -> str:
     return next(iter(texts.values()))[0]
 
 
-def _sheets(content: bytes, wanted: str | None) -> dict[str, tuple[str, bool]]:
+def _sheets(content: bytes, wanted: str | None, has_formulas: bool) -> dict[str, tuple[str, bool]]:
     """The text of each sheet that holds anything, and whether it holds a number."""
     from openpyxl import load_workbook
 
@@ -50,11 +56,14 @@ def _sheets(content: bytes, wanted: str | None) -> dict[str, tuple[str, bool]]:
         raise InputError(f"it has no sheet {quoted(wanted)}, only {names}")
     for sheet in book.worksheets:
         if wanted in (None, sheet.title):
-            stream, has_numbers = io.StringIO(), False
+            stream = io.StringIO()
             writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
             sheet.reset_dimensions()  # type: ignore[union-attr, unused-ignore]
-            for row in sheet.iter_rows(values_only=True):
+            marks = _uncomputed(content, sheet) if has_formulas else {}
+            has_numbers = bool(marks)
+            for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 cells = ["" if v is None else " ".join(str(v).split()) for v in row[:_MOST_COLUMNS]]
+                cells = [marks.get((line, k), cell) for k, cell in enumerate(cells, 1)]
                 has_numbers |= any(isinstance(value, int | float) for value in row)
                 while cells and not cells[-1]:
                     cells.pop()
@@ -62,3 +71,28 @@ def _sheets(content: bytes, wanted: str | None) -> dict[str, tuple[str, bool]]:
             if stream.getvalue().strip():
                 found[sheet.title] = stream.getvalue(), has_numbers
     return found
+
+
+def _uncomputed(content: bytes, stored: Any) -> dict[tuple[int, int], str]:
+    """A mark for each formula of this sheet that no spreadsheet has worked out, by its place.
+
+    openpyxl stores no value for a formula. XlsxWriter stores 0, and asks for a recalculation.
+    """
+    from openpyxl import load_workbook
+
+    written: Any = load_workbook(io.BytesIO(content), read_only=True)[stored.title]
+    written.reset_dimensions()
+    formulas = [
+        (cell, value)
+        for rows in zip(written.iter_rows(), stored.iter_rows(), strict=True)
+        for cell, value in zip(*rows, strict=True)
+        if cell.data_type == "f"
+    ]
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        is_pending = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    are_zeros = is_pending and not any(value.value for _, value in formulas)
+    return {
+        (cell.row, cell.column): uncomputed(cell.coordinate)
+        for cell, value in formulas
+        if are_zeros or (value.value is None and value.data_type != "str")
+    }
