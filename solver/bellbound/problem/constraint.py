@@ -50,7 +50,9 @@ class Mean:
 
     def __mul__(self, other: float | Fraction) -> "Mean":
         if (factor := exact(other)) is None:
-            raise InputError("a mean value can be multiplied only by a number; write mean(p * q)")
+            raise InputError(
+                "a mean value can be multiplied only by a number; a product of means is not linear"
+            )
         error = round_up(abs(Fraction(factor)) * Fraction(self.error)) if self.error else 0.0
         return Mean(self.polynomial * factor, error)
 

@@ -10,10 +10,13 @@ from numbers import Complex, Integral, Rational, Real
 from operator import itemgetter
 from typing import NoReturn
 
+import numpy as np
+
 from bellbound.problem import symbols
 from bellbound.problem.scenario import PARTY_LETTERS, Party, Word, reduced, written_outcomes
 from bellbound.problem.symbols import ADJOINT, OBSERVABLE, OPERATOR, Exact, Product, Symbol
 from bellbound.support.errors import InputError, TooLargeError, non_negative, whole_number
+from bellbound.support.numerics import EPS
 
 Parties = Mapping[int, Party]
 _NORMS = (1e-9, 1e9)  # keeps the powers of a norm far inside double precision
@@ -28,14 +31,20 @@ class Polynomial:
     """A sum of products of operators. Parties commute, and one party's operators do not.
 
     Build one from ``observables``, ``projectors`` and ``operators`` with +, -, *, / and **.
+
+    Attributes:
+        rounding: A float such as 0.6 or cos(0.3) stands for a number near it. This bounds the norm
+            of what that changes, and an operator constraint holds within it.
     """
 
-    __slots__ = ("_summands", "_terms", "parties")
+    __slots__ = ("_summands", "_terms", "parties", "rounding")
 
-    def __init__(self, terms: dict[Product, Exact], parties: Parties) -> None:
+    def __init__(
+        self, terms: dict[Product, Exact], parties: Parties, rounding: float = 0.0
+    ) -> None:
         self._terms = terms
         self._summands: tuple[Polynomial, ...] = ()
-        self.parties = parties
+        self.parties, self.rounding = parties, rounding
 
     @property
     def terms(self) -> dict[Product, Exact]:
@@ -56,7 +65,9 @@ class Polynomial:
             return NotImplemented
         if operand._summands:  # or p + p, repeated, would double the work each time
             _ = operand.terms
-        total = Polynomial({}, merged([self.parties, operand.parties]))
+        total = Polynomial(
+            {}, merged([self.parties, operand.parties]), self.rounding + operand.rounding
+        )
         total._summands = (self, operand)
         return total
 
@@ -64,7 +75,8 @@ class Polynomial:
         return NotImplemented if (operand := _operand(other)) is None else operand + self
 
     def __neg__(self) -> "Polynomial":
-        return Polynomial({product: -value for product, value in self.terms.items()}, self.parties)
+        terms = {product: -value for product, value in self.terms.items()}
+        return Polynomial(terms, self.parties, self.rounding)
 
     def __pos__(self) -> "Polynomial":
         return self
@@ -85,12 +97,25 @@ class Polynomial:
             for right, b in operand.terms.items():
                 product, sign = _simplified(left + right) if left and right else (left + right, 1)
                 total[product] = total.get(product, 0) + sign * a * b
-        return Polynomial(_without_zeros(total), parties)
+        rounding = self.rounding and self.rounding * (operand._norm() + operand.rounding)
+        rounding += operand.rounding and operand.rounding * self._norm()
+        return Polynomial(_without_zeros(total), parties, rounding)
 
     __rmul__ = __matmul__ = __mul__
 
     def __truediv__(self, other: float) -> "Polynomial":
-        return self * reciprocal(other)
+        factor, share = reciprocal(other), _relative_rounding(other)
+        return self * Polynomial({(): factor}, {}, share and 2 * share / abs(float(other)))
+
+    def _norm(self) -> float:
+        """A bound on the operator's norm, but for rounding; infinite beyond double precision."""
+        try:
+            return sum(
+                abs(float(value)) * math.prod([self.parties[s[0]].norm or 1.0 for s in product])
+                for product, value in self.terms.items()
+            )
+        except OverflowError:
+            return math.inf
 
     def __pow__(self, power: int) -> "Polynomial":
         if whole_number("a power", power, 0) > _HIGHEST_POWER:
@@ -111,7 +136,7 @@ class Polynomial:
                 for p, x, kind in reversed(product)
             )
             terms[tuple(sorted(flipped, key=itemgetter(0)))] = value
-        return Polynomial(terms, self.parties)
+        return Polynomial(terms, self.parties, self.rounding)
 
     def __eq__(self, other: object) -> bool:
         """Whether the two are one operator, however each was written."""
@@ -125,8 +150,8 @@ class Polynomial:
 
     __ge__ = __lt__ = __gt__ = __le__
 
-    def __reduce__(self) -> tuple[type, tuple[dict[Product, Exact], Parties]]:
-        return Polynomial, (self.terms, self.parties)
+    def __reduce__(self) -> tuple[type, tuple[dict[Product, Exact], Parties, float]]:
+        return Polynomial, (self.terms, self.parties, self.rounding)
 
     def __repr__(self) -> str:
         return symbols.written(self.terms.items())
@@ -166,8 +191,20 @@ def reciprocal(value: object) -> Fraction:
 def _operand(value: object) -> Polynomial | None:
     if isinstance(value, Polynomial):
         return value
-    number = exact(value)
-    return None if number is None else Polynomial({(): number} if number else {}, {})
+    if not (number := exact(value)):
+        return None if number is None else Polynomial({}, {})
+    share = _relative_rounding(value)
+    return Polynomial({(): number}, {}, share and share * abs(float(number)))
+
+
+def _relative_rounding(value: object) -> float:
+    """Two units in a float's last place; none for one with few binary digits, such as 0.75."""
+    if not isinstance(value, float | complex | np.inexact):
+        return 0.0
+    unit = EPS if isinstance(value, float | complex) else float(np.finfo(value.real).eps)
+    above, below = value.real.as_integer_ratio()
+    is_short = abs(above) <= 1 / unit if below == 1 else max(abs(above), below) <= unit**-0.5
+    return 0.0 if is_short else 2 * unit
 
 
 def _without_zeros(terms: dict[Product, Exact]) -> dict[Product, Exact]:

@@ -43,6 +43,8 @@ class Protocol(NamedTuple):
                 )
             lists.append((inputs[0], tuple(sorted(set(inputs[1:])))))
         (x, alice), (y, bob) = lists
+        if not device.events.asked[x, y]:
+            raise InputError(f"the key inputs {x} and {y} were never asked together")
         if x not in alice:
             raise InputError(
                 "Alice's key input must be tested, or nothing keeps its outcome secret"

@@ -17,6 +17,7 @@ from bellbound.problem.polynomial import Parties, Polynomial, listed, merged
 from bellbound.problem.scenario import Party, Word
 from bellbound.problem.terms import Terms
 from bellbound.support.errors import InputError
+from bellbound.support.numerics import EPS
 
 Objective = Inequality | Terms
 _LARGEST_TABLE = 2**25  # entries; a sparse polynomial of many parties stays a list of terms
@@ -90,8 +91,8 @@ class Task:
             for p, party in enumerate(declared)
             for x in range(party.inputs * party.hermitian)
         )
-        identities, semidefinite, rows = ([Terms.of(h, parties) for h in each] for each in rules)
-        words = tuple(dict.fromkeys(word for each in rows for word in each.words))
+        identities, semidefinite = ([_as_meant(h, parties) for h in each] for each in rules[:2])
+        words = tuple(dict.fromkeys(w for h in rules.words for w in Terms.of(h, parties).words))
         return cls(
             _within(objective, parties),
             conditions,
@@ -140,6 +141,15 @@ class Task:
             *lengths,
             *(h.degree for h in (*self.identities, *self.semidefinite)),
         )
+
+
+def _as_meant(rule: Polynomial, parties: tuple[Party, ...]) -> Terms:
+    """With the rounding of its floats. That of cos(π/2) = 6e-17 is relative to the other terms."""
+    terms = Terms.of(rule, parties)
+    if not rule.rounding:
+        return terms
+    size = float(np.abs(terms.values).sum()) + abs(terms.constant)
+    return replace(terms, rounding=terms.rounding + rule.rounding + 2 * EPS * size)
 
 
 def as_inequality(given: object) -> Inequality:

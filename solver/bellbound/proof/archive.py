@@ -100,13 +100,14 @@ def _of_key_rate(
     if not isinstance(point, EntropyCertificate):
         raise InputError("a key rate rests on an entropy")
     table = notations.checked_table(members.pop("behaviour"))
-    device = Behaviour.from_probabilities(table, outcomes=header["outcomes"])
-    if np.abs(device.probabilities - table).max() > 1e-13:
-        raise InputError("its behaviour signals")
+    parties = notations.table_parties(table, header["outcomes"])
+    device = Behaviour(table, by_input=notations.by_input(header["outcomes"], len(parties)))
+    if table.min() < 0 or not table.any() or not device.inconsistency <= 1e-12:
+        raise InputError("its behaviour signals, or is no table of probabilities")
     key, test = (dict(zip("AB", header[name], strict=True)) for name in ("key", "test"))
     protocol = Protocol.checked(device, key, test, header["flip"])
     lower = math.inf if header["lower"] is None else float(header["lower"])
-    return KeyRateCertificate(point, Behaviour(table, by_input=device.by_input), protocol, lower)
+    return KeyRateCertificate(point, device, protocol, lower)
 
 
 def _first_version(header: Header, members: Members) -> Certificate:
@@ -120,6 +121,8 @@ def _first_version(header: Header, members: Members) -> Certificate:
 
 def _of_parts(header: Header, members: Members) -> Certificate | EntropyCertificate:
     parts = tuple(_part(own, members, f"{k}") for k, own in enumerate(header["parts"]))
+    if not parts:
+        raise InputError("it has no parts")
     if "entropy" not in header:
         (only,) = parts
         return only

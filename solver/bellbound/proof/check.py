@@ -12,7 +12,6 @@ import numpy as np
 
 from bellbound.problem.task import Objective, Task
 from bellbound.problem.terms import Terms
-from bellbound.sdp.incumbent import Units
 from bellbound.support.numerics import EPS, TINY, least_above, round_up, sum_up
 
 _least_values = WeakKeyDictionary[Task, float]()
@@ -69,12 +68,3 @@ def _denormalised(objective: Objective, value: float, sign: int) -> float:
         return least_above(constant, math.ldexp(sign * value, exponent), rounding) + 0.0
     scaled = sign * Fraction(value) * Fraction(2) ** exponent
     return round_up(Fraction(constant) + scaled + Fraction(rounding))
-
-
-def units_of(task: Task) -> Units:
-    objective = task.objective
-    with np.errstate(over="ignore"):
-        constant = float(np.ldexp(objective.constant, -objective.exponent))
-    return Units(
-        math.ldexp(objective.scale, -objective.exponent) or 1.0, constant, least_value(task)
-    )

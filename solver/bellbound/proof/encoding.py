@@ -16,7 +16,7 @@ from bellbound.problem.terms import Terms
 from bellbound.support.storage import replacing
 
 FORMAT = "bellbound-certificate"
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
 
 Header = dict[str, Any]
 Members = dict[str, NDArray[Any]]

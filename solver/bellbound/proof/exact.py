@@ -288,10 +288,7 @@ class Bound(NamedTuple):
 
 def least(part: dict[str, Any], algebra: Algebra, objective: Terms, is_table: bool) -> Fraction:
     """A party of which no constraint speaks may answer at random, or have zero operators."""
-    rules = (part.get("operators", {}).get(name, []) for name in ("identities", "semidefinite"))
-    bound = {
-        p for each in sum(rules, part["constraints"]) for _, word in listed(each) for p, _ in word
-    }
+    bound = {p for each in polynomials(part) for _, word in listed(each) for p, _ in word}
     total: dict[Word, Fraction] = defaultdict(Fraction)
     for value, word in objective:
         for p in {p for p, _ in word} - bound:
@@ -355,8 +352,20 @@ def localized_squares(operators: dict[str, Any], algebra: Algebra, dual: list[fl
     return total
 
 
+def polynomials(part: dict[str, Any]) -> list[dict[str, Any]]:
+    """All that the part assumes."""
+    rules = (part.get("operators", {}).get(name, []) for name in ("identities", "semidefinite"))
+    return sum(rules, list(part["constraints"]))
+
+
 def bound(part: dict[str, Any], arrays: Arrays) -> Bound:
     algebra = Algebra(part["parties"], part["commuting"])
+    for each in (part["objective"], *polynomials(part)):
+        used = [tuple(map(tuple, word)) for _, word in each.get("terms", ())]
+        require(
+            len(set(used)) == len(used) and all(w and algebra.reduced(w) == w for w in used),
+            "its problem is not in normal form",
+        )
     if "coefficients" in arrays:
         shape, values = arrays["coefficients"]
         words = (
@@ -415,6 +424,8 @@ def worst(
             cells.append((at[count:], Fraction(value), event))
         else:
             require(not value, "its data have an outcome that does not exist")
+    asked = {setting for setting, value, _ in cells if value}
+    cells = [cell for cell in cells if cell[0] in asked]
     prices = list(map(Fraction, arrays["prices"][1]))
     rest, trials = defaultdict(Fraction, terms), defaultdict[Any, Fraction](Fraction)
     for price, (setting, value, event) in zip(prices, cells, strict=True):
@@ -496,11 +507,11 @@ def over_region(
     return (upper + rounding + noise) / signal if signal > 0 else None
 
 
-def check(path: str) -> list[Fraction | None]:
+def check(path: str, claims: bool = True) -> list[Fraction | None]:
     """The bound of each of a file's parts, of which only an entropy has more than one.
 
     With linked parts it is the bound on their weighted sum. With a region it is the one bound over
-    that, or none for a visibility that is unbounded.
+    that, or none for a visibility that is unbounded. With ``claims``, the file's own must hold.
     """
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
@@ -513,7 +524,7 @@ def check(path: str) -> list[Fraction | None]:
         members = {name[:-4]: read_array(archive.read(name)) for name in names}
     header = json.loads(bytes(members.pop("header")[1]))
     require(
-        header["format"] == "bellbound-certificate" and header["version"] in (1, 2, 3),
+        header["format"] == "bellbound-certificate" and header["version"] in (1, 2, 3, 4),
         "unknown format",
     )
     if header["version"] == 1:
@@ -538,7 +549,7 @@ def check(path: str) -> list[Fraction | None]:
         require("entropy" not in header or "operators" not in part, "its entropy assumes more")
         require(part["objective"]["rounding"] >= 0, "a rounding error is negative")
         found.append(own.reported(own.upper, Fraction(part["objective"]["rounding"])))
-        require(holds(found[-1], part["upper"]), "it proves less than it claims")
+        require(not claims or holds(found[-1], part["upper"]), "it proves less than it claims")
     if region := header.get("region"):
         arrays = {name: members.pop(name) for name in ("data", "prices")}
         found = [total := over_region(header, bounds, weights, arrays)]
@@ -546,7 +557,7 @@ def check(path: str) -> list[Fraction | None]:
             is_proved = region["claim"] is None or (total is not None and total <= region["claim"])
         else:
             is_proved = "entropy" in header or holds(total, region["claim"])
-        require(is_proved, "it proves less than it claims")
+        require(not claims or is_proved, "it proves less than it claims")
         if region["visibility"] and total is None:
             found = []
     elif header.get("entropy", {}).get("linked"):  # each part's last constraint is no assumption

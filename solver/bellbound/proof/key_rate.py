@@ -2,15 +2,16 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.constraint import as_mean
 from bellbound.problem.protocol import Protocol
-from bellbound.problem.terms import Terms
+from bellbound.problem.task import Task
+from bellbound.proof import restating
 from bellbound.proof.encoding import Encoded, finite
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.support.errors import CertificateError
-from bellbound.support.numerics import EPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class KeyRateCertificate:
     lower: float
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        header, members = self.entropy.encoded(3)
+        header, members = self.entropy.encoded(3 if self.behaviour.events.asked.all() else 4)
         outcomes = [list(map(p.outcomes_of, range(p.inputs))) for p in self.behaviour.parties]
         header["key_rate"] = self.protocol._asdict() | {
             "outcomes": outcomes,
@@ -39,18 +40,29 @@ class KeyRateCertificate:
             else math.nextafter(bits - self.protocol.leak(self.behaviour), -math.inf)
         )
 
+    def stated_entropy(self) -> EntropyCertificate:
+        """The entropy's numbers on the problem that the behaviour and the protocol pose."""
+        protocol, stored = self.protocol, self.entropy
+        given = Task.of(as_mean(0), protocol.tested(self.behaviour).constraints())
+        entropy = replace(stored, of={0: protocol.secret_input}, flip=protocol.flip)
+        try:
+            found = restating.point_on(entropy, given, None, len(stored.task.conditions))
+            found.checked_nodes()
+        except CertificateError as error:
+            raise CertificateError(
+                "its entropy is not that of its device and its protocol"
+            ) from error
+        return found
+
+    def bound(self) -> float:
+        """What it proves, whatever is claimed."""
+        return self.rate(self.stated_entropy().bound())
+
     def proved(self, bits: float | None = None) -> float:
-        """``bits`` is what another checker has proved of the entropy."""
-        entropy, protocol, task = self.entropy, self.protocol, self.entropy.task
-        tested = protocol.tested(self.behaviour)
-        wanted = tested.constraints()
-        is_same = (entropy.of, entropy.flip) == ({0: protocol.secret_input}, protocol.flip)
-        is_same &= task.parties[:2] == tested.parties and len(wanted) == len(task.conditions)
-        if not is_same or not all(
-            used.excess.same_as(Terms.of(each.excess, task.parties, 8 * EPS))
-            for used, each in zip(task.conditions, wanted, strict=True)
-        ):
-            raise CertificateError("its entropy is not that of its device and its protocol")
-        if not (proved := self.rate(entropy.proved() if bits is None else bits)) >= self.lower:
-            raise CertificateError(f"it claims {self.lower!r}, but proves only {proved!r}")
+        """The same, if that is what it claims. ``bits`` is another checker's ``stated_entropy``."""
+        proved = self.bound() if bits is None else self.rate(bits)
+        if not proved >= self.lower:
+            if not self.rate(self.entropy.proved()) >= self.lower:
+                raise CertificateError(f"it claims {self.lower!r}, but proves only {proved!r}")
+            restating.require_near_claim(proved, self.lower, -1)
         return proved

@@ -106,7 +106,7 @@ class RegionCertificate:
         self.encoded().write(path)
 
     def encoded(self) -> Encoded:
-        header, members = self.point.encoded(3)
+        header, members = self.point.encoded(3 if self.events.asked.all() else 4)
         header["region"] = {
             "confidence": self.confidence,
             "radius": self.region.radius,
@@ -127,15 +127,17 @@ class RegionCertificate:
             x > p.inputs for p, x in zip(own, table.shape[count:], strict=True)
         ):
             raise InputError("its data do not fit its parties")
+        if isinstance(self.point, EntropyCertificate) and count >= len(parties):
+            raise InputError("its data speak of the adversary")
         inputs = table.shape[count:]
         lists = [[p.outcomes_of(x) for x in range(n)] for p, n in zip(own, inputs, strict=True)]
-        return Events(notations.table_parties(table, lists))
+        return Events.of_table(table, notations.table_parties(table, lists))
 
     def _worst(self, terms: dict[Word, Fraction]) -> Fraction:
         """The most that the mean of these terms is in the region."""
         (table, confidence, radius), events, cells = self.region, self.events, self.prices.cells
         values = table[events.exists]
-        if cells.shape != values.shape or not np.isfinite(cells).all():
+        if cells.shape != values.shape or not len(cells) or not np.isfinite(cells).all():
             raise InputError("it has no finite price for each event")
         if confidence is None:
             if not 0 <= radius < 1:
