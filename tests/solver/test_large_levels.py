@@ -14,8 +14,8 @@ from bellbound.npa.level import resolve_level
 from bellbound.presolve import reduction, symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
-from bellbound.questions.adversary import secret
 from bellbound.questions.guessing import guessing_task
+from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import pose
 from bellbound.sdp import admm, interior_point, lagrangian, low_rank, newton
 from bellbound.solving import auto

@@ -1,6 +1,7 @@
 """The ``bellbound`` command: its arguments, and its exit status."""
 
 import argparse
+import io
 import json
 import logging
 import os
@@ -14,7 +15,9 @@ from bellbound import catalog
 from bellbound.cli import checking, commands, experiment, key_rates, programs, randomness, value
 from bellbound.problem.entropy_nodes import FORMULAS
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
+from bellbound.proof.kinds import KINDS
 from bellbound.questions.see_saw import RESTARTS
+from bellbound.reading.files.numbered import LABELS
 from bellbound.solving import METHODS
 from bellbound.support import kernels, loading
 from bellbound.support.errors import CertificateError, InputError, printable
@@ -37,6 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     # A leading space keeps argparse from taking "-A1*B1" for an option.
     words = [f" {w}" if _NEGATED_EXPRESSION.match(w) else w for w in words]
+    words = _with_columns_joined(words)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # the encoding may lack a user's letter
     status = 0
     try:
         loading.end()
@@ -60,6 +66,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _tell("error", f"cannot write {error.filename or 'the output'}: {error.strerror}")
         return 2
     return status
+
+
+def _with_columns_joined(words: list[str]) -> list[str]:
+    """argparse would take the value of ``--columns -,x,y,a,b`` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--columns"] and re.match(r" ?-[\s,]", word):
+            joined[-1] += f"={word.strip()}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _run(options: argparse.Namespace) -> int:
@@ -159,6 +176,7 @@ def _parser() -> argparse.ArgumentParser:
 
     option = add("verify", checking.run, "check a certificate, or a strategy")
     option("file", metavar="FILE")
+    option("--kind", choices=KINDS, help="fail unless it is a statement of this kind")
     option("--exact", action="store_true", help="also check it in rational arithmetic")
     option("--against", metavar="INPUT", help="fail unless it is about this inequality")
     option("--subject-to", action="append", metavar="TEXT", help="a constraint that it may assume")
@@ -232,7 +250,7 @@ def _add_data(option: Option, confidence: str | None = None) -> None:
     _add_notation(option, "probability for data")
     option("--columns", metavar="NAMES", help="in place of the headings, such as x,y,a,b,-,count")
     option("--inputs", type=_counts, help="each party's, where rows do not say, such as 2,3")
-    option("--order", help="of an array's axes or a flat row, such as xyab")
+    option("--order", help="of an array's axes, such as xyab, or of a string's bits: ab or ba")
     option("--thousands", metavar="MARK", help="the character that groups digits, or none")
     option("--sheet", metavar="NAME", help="of a workbook with several")
     if confidence:
@@ -256,6 +274,7 @@ def _add_layout(option: Option) -> None:
 def _add_notation(option: Option, default: str) -> None:
     names = [*NOTATIONS, *SHORT_NAMES]
     option("--notation", choices=names, help=f"(default: as the input shows, or else {default})")
+    option("--labels", choices=LABELS, help="numbers in the first row or column that are labels")
     option("--outcomes", type=_outcomes, help="such as 3, or 3,2 by party, or 2,2/2/3 by input")
 
 

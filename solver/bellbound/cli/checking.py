@@ -11,8 +11,9 @@ from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
-from bellbound.proof.matching import Wanted
+from bellbound.proof.kinds import kind_of
 from bellbound.proof.region import RegionCertificate
+from bellbound.proof.statement import Statement
 from bellbound.proof.verification import checked
 from bellbound.questions.confidence import checked_confidence
 from bellbound.reading.tasks import Given, first_input_of
@@ -22,7 +23,7 @@ from bellbound.support.printing import nearest, rounded_down, rounded_up
 
 _SHOWN_TERMS = 60
 _OF_DATA = ("columns", "thousands", "sheet")
-_OF_EITHER = ("notation", "outcomes", "inputs", "order")
+_OF_EITHER = ("notation", "outcomes", "inputs", "order", "labels")
 
 
 def run(options: Namespace) -> None:
@@ -43,12 +44,13 @@ def run(options: Namespace) -> None:
     else:
         assert part.inequality
         task, first, level = Task(part.inequality), 1, None
+    is_visibility = False
     parties, label, subject = task.parties, "maximise", task.objective.written(first, _SHOWN_TERMS)
     if isinstance(point, EntropyCertificate):
         parties, label, subject = parties[:-1], "entropy of", point.subject
-    elif region and region.is_visibility:
+    elif is_visibility := wanted.against is None and kind_of(found) == "visibility":
         subject = "the visibility v, in v p + (1 - v) white noise"
-    compared, left = _compared(found, wanted, task)
+    compared, left = _compared(found, wanted, task, is_visibility)
     infeasible = proved == (math.inf if isinstance(point, EntropyCertificate) else -math.inf)
     if options.json:
         output.print_json(
@@ -58,6 +60,7 @@ def run(options: Namespace) -> None:
             | {"positive": task.positive, "commuting": task.commuting, "compared": compared}
             | {"operator_constraints": output.operator_lines(task, first)}
             | {"not_compared": left, "confidence": region and region.confidence}
+            | {"kind": kind_of(found), "holds": _holds(wanted, region)}
             | output.scenario_of(task)
         )
         return
@@ -67,6 +70,8 @@ def run(options: Namespace) -> None:
     how = "verified" + (" in exact arithmetic" if options.exact else "")
     if region:
         how += _show_region(region)
+    elif task.conditions and (holds := _holds(wanted, None)):
+        how += f" {holds}"
     if compared and left:
         show("compared", f"{' and '.join(compared)}, but not {' or '.join(left)}")
     how += ", and it is the problem given" if compared and not left else ""
@@ -85,17 +90,20 @@ def run(options: Namespace) -> None:
 
 
 def _show_key_rate(
-    found: KeyRateCertificate, proved: float, wanted: Wanted, options: Namespace
+    found: KeyRateCertificate, proved: float, wanted: Statement, options: Namespace
 ) -> None:
     (x, y), test, flip = found.protocol
     if options.json:
         record = {"valid": True, "lower": proved, "asymptotic": True, "exact": options.exact}
         record |= {"compared": ["the behaviour"] * wanted.has_constraints}
+        record |= {"kind": "key_rate", "holds": _holds(wanted, None)}
         output.print_json(
             record | found.protocol._asdict() | {"behaviour": found.behaviour.probabilities}
         )
         return
     how = "verified" + (" in exact arithmetic" if options.exact else "")
+    if holds := _holds(wanted, None):
+        how += f" {holds}"
     show("scenario", describe(found.behaviour.parties))
     show(
         "behaviour",
@@ -114,7 +122,7 @@ def _show_key_rate(
         show("key rate", f"at least {rounded_down(proved)} bits a round, asymptotic ({how})")
 
 
-def _wanted(options: Namespace) -> Wanted:
+def _wanted(options: Namespace) -> Statement:
     for name in _OF_DATA + (_OF_EITHER if options.against is None else ()):
         if getattr(options, name) is not None and options.behaviour is None:
             raise InputError(f"--{name} describes an input to compare with, and none is given")
@@ -129,19 +137,34 @@ def _wanted(options: Namespace) -> Wanted:
     given: list[Given] = [*texts, *filter(None, [behaviour])]
     of = options.of and data.measurements(options.of, first_input_of(given) if texts else None)[0]
     level = None if options.confidence is None else checked_confidence(options.confidence)
-    return Wanted(against, given or None, options.commuting, of, level, rules, options.flip)
+    more = options.flip, options.kind
+    return Statement(against, given or None, options.commuting, of, level, rules, *more)
 
 
-def _compared(found: Checkable, wanted: Wanted, task: Task) -> tuple[list[str], list[str]]:
+def _holds(wanted: Statement, region: RegionCertificate | None) -> str | None:
+    """Where a statement about data holds, if its certificate has no region to say so."""
+    for behaviour in wanted.behaviours if region is None else ():
+        if behaviour.counts is not None:
+            return "at the most likely point only"
+        if behaviour.tolerance:
+            return f"within ±{behaviour.tolerance:.2g}"
+        if behaviour.printed:
+            return "for the table as printed"
+    return None
+
+
+def _compared(
+    found: Checkable, wanted: Statement, task: Task, is_visibility: bool
+) -> tuple[list[str], list[str]]:
     """The parts of the problem that were compared with the user's, and those that were not."""
     region = found if isinstance(found, RegionCertificate) else None
     is_entropy = isinstance(region.point if region else found, EntropyCertificate)
     parts = {}
-    if not (region and region.is_visibility):
+    if not is_visibility:
         name = "whose outcome it is (--of)" if is_entropy else "the objective (--against or --of)"
         parts[name] = wanted.against is not None or wanted.of is not None
     if region or task.conditions or task.has_operator_rules or wanted.subject_to:
-        parts["the data" if region else "the constraints"] = wanted.has_constraints
+        parts["the data" if region or is_visibility else "the constraints"] = wanted.has_constraints
     compared = [name.partition(" (")[0] for name, done in parts.items() if done]
     return compared, [name for name, done in parts.items() if not done]
 

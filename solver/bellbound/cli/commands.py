@@ -23,7 +23,8 @@ from bellbound.strategies.classical import classical
 
 
 def load(options: Namespace, text: str) -> Inequality:
-    return source.load(text, options.notation, options.outcomes, options.inputs, options.order)
+    layout = options.notation, options.outcomes, options.inputs, options.order, options.labels
+    return source.load(text, *layout)
 
 
 def run_bound(options: Namespace) -> None:

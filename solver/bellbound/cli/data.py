@@ -64,6 +64,8 @@ def show_reading(data: Behaviour) -> None:
         show("" if index else "read as", line)
     if data.counts is not None and (test := data.signalling_test):
         show("trials", f"{data.counts.sum():.0f}")
+        if not (asked := data.events.asked).all():
+            show("settings", f"{asked.sum()} of {asked.size} choices occur; the rest stay open")
         verdict = "the data signal" if test.p_value < SIGNALS_BELOW else "no sign of it"
         figures = f"G = {test.statistic:.5g} on {test.freedom} degrees of freedom"
         show("signalling", f"{figures}, p = {test.p_value:.3g}: {verdict}")

@@ -12,6 +12,7 @@ from bellbound.questions.visibility import VisibilityResult, visibility, within_
 from bellbound.reading import source
 from bellbound.reading.files import literal
 from bellbound.support.errors import InputError, SignallingError
+from bellbound.support.numerics import TINY
 from bellbound.support.printing import nearest, rounded_up
 
 
@@ -25,15 +26,18 @@ def run_test(options: Namespace) -> None:
         outcomes = (
             lists if max(counts.outcomes) > 2 and not source.is_name(options.inequality) else None
         )
-        inequality = source.load(options.inequality, options.inequality_notation, outcomes)
+        inequality = source.load(
+            options.inequality, options.inequality_notation, outcomes, labels=options.labels
+        )
         looked = False
     if options.settings is not None and not literal.is_literal(options.settings):
         raise InputError("--settings takes a table such as '[0.4 0.1; 0.4 0.1]'")
     found = bell_test(inequality, counts, options.settings and literal.load(options.settings))
-    p = min(found.p_value * (CHSH_RELABELLINGS if looked else 1), 1.0)
+    tests = CHSH_RELABELLINGS if options.inequality is None else 1
+    found = found.among(tests)
     text = formatting.stated(inequality, inequality.origin.first_input, output.SHOWN_TERMS)
     if options.json:
-        own = {"p_value": p, "inequality": text, "relabelled": looked}
+        own = {"p_value": found.p_value, "inequality": text, "relabelled": looked, "tests": tests}
         own |= {"negated": inequality.origin.negated, "inputs": counts.inputs}
         test = counts.signalling_test
         own |= {"outcomes": counts.outcomes, "signalling_test": test and test._asdict()}
@@ -48,9 +52,14 @@ def run_test(options: Namespace) -> None:
     )
     show("classical", direction.value(found.classical))
     how = "Bentkus's bound" if found.wins is None else f"{found.wins} wins in {found.trials} trials"
-    how += f"; times {CHSH_RELABELLINGS} for having looked" if looked else ""
-    show("p-value", f"at most {rounded_up(p, 5)} against local models with memory ({how})")
+    how += f"; times {tests} for the choice of a relabelling" if tests > 1 else ""
+    p = f"at most {rounded_up(found.p_value, 5)}"
+    if found.p_value <= TINY:
+        p = f"log10 p is at most {rounded_up(found.log10_p, 7)}"
+    show("p-value", f"{p} against local models with memory ({how})")
     print(f"It assumes settings that are random and {found.settings}, and no trial dropped.")
+    if tests > 1:
+        print("If you chose the inequality before the experiment, name it with --inequality.")
     if (counts.signalling or 0) < SIGNALS_BELOW:
         print("The data signal, which can mimic a violation.")
 

@@ -31,7 +31,9 @@ def run(options: Namespace) -> int:
     jobs = whole_number("jobs", options.jobs, 1)
     if options.json and options.csv:
         raise InputError("choose one of --json and --csv")
-    hints = checked_hints(options.notation, options.outcomes, options.inputs, options.order)
+    hints = checked_hints(
+        options.notation, options.outcomes, options.inputs, options.order, options.labels
+    )
     entries = [entry for each in options.input for entry in source.load_all(each, hints)]
     threads = 1 if jobs > 1 and options.threads is None else options.threads
     job = Job(options.gap, options.time_limit, threads)

@@ -118,7 +118,9 @@ def relaxation(task: Task, level: Level) -> "Localized":
         h = exact_sum(identity)
         for u, v in product(sides, sides):
             fits = len(u) + len(v) + identity.degree <= 2 * len(sides[-1]) + 1
-            if fits and (mean := rewriting.mean(h, u, v)) and held.issuperset(mean):
+            mean = rewriting.mean(h, u, v) if fits else {}
+            # What is left of an identity may be its rounding alone, which says nothing.
+            if mean and held.issuperset(mean) and sum(map(abs, mean.values())) > identity.rounding:
                 size = mean[max(mean)]
                 zeros.setdefault(frozenset((w, x / size) for w, x in mean.items()), (j, u, v))
     return Localized(task, Layout(tuple(blocks), tuple(zeros.values())), rewriting)

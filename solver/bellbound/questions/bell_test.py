@@ -11,12 +11,13 @@ from bellbound.problem import notations
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.scenario import describe
 from bellbound.problem.task import as_inequality
 from bellbound.questions.confidence import whole_counts
 from bellbound.statistics import likelihood, tails
-from bellbound.strategies.classical import classical
+from bellbound.strategies.classical import EXACT_STEPS, classical_within
 from bellbound.support.errors import InputError
-from bellbound.support.numerics import Array, sums_by
+from bellbound.support.numerics import TINY, Array, sums_by
 
 _SAME_SCORE = 1e-10  # relative to the scores' range
 _UNEVEN_BELOW = 1e-3  # the p-value from which the settings are not taken to be equally likely
@@ -31,8 +32,17 @@ class BellTest(NamedTuple):
     classical: float
     trials: int
     wins: int | None
-    p_value: float
+    log10_p: float
     settings: str
+
+    @property
+    def p_value(self) -> float:
+        """It is never 0, which no finite sample can show."""
+        return max(math.pow(10, self.log10_p), TINY)
+
+    def among(self, tests: int) -> "BellTest":
+        """Valid if the counts chose this test among so many (Bonferroni's correction)."""
+        return self._replace(log10_p=min(self.log10_p + math.log10(tests), 0.0))
 
 
 def p_value(
@@ -47,8 +57,9 @@ def p_value(
     Args:
         inequality: On the data's first inputs, if they have more.
         data: A behaviour with counts.
-        settings: The probabilities ``[x, y, ...]`` with which the settings were drawn. None is
-            equal ones. If the counts rule that out, their own shares serve, with a warning.
+        settings: The probabilities ``[x, y, ...]`` with which the settings were drawn; they may
+            be 0. None is equal ones for all that occur. If the counts rule that out, their own
+            shares serve, with a warning.
     """
     return bell_test(as_inequality(inequality), data, settings).p_value
 
@@ -56,7 +67,7 @@ def p_value(
 def bell_test(
     inequality: Inequality, data: Behaviour, settings: ArrayLike | None = None
 ) -> BellTest:
-    counts, local = whole_counts(data, "a p-value"), classical(inequality)
+    counts, local = whole_counts(data, "a p-value"), classical_within(inequality, EXACT_STEPS)
     if not local.exact:
         raise InputError("a p-value needs the exact classical bound, which is out of reach here")
     data.scores(inequality)  # refuses an inequality of another scenario
@@ -69,54 +80,59 @@ def bell_test(
     counts = counts[(*(slice(max(own)) for own in lists), *first)]
     if counts.shape[: len(first)] != data.outcomes:
         raise InputError("the inequality leaves out the inputs with the most outcomes")
-    part = Behaviour(counts, by_input=notations.by_input(lists, len(lists)))
-    scores, setting, seen = (
-        part.scores(inequality),
-        part.events.settings,
-        counts[part.events.exists],
-    )
+    stated = None if settings is None else _checked_settings(settings, data)[first]
+    # Only its scenario matters, in which the settings are those that could have been drawn.
+    possible = counts if stated is None else np.broadcast_to(stated, counts.shape)
+    part = Behaviour(possible, by_input=notations.by_input(lists, len(lists)))
+    scores, setting = part.scores(inequality), part.events.settings
+    seen = counts[part.events.exists]
 
     totals = sums_by(setting, seen)
-    means = sums_by(setting, scores * seen) / totals
+    means = sums_by(setting, scores * seen) / np.maximum(totals, 1)
     variances = sums_by(setting, (scores - means[setting]) ** 2 * seen) / np.maximum(totals - 1, 1)
     best = np.full(len(totals), -np.inf)
     np.maximum.at(best, setting, scores)
     losses = best[setting] - scores
     losses[losses <= _SAME_SCORE * max(losses.max(), np.abs(scores).max())] = 0.0
     counted = sums_by(setting, losses) > 0  # on the other settings the outcomes do not matter
-    trials, wins, p, drawn = int(totals[counted].sum()), None, 1.0, "equally likely"
+    if not totals[counted].all():
+        raise InputError("the inequality needs a choice of settings that has no trial")
+    trials, wins, log_p, drawn = int(totals[counted].sum()), None, 0.0, "equally likely"
     if counted.any():
-        chances, drawn = _chances(settings, data, first, totals, counted)
+        chances, drawn = _chances(stated, totals, counted)
         losses = np.divide(losses, chances[setting], out=losses, where=counted[setting])
         reach = float(losses.max())
-        allowance = 1e-12 * float(np.abs(scores).sum()) + inequality.rounding
-        chance = 1 - (float(best.sum()) - local.value - allowance) / reach
+        allowance = 1e-12 * float(np.abs(scores).sum())
+        chance = 1 - (float(best.sum()) - local.upper - allowance) / reach
         losses /= reach
         if (np.minimum(losses, 1 - losses) <= _SAME_SCORE).all():
             wins = trials - int(seen[losses > 0.5].sum())
-            p = tails.binomial_tail(trials, wins, chance)
+            log_p = tails.log_binomial_tail(trials, wins, chance)
         else:
-            p = tails.bentkus_tail(trials, trials - float(seen @ losses), chance)
-    error = math.sqrt(float((variances / totals).sum()))
+            log_p = tails.log_bentkus_tail(trials, trials - float(seen @ losses), chance)
+    error = math.sqrt(float((variances / np.maximum(totals, 1)).sum()))
     value = round(float(means.sum()), 12 - math.floor(math.log10(np.abs(scores).max() or 1)))
-    return BellTest(value + 0.0, error, local.value, trials, wins, p, drawn)
+    return BellTest(value + 0.0, error, local.value, trials, wins, log_p / math.log(10), drawn)
 
 
-def _chances(
-    settings: ArrayLike | None,
-    data: Behaviour,
-    first: tuple[slice, ...],
-    totals: Array,
-    counted: NDArray[np.bool],
-) -> tuple[Array, str]:
+def _checked_settings(settings: ArrayLike, data: Behaviour) -> Array:
+    table = notations.checked_table(settings)
+    if table.shape != data.inputs or table.min() < 0 or abs(table.sum() - 1) > 1e-6:
+        raise InputError(
+            f"settings must be positive or zero, sum to 1 and have shape {data.inputs}"
+        )
+    if (impossible := data.events.asked & (table == 0)).any():
+        inputs = np.argwhere(impossible)[0].tolist()
+        raise InputError(f"settings must be positive at the inputs {inputs}, which have trials")
+    return table
+
+
+def _chances(stated: Array | None, totals: Array, counted: NDArray[np.bool]) -> tuple[Array, str]:
     """The probability of each setting, given that it is one of those that count."""
     chances: Array = np.ones(len(totals))
     drawn = "equally likely"
-    if settings is not None:
-        table = notations.checked_table(settings)
-        if table.shape != data.inputs or table.min() <= 0 or abs(table.sum() - 1) > 1e-6:
-            raise InputError(f"settings must be positive, sum to 1 and have shape {data.inputs}")
-        chances, drawn = table[first].ravel(), "drawn as stated"
+    if stated is not None:
+        chances, drawn = stated[stated > 0], "drawn as stated"
     elif likelihood.uniformity_test(totals[counted]).p_value < _UNEVEN_BELOW:
         chances, drawn = totals, "drawn in the shares that the counts show"
         warnings.warn(
@@ -128,14 +144,22 @@ def _chances(
 
 
 def chsh_of(data: Behaviour) -> tuple[Inequality, bool]:
-    """CHSH, or else the relabelling of it that the counts violate, and whether it is that."""
+    """CHSH, or else the relabelling of it that the counts violate, and whether it is that.
+
+    The counts make the choice either way, so its test is one ``among`` all the relabellings.
+    """
     counts = whole_counts(data, "a p-value")
+    advice = "name an inequality with --inequality"
     if data.outcomes != (2, 2) or min(data.inputs) < 2:
         raise InputError(
-            "CHSH needs two parties, outcomes and inputs; name another with --inequality"
+            "CHSH needs two parties, each with two inputs of two outcomes, and these counts "
+            f"have {describe(data.parties)}; {advice}"
         )
+    if not data.events.asked[:2, :2].all():
+        raise InputError(f"CHSH needs a pair of inputs that these counts never ask; {advice}")
+    counts = counts[:, :, :2, :2]
     signed = np.einsum("abxy,a,b->xy", counts, [1, -1], [1, -1]) / counts.sum(axis=(0, 1))
     signs = [s * (1 - 2 * own.reshape(2, 2)) for s in (1, -1) for own in np.eye(4)[::-1]]
-    values = [float((own * signed[:2, :2]).sum()) for own in signs]
+    values = [float((own * signed).sum()) for own in signs]
     chosen = int(np.argmax(values)) if max(values) > 2 >= values[0] else 0
     return Inequality.from_correlators(np.pad(signs[chosen], (1, 0))), chosen > 0

@@ -25,6 +25,7 @@ from bellbound.reading.tasks import Given, SubjectTo, checked_rules, pose
 from bellbound.sdp.form import Form
 from bellbound.sdp.incumbent import Incumbent, relative_gap
 from bellbound.solving import METHODS, localized
+from bellbound.solving.units import units_of
 from bellbound.support.errors import InputError, TooLargeError, whole_number
 from bellbound.support.log import log
 from bellbound.support.threads import allowed, thread_limit
@@ -146,7 +147,7 @@ def solve_with(
     """Let a method offer points on a relaxation that is built, and prove the best."""
     progress, built = options.progress, time.perf_counter()
     report = (lambda incumbent: progress(_state(incumbent, task, options))) if progress else None
-    incumbent = Incumbent(problem, check.units_of(task), options.gap, options.deadline, report)  # type: ignore[arg-type]
+    incumbent = Incumbent(problem, units_of(task), options.gap, options.deadline, report)  # type: ignore[arg-type]
     incumbent.threads, incumbent.waypoint = allowed(options.threads), options.waypoint
     log.info("built: level %s, %d rows, in %.3g s", level, problem.size, built - options.started)
     with thread_limit(problem.size, options.threads):

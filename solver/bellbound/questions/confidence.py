@@ -20,8 +20,9 @@ from bellbound.proof import region as proofs
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import Region, RegionCertificate
+from bellbound.questions.entropy_result import EntropyProgress
 from bellbound.questions.options import Options
-from bellbound.questions.result import Status
+from bellbound.questions.result import Progress, Status
 from bellbound.reading.tasks import Given, SubjectTo, flattened
 from bellbound.statistics import regions
 from bellbound.statistics.regions import ConfidenceRegion, Prices
@@ -126,7 +127,10 @@ def over_sample(
     assumed: int = 0,
     is_visibility: bool = False,
 ) -> Covered[Found]:
-    """``ask`` must put the constraints of the behaviour last, after ``assumed`` others."""
+    """``ask`` must put the constraints of the behaviour last, after ``assumed`` others.
+
+    A solve's own bounds hold at its point alone, so ``progress`` hears only of those on the region.
+    """
     level, counts, events = (
         checked_confidence(confidence),
         whole_counts(data, "a confidence"),
@@ -143,11 +147,28 @@ def over_sample(
     best: tuple[float, Found, Prices] | None = None
     point, reached, first = region.inside, -math.inf, None
     status: Status = "bound"
+    proved: RegionCertificate | None = None
+
+    def report(now: Progress | EntropyProgress) -> None:
+        assert options.progress
+        seconds = time.perf_counter() - options.started
+        if isinstance(now, EntropyProgress):
+            options.progress(now._replace(lower=proved.claim if proved else 0.0, seconds=seconds))
+        else:
+            options.progress(Progress(proved.claim if proved else math.inf, None, None, seconds))
+
+    def prove() -> RegionCertificate:
+        assert best
+        return _proved(best[1], Region(counts, level, region.r), best[2], assumed, is_visibility)
+
     for count in range(_MOST_SOLVES):
         now = time.perf_counter()
         share = now + (options.deadline - now) / min(_MOST_SOLVES - count, 3)
         try:
-            found = ask(data.at(point), options._replace(deadline=share))
+            found = ask(
+                data.at(point),
+                options._replace(deadline=share, progress=options.progress and report),
+            )
             constant, own = _cut(found, data, assumed, is_visibility)
             far, prices = region.worst(np.array([constant]), own[np.newaxis])
         except KeyboardInterrupt:
@@ -159,6 +180,7 @@ def over_sample(
         slopes.append(own)
         if best is None or constant + own @ far < best[0]:
             best = float(constant + own @ far), found, prices
+            proved = prove() if options.progress else None
         if found.status != "infeasible":
             reached = max(reached, float(constant + own @ point))
             first = reached if first is None else first
@@ -170,7 +192,7 @@ def over_sample(
             break
         point = region.worst(np.array(constants), np.array(slopes))[0] if count else far
     assert best
-    certificate = _proved(best[1], Region(counts, level, region.r), best[2], assumed, is_visibility)
+    certificate = proved or prove()
     if math.isinf(certificate.claim):
         return Covered(best[1], certificate, None, "bound" if is_visibility else "infeasible")
     return Covered(

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 from bellbound.problem.devices import probability
 from bellbound.problem.entropy_nodes import FORMULAS, MOST_NODES, Formula
-from bellbound.questions.adversary import secret
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.nodes import Nodes
 from bellbound.questions.options import Options
 from bellbound.questions.result import waypoint_of
+from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.support.errors import InputError, whole_number
 

@@ -19,11 +19,11 @@ from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
 from bellbound.proof.certificate import Certificate
-from bellbound.questions.adversary import secret
 from bellbound.questions.bound import solve_with
 from bellbound.questions.guessing import guessing_task
 from bellbound.questions.nodes import Nodes
 from bellbound.questions.options import Options
+from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import SubjectTo, pose
 from bellbound.sdp import sdpa_format, spectrum
 from bellbound.sdp.form import Point

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from bellbound.npa.level import level_from_two
 from bellbound.problem.entropy_nodes import guessing_objective
 from bellbound.problem.task import Task
-from bellbound.questions.adversary import Secret, secret
 from bellbound.questions.bound import restated, solve
 from bellbound.questions.confidence import answered
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result
+from bellbound.reading.adversary import Secret, secret
 from bellbound.reading.tasks import Given, SubjectTo
 
 

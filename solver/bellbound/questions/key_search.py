@@ -13,12 +13,12 @@ import numpy as np
 
 from bellbound.problem.devices import probability
 from bellbound.problem.entropy_nodes import Formula
-from bellbound.questions.adversary import secret
 from bellbound.questions.key_rate import KeyRate
 from bellbound.questions.nodes import Nodes
 from bellbound.questions.options import Options
 from bellbound.questions.qubit_protocol import LARGEST_FLIP, Setup, binary_entropy, protocol
 from bellbound.questions.result import Status, waypoint_of
+from bellbound.reading.adversary import secret
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
@@ -26,7 +26,7 @@ _SEARCH_NODES = 8
 _FINAL = (("quadrature", 16), ("frenkel", 48))
 _LEAST_FLIP = 1e-3  # at zero the slope in the flip is infinite
 _CLEAR_RATE = 5e-4  # from CHSH alone; below it, that optimum is a poor start
-_SEARCH_SHARE = 0.85  # of the time
+_START_SHARE, _SEARCH_SHARE = 0.5, 0.85  # of the time, by which each stage ends
 _SOLVES = 120  # of one climb
 
 
@@ -75,13 +75,14 @@ def best_key_rate(
     setup = Setup(probability("efficiency", efficiency), probability("visibility", visibility))
     if start is not None and not isinstance(start, BestKeyRate):
         raise InputError(f"start takes an earlier BestKeyRate, not {type(start).__name__}")
+    settled = options.started + _START_SHARE * (options.deadline - options.started)
     from_chsh, at = setup.best_from_chsh()
     search, easier, rate = _Search(setup, options), setup, from_chsh
     status: Status = "bound"
     try:
-        while rate < _CLEAR_RATE:
+        while rate < _CLEAR_RATE and time.perf_counter() < settled:
             easier = Setup(*(min(own + max(0.01, (0.86 - own) / 2), 1.0) for own in easier))
-            rate, at = easier.best_from_chsh()
+            rate, at = easier.best_from_chsh(settled)
         search.rate(at, Formula("quadrature", _SEARCH_NODES, float(at[6])))
         if start is not None and start.lower > 0:
             at = np.array([start.angle, *start.alice, *start.bob, start.flip])

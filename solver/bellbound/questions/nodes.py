@@ -19,11 +19,11 @@ from bellbound.problem.task import Condition, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
-from bellbound.questions.adversary import Secret
 from bellbound.questions.bound import solve
 from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result, Status
+from bellbound.reading.adversary import Secret
 from bellbound.sdp import interior_point
 from bellbound.solving.lifting import LEAST_TOLERANCE
 from bellbound.solving.nodes import Found, NodeSolve

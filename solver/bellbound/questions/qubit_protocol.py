@@ -5,6 +5,7 @@ the key. A lost photon gives outcome 0, but on his key input Bob keeps it apart.
 """
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -59,12 +60,23 @@ class Setup(NamedTuple):
         gained = binary_entropy((1 + math.sqrt(1 - q * (1 - q) * min(max(8 - s * s, 0), 4))) / 2)
         return float(1 - known + gained - leak + min(s - 2, 0))
 
-    def best_from_chsh(self) -> tuple[float, Array]:
+    def best_from_chsh(self, deadline: float = math.inf) -> tuple[float, Array]:
+        """At the deadline, the best so far."""
         from scipy.optimize import minimize
+
+        def check_clock(_: Array) -> None:
+            if time.perf_counter() > deadline:
+                raise StopIteration
 
         bounds, options = [(None, None)] * 6 + [(0, LARGEST_FLIP)], {"ftol": 1e-13, "gtol": 1e-9}
         runs = (
-            minimize(lambda at: -self.from_chsh(at), own, bounds=bounds, options=options)
+            minimize(
+                lambda at: -self.from_chsh(at),
+                own,
+                bounds=bounds,
+                options=options,
+                callback=check_clock,
+            )
             for own in _STARTS
         )
         best = min(runs, key=lambda run: float(run.fun))

@@ -1,11 +1,8 @@
 """How much of a behaviour can be mixed into white noise while it stays quantum."""
 
-import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from itertools import product
 from typing import cast
 
 import numpy as np
@@ -13,9 +10,10 @@ import numpy as np
 from bellbound.npa.level import level_from_two
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.constraint import Mean
-from bellbound.problem.inequality import Inequality, mean
+from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
+from bellbound.problem.visibility import mixture
 from bellbound.questions.bound import restated, solve
 from bellbound.questions.confidence import (
     over_sample,
@@ -27,7 +25,6 @@ from bellbound.questions.result import Progress, Readback, Result
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import sum_up
 
-_LEAST_SIGNAL = 1e-9
 _NOISE = 1e-6  # of the largest coefficient
 
 
@@ -99,13 +96,8 @@ def within_tolerance(result: VisibilityResult, behaviour: Behaviour) -> Visibili
 def _at_point(
     behaviour: Behaviour, level: int | str | None, positive: bool, commuting: bool, options: Options
 ) -> VisibilityResult:
-    # Each event's excess over white noise is v times its signal. The strongest stands for v.
-    events = sorted(_events(behaviour), key=lambda event: -abs(event[1]))
-    if abs(events[0][1]) < _LEAST_SIGNAL:
-        raise InputError("the behaviour is white noise itself, so every visibility is quantum")
-    v = events[0][0] * (1 / events[0][1])
-    excesses = [excess - v * signal for excess, signal in events[1:]]
-    task = Task.of(mean(v), [mean(each) == 0 for each in excesses], positive, commuting)
+    v, excesses = mixed = mixture(behaviour)
+    task = mixed.task(positive, commuting)
     result = solve(task, level_from_two(level, task), options)
 
     pulls = map(Polynomial.__mul__, excesses, -result.multipliers)
@@ -122,20 +114,3 @@ def _tidied(witness: Inequality, upper: float) -> Inequality:
     noise = np.abs(table) < _NOISE * witness.scale
     bound = sum_up(np.append(np.abs(table[noise]), [upper, witness.rounding]))
     return replace(witness, coefficients=np.where(noise, 0.0, table), stated_bound=bound)
-
-
-def _events(behaviour: Behaviour) -> Iterator[tuple[Polynomial, Fraction]]:
-    """Each Collins-Gisin event less its chance in white noise, and the mean of that."""
-    parties = dict(enumerate(behaviour.parties))
-    choices = (
-        [None, *(divmod(letter, party.letters_per_input) for letter in party.used_letters)]
-        for party in parties.values()
-    )
-    for choice in product(*choices):
-        event = tuple((p, *own) for p, own in enumerate(choice) if own)
-        if event:
-            outcomes = tuple(own[1] if own else slice(None) for own in choice)
-            inputs = tuple(own[0] if own else 0 for own in choice)
-            chance = sum(map(Fraction, behaviour.probabilities[outcomes + inputs].ravel().tolist()))
-            noise = Fraction(1, math.prod(parties[p].outcomes_of(x) for p, x, _ in event))
-            yield Polynomial({event: 1, (): -noise}, parties), chance - noise

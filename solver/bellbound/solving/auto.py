@@ -14,12 +14,12 @@ from bellbound.npa.moment_matrix import Listed, MomentMatrix, lemmas_of
 from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
-from bellbound.proof import check
 from bellbound.sdp import admm, automatic, burer_monteiro, interior_point, low_rank
 from bellbound.sdp.form import Form, Point
 from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.tiles import Tiles
 from bellbound.solving.lifting import Lifting
+from bellbound.solving.units import units_of
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError
@@ -91,7 +91,7 @@ def _floor(incumbent: Incumbent, task: Task, basis: Basis) -> None:
         # It gets half of the time that is left, since it may itself be large.
         now = time.perf_counter()
         deadline = now + max((incumbent.deadline - now) / 2, _FLOOR_SECONDS)
-        below = Incumbent(form, check.units_of(task), _FLOOR_GAP, deadline)
+        below = Incumbent(form, units_of(task), _FLOOR_GAP, deadline)
         try:
             solve(below, 1)
         finally:

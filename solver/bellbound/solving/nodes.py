@@ -24,6 +24,7 @@ from bellbound.sdp.form import Point
 from bellbound.sdp.incumbent import Incumbent
 from bellbound.sdp.path import Waypoint, starts, waypoint_at
 from bellbound.sdp.program import Iterate
+from bellbound.solving.units import units_of
 from bellbound.support.log import log
 from bellbound.support.numerics import EPS, Array
 
@@ -147,7 +148,7 @@ class NodeSolve:
             )
         level = template.basis.level
         matrix = MomentMatrix(task, basis_of(task.parties, level), template.rows)
-        incumbent = Incumbent(matrix, check.units_of(task))
+        incumbent = Incumbent(matrix, units_of(task))
         shift = max(-spectrum.least_eigenvalue(dual), 0.0)
         incumbent.best = incumbent.best._replace(value=math.inf)  # its debts count, however large
         incumbent.offer(Point(dual, weights), shift, 4 * EPS * float(dual.diagonal().max()))

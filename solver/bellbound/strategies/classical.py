@@ -2,7 +2,9 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -13,7 +15,8 @@ from bellbound.problem.scenario import Party
 from bellbound.problem.task import as_inequality
 from bellbound.strategies import signs
 from bellbound.support.errors import InputError
-from bellbound.support.numerics import Array, Indices
+from bellbound.support.interrupts import deferred_interrupt
+from bellbound.support.numerics import EPS, Array, Indices, round_up
 from bellbound.support.threads import thread_limit
 
 # Enumeration costs (strategies of all parties but one) x (that one's table entries) steps.
@@ -23,6 +26,8 @@ _BATCH_ENTRIES = 2**16  # a batch of fields stays in the processor's cache
 _FEW_SIGNS = 12  # inputs, which enumeration covers in one batch
 _STARTS = 256
 _MOST_SWEEPS = 200
+
+Stop = Callable[[], bool]
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,8 @@ class ClassicalResult:
             ``value``.
         strategy: ``strategy[party][input]`` is the outcome, counted from 0. With two outcomes,
             0 stands for +1 and 1 for -1.
-        upper: No deterministic strategy exceeds it. It is ``value`` if that is exact.
+        upper: No deterministic strategy exceeds it. It is ``value`` if that is exact, but for
+            the rounding of the coefficients.
     """
 
     value: float
@@ -54,19 +60,30 @@ def classical(
 
     Args:
         inequality: An inequality, or a polynomial that is one.
-        time_limit: Seconds after which the search gives both ends of what it knows.
+        time_limit: Seconds after which the search gives both ends of what it knows, as it does on
+            Ctrl-C.
     """
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-    return classical_within(as_inequality(inequality), EXACT_STEPS, time_limit or math.inf)
+    table = as_inequality(inequality)
+    with deferred_interrupt() as interrupted:
+        found = classical_within(table, EXACT_STEPS, time_limit or math.inf, interrupted)
+    is_one = (
+        found.exact and not table.rounding and math.isclose(found.value, found.upper, rel_tol=1e-12)
+    )
+    return replace(found, value=found.upper) if is_one else found
 
 
 def classical_within(
-    inequality: Inequality, steps: int, seconds: float = math.inf
+    inequality: Inequality, steps: int, seconds: float = math.inf, interrupted: Stop = lambda: False
 ) -> ClassicalResult:
     """Exact if that takes at most ``steps`` and ``seconds``."""
     table, parties = inequality.normalised(), inequality.parties
     end = time.perf_counter() + seconds
+
+    def stop() -> bool:
+        return interrupted() or time.perf_counter() > end
+
     upper: float | None = None
     strategy: list[Indices] | None
     with thread_limit(_BATCH_ENTRIES, 1):  # a batch is too small to share between threads
@@ -75,8 +92,8 @@ def classical_within(
             and all(party.is_binary for party in parties)
             and min(table.shape) > _FEW_SIGNS
         ):
-            strategy, upper = _by_signs(table, steps, end)
-        elif (strategy := _enumerate(table, parties, steps, end)) is None:
+            strategy, upper = _by_signs(table, steps, stop)
+        elif (strategy := _enumerate(table, parties, steps, stop)) is None:
             strategy, upper = _local_search(table, parties), float(np.abs(table).sum())
     value = table
     for party, outcomes in zip(parties, strategy, strict=True):
@@ -89,16 +106,28 @@ def classical_within(
         tuple(min(a, party.outcomes_of(x) - 1) for x, a in enumerate(outcomes.tolist()))
         for party, outcomes in zip(parties, strategy, strict=True)
     )
+    mass = float(np.abs(table).sum())
+    is_exact = upper is None
     if upper is None:
-        return ClassicalResult(total, True, tuple(answers), total)
-    with np.errstate(over="ignore"):  # the margin is far above the rounding errors of the sums
-        upper = float(np.ldexp(upper + 1e-10 * np.abs(table).sum(), inequality.exponent))
-    return ClassicalResult(
-        total, False, tuple(answers), math.nextafter(inequality.constant + upper, math.inf)
-    )
+        error = _summing_error(table, mass)
+        most = Fraction(float(value)) + Fraction(error)
+        if np.abs(table[table != 0]).min(initial=1.0) < error:  # the search cannot see some term
+            is_exact = math.ldexp(error, inequality.exponent) <= 1e-9 * max(abs(total), 1.0)
+    else:  # the margin is far above the rounding errors of the sums
+        most = Fraction(upper + 1e-10 * mass)
+    most *= Fraction(2) ** inequality.exponent
+    most += Fraction(inequality.constant) + Fraction(inequality.rounding)
+    return ClassicalResult(total, is_exact, tuple(answers), round_up(most))
 
 
-def _by_signs(table: Array, steps: int, end: float) -> tuple[list[Indices], float | None]:
+def _summing_error(table: Array, mass: float) -> float:
+    """What rounding can hide from a search. Coefficients with few digits are summed exactly."""
+    if not (np.ldexp(table, 50 - math.frexp(mass)[1]) % 1).any():
+        return 0.0
+    return 4 * EPS * sum(table.shape) * mass
+
+
+def _by_signs(table: Array, steps: int, stop: Stop) -> tuple[list[Indices], float | None]:
     """Marginals are one more row and column, whose signs a large entry between them ties."""
     turned = np.count_nonzero(table.any(axis=1)) > np.count_nonzero(table.any(axis=0))
     own = (table.T if turned else table).copy()
@@ -107,9 +136,7 @@ def _by_signs(table: Array, steps: int, end: float) -> tuple[list[Indices], floa
     chosen, upper = np.ones(len(own)), None
     if rows.any():
         nodes = steps // max(int(columns.sum()) // 5, 4)
-        chosen[rows], upper = signs.maximise(
-            own[np.ix_(rows, columns)], nodes, lambda: time.perf_counter() > end
-        )
+        chosen[rows], upper = signs.maximise(own[np.ix_(rows, columns)], nodes, stop)
     answers = np.copysign(1, chosen @ own)
     # Where the two extra signs differ, the one with less at stake changes at no loss.
     if np.abs(own[0]).sum() < np.abs(own[:, 0]).sum():
@@ -151,7 +178,7 @@ def _used_inputs(table: Array, axis: int, party: Party) -> list[int]:
 
 
 def _enumerate(
-    table: Array, parties: tuple[Party, ...], steps: int, end: float
+    table: Array, parties: tuple[Party, ...], steps: int, stop: Stop
 ) -> list[Indices] | None:
     """The best strategy, or None if finding it would take more than ``steps``.
 
@@ -185,7 +212,7 @@ def _enumerate(
             if outcome != before:
                 step = parties[p].letters_per_input
                 letters[p][1 + x * step : 1 + (x + 1) * step] = values[p][outcome]
-        if time.perf_counter() > end:
+        if stop():
             return None
         previous, fields = choice, ordered
         for p in others:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ from numpy.typing import NDArray
 from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 
+_DESCRIPTORS = "/proc/self/fd"
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
@@ -26,17 +29,46 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
                 yield stream
             return
         target = target.resolve()
-        partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+        partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.partial")
         try:
-            with partial.open("wb") as stream:
+            with (nameless := _nameless_file(target.parent)) or partial.open("xb") as stream:
+                if target.exists():
+                    os.chmod(
+                        stream.fileno() if nameless else partial, target.stat().st_mode & 0o777
+                    )
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
+                if nameless:
+                    _name(stream, partial)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+
+
+def _nameless_file(folder: Path) -> IO[bytes] | None:
+    """On Linux, a file that vanishes if the process is killed before it gets a name."""
+    if not hasattr(os, "O_TMPFILE") or not os.path.isdir(_DESCRIPTORS):
+        return None
+    try:
+        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+    except OSError:  # not every file system has them
+        return None
+
+
+def _name(stream: IO[bytes], path: Path) -> None:
+    descriptors = os.open(_DESCRIPTORS, os.O_RDONLY)
+    try:
+        os.link(str(stream.fileno()), path, src_dir_fd=descriptors)
+    except OSError:  # a sandbox may forbid the link
+        stream.seek(0)
+        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as copy:
+            shutil.copyfileobj(stream, copy)
+            os.chmod(path, os.fstat(stream.fileno()).st_mode & 0o777)
+    finally:
+        os.close(descriptors)
 
 
 def load_array(stream: IO[bytes], length: int) -> NDArray[Any]:
