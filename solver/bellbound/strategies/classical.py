@@ -111,8 +111,8 @@ def classical_within(
     if upper is None:
         error = _summing_error(table, mass)
         most = Fraction(float(value)) + Fraction(error)
-        if np.abs(table[table != 0]).min(initial=1.0) < error:  # the search cannot see some term
-            is_exact = math.ldexp(error, inequality.exponent) <= 1e-9 * max(abs(total), 1.0)
+        unseen = float(np.abs(table[np.abs(table) < error]).sum())  # terms below the rounding
+        is_exact = math.ldexp(unseen, inequality.exponent) <= 1e-9 * max(abs(total), 1.0)
     else:  # the margin is far above the rounding errors of the sums
         most = Fraction(upper + 1e-10 * mass)
     most *= Fraction(2) ** inequality.exponent
