@@ -25,6 +25,8 @@ install: .venv/installed
 	    $(PIP) --constraint constraints.txt $$peer \
 	    || echo "$$peer cannot be installed here, so its rows will say so."; \
 	done
+	$(PIP) --constraint constraints.txt ncpol2sdpa MoMPy inflation \
+	    || echo "The tools of docs/other-tools.md cannot be installed here, so it is not tested."
 	touch $@
 
 # The two halves run side by side, each on one thread.

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 import bellbound as bb
-from bellbound.sdp.incumbent import Incumbent
+from bellbound.sdp.method import Clock
 
 A, B = bb.observables("A", 2), bb.observables("B", 2)
 S = A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
@@ -53,14 +53,22 @@ def entropy_at(value):
 
 def interrupting(monkeypatch, counts):
     """For each count in turn, Ctrl-C comes once a search has looked at the clock that often."""
-    asked = Incumbent.out_of_time
+    asked = Clock.is_late
     for steps in counts:
         calls = itertools.count()
 
-        def interrupt(incumbent, ahead=0.0, calls=calls, steps=steps):
+        def interrupt(clock, ahead=0.0, calls=calls, steps=steps):
             if next(calls) >= steps:
                 raise KeyboardInterrupt
-            return asked(incumbent, ahead)
+            return asked(clock, ahead)
 
-        monkeypatch.setattr(Incumbent, "out_of_time", interrupt)
+        monkeypatch.setattr(Clock, "is_late", interrupt)
         yield steps
+
+
+def program_of(costs, matrices):
+    places = np.argwhere(np.triu(matrices))
+    values = np.asarray(matrices, float)[tuple(places.T)]
+    return bb.sdp.Problem(
+        np.array(costs, float), [len(matrices[0])], np.insert(places, 1, 0, 1), values
+    )

@@ -27,6 +27,8 @@ def pages_with(language):
 
 @pages_with("pycon")
 def test_python_examples(page, tmp_path, monkeypatch):
+    for module in re.findall(r">>> (?:import|from) (\w+)", page.read_text()):
+        pytest.importorskip(module)
     monkeypatch.chdir(tmp_path)
     examples = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), {}, "", None, 0)
     results = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)

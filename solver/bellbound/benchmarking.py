@@ -7,22 +7,27 @@ import numpy as np
 
 from bellbound.npa import build
 from bellbound.npa.level import resolve_level
+from bellbound.npa.localizing import Localized
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.task import Task
-from bellbound.questions.bound import solve_with
-from bellbound.questions.options import Options
+from bellbound.questions.bound import solve_model
 from bellbound.questions.result import Result
 from bellbound.reading.files.text import decode
 from bellbound.reading.source import load
 from bellbound.sdp.exile import EXILE_DISTANCE
-from bellbound.sdp.incumbent import Incumbent
-from bellbound.sdp.projectors import PROJECTORS, Landscape
-from bellbound.solving.exile import affine_set
+from bellbound.sdp.exile.affine import AffineSet, DiagonalSet
+from bellbound.sdp.exile.projectors import PROJECTORS, Landscape
+from bellbound.sdp.models import RelaxationModel, probe_offer
+from bellbound.sdp.settings import Settings
+from bellbound.sdp.unit_diagonal import UnitDiagonal
+from bellbound.solving.models import LabelledSet
+from bellbound.solving.units import units_of
 from bellbound.support.errors import quoted
 from bellbound.support.kernels import path as kernel_path
 from bellbound.support.limits import memory_limit
 from bellbound.support.printing import nearest, rounded_up
 from bellbound.support.storage import replacing
+from bellbound.support.threads import thread_limit
 
 __all__ = [
     "EXILE_DISTANCE",
@@ -57,19 +62,19 @@ def project(
         distance: Of the exile, in units of the norm of the coefficients' matrix.
         residual, most: Stop at this distance to the cone, or after so many eigendecompositions.
     """
-    options, task, trace = Options(time.perf_counter()), Task(inequality), []
-    form = build.build(task, chosen := resolve_level(level, task))
-
-    def run(incumbent: Incumbent) -> None:
-        affine = affine_set(form)
-        landscape = Landscape(affine, np.float64)
-        unit = float(np.linalg.norm(affine.matrix(affine.origin, np.float64)))
-        for iterate in PROJECTORS[projector](
+    settings, task, trace = Settings(time.perf_counter(), method="exile"), Task(inequality), []
+    relaxation = build.build(task, chosen := resolve_level(level, task))
+    assert not isinstance(relaxation, Localized)
+    is_diagonal = isinstance(relaxation, UnitDiagonal)
+    affine: AffineSet = (DiagonalSet if is_diagonal else LabelledSet)(relaxation)  # type: ignore[arg-type]
+    landscape = Landscape(affine, np.float64)
+    unit = float(np.linalg.norm(affine.matrix(affine.origin, np.float64)))
+    with thread_limit(relaxation.size, None):
+        for probe in PROJECTORS[projector](
             landscape, affine.origin - distance * unit * affine.gradient
         ):
-            trace.append((landscape.eigendecompositions, iterate.residual))
-            if iterate.residual <= residual or landscape.eigendecompositions >= most:
+            trace.append((landscape.eigendecompositions, probe.residual))
+            if probe.residual <= residual or landscape.eigendecompositions >= most:
                 break
-        affine.offer(incumbent, iterate.point, -iterate.least, iterate.rounding_error)
-
-    return Projection(solve_with(task, chosen, form, run, options._replace(method="exile")), trace)
+    model = RelaxationModel(relaxation, units_of(task), probe_offer(relaxation, probe))
+    return Projection(solve_model(task, chosen, model, settings), trace)

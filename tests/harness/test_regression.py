@@ -17,8 +17,8 @@ from bellbench.problems.spec import Instance
 from bellbench.solvers import ours
 from bellbench.summary import markup, runs
 from bellbound.proof import certificate
-from bellbound.sdp import cholesky
-from bellbound.sdp import incumbent as proof
+from bellbound.sdp import postsolve as proof
+from bellbound.sdp.linalg import cholesky
 from known import guess_at
 
 CEILINGS = Path(__file__).with_name("ceilings.csv")

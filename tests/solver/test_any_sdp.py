@@ -10,6 +10,7 @@ import pytest
 
 import bellbound as bb
 from bellbound.cli import main
+from known import program_of
 
 # max 2 Y12 + z with Y11 = 1 and Y22 + z = 2: at Y22 = 1 it is 3.
 PLAIN = "2\n2\n2 -1\n1 2\n0 1 1 2 1\n0 2 1 1 1\n1 1 1 1 1\n2 1 2 2 1\n2 2 1 1 1\n"
@@ -28,14 +29,6 @@ def file(tmp_path):
         return str(path)
 
     return written
-
-
-def problem_of(costs, matrices):
-    places = np.argwhere(np.triu(matrices))
-    values = np.asarray(matrices, float)[tuple(places.T)]
-    return bb.sdp.Problem(
-        np.array(costs, float), [len(matrices[0])], np.insert(places, 1, 0, 1), values
-    )
 
 
 def cycle(n):
@@ -75,9 +68,9 @@ def test_a_bad_file_gets_its_line(content, cause, file):
 @pytest.mark.parametrize("n", [5, 7, 31])
 def test_max_cut_and_theta_of_an_odd_cycle(n):
     units, cosine = np.eye(n), math.cos(math.pi / n)
-    cut = problem_of(np.ones(n), [(2 * units - cycle(n)) / 4, *map(np.diag, units)])
+    cut = program_of(np.ones(n), [(2 * units - cycle(n)) / 4, *map(np.diag, units)])
     edges = [np.outer(units[i - 1], units[i]) + np.outer(units[i], units[i - 1]) for i in range(n)]
-    theta = problem_of([1] + n * [0], [np.ones((n, n)), units, *edges])
+    theta = program_of([1] + n * [0], [np.ones((n, n)), units, *edges])
     for problem, optimum in ((cut, n * (1 + cosine) / 2), (theta, n * cosine / (1 + cosine))):
         assert optimum <= bb.sdp.solve(problem).upper <= optimum * (1 + 1e-6)
         assert optimum <= bb.sdp.solve(problem, "exile").upper <= optimum * 1.3
@@ -94,7 +87,7 @@ def test_random_programs_agree_with_scs(seed):
     fixed = [cp.trace(own @ y) == cost for own, cost in zip(matrices[1:], costs, strict=True)]
     optimum = cp.Problem(cp.Maximize(cp.trace(matrices[0] @ y)), fixed).solve("SCS", eps=1e-9)
     scales = 10.0 ** random.integers(-4, 5, 9)
-    result = bb.sdp.solve(problem_of(costs * scales[1:], matrices * scales[:, None, None]))
+    result = bb.sdp.solve(program_of(costs * scales[1:], matrices * scales[:, None, None]))
     assert (result.status, result.upper) == (
         "optimal",
         pytest.approx(optimum * scales[0], rel=2e-6, abs=1e-6),
@@ -102,14 +95,28 @@ def test_random_programs_agree_with_scs(seed):
     assert result.trace_bound >= np.trace(y.value)
 
 
-def test_without_a_trace_bound_it_is_an_estimate(file, capsys):
+def test_a_strictly_feasible_point_needs_no_trace_bound(file, capsys):
     path = file("1\n1\n2\n1\n0 1 1 2 1\n0 1 2 2 -1\n1 1 1 1 1\n")  # max 2 Y12 - Y22, with Y11 = 1
     result = bb.sdp.solve(bb.sdp.read(path))
-    assert (result.upper, result.estimate) == (None, pytest.approx(1, abs=1e-6))
-    assert main(["sdp", path]) == 0
-    assert "not proved" in capsys.readouterr().out
+    assert 1 - 2e-6 <= result.lower <= 1 <= result.upper <= 1 + 2e-6
     assert main(["sdp", path, "--trace-bound", "5", "--json"]) == 0
     assert 1 <= json.loads(capsys.readouterr().out)["upper"] <= 1 + 1e-6
+
+
+def test_with_no_interior_the_upper_side_needs_a_trace_bound(file, capsys, tmp_path):
+    path = file(
+        "1\n1\n-2\n1\n0 1 1 1 1\n0 1 2 2 -1\n1 1 1 1 1\n1 1 2 2 -1\n".replace(
+            "1 1 1\n0 1 2 2 -1", "1 1 .1\n0 1 2 2 -.1"
+        )
+    )
+    problem = bb.sdp.read(path)  # x = 0.1, as two inequalities
+    assert bb.sdp.solve(problem).upper is None
+    assert main(["sdp", path]) == 0
+    assert "not proved" in capsys.readouterr().out
+    result = bb.sdp.solve(problem, trace_bound=5)
+    assert 0.1 <= bb.verify(result.certificate, problem, trace_bound=5) == result.upper < 0.1 + 1e-9
+    with pytest.raises(bb.CertificateError, match="assumes tr Y"):
+        bb.verify(result.certificate, problem)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -118,19 +125,19 @@ def test_a_ray_of_full_rank_is_found(seed):
     root, *matrices = random.normal(size=(7, 20, 20))
     ray = root @ root.T / np.linalg.norm(root @ root.T)
     objective, *others = (own + own.T - 2 * np.vdot(own, ray) * ray for own in matrices)
-    problem = problem_of([own.trace() for own in others], [objective + 10 * ray, *others])
+    problem = program_of([own.trace() for own in others], [objective + 10 * ray, *others])
     assert bb.sdp.solve(problem).status == "unbounded"
 
 
 def test_infeasible_and_unbounded_are_told_apart():
     first = np.diag([1.0, 0.0])
-    assert bb.sdp.solve(problem_of([-1], [np.eye(2), np.eye(2)])).status == "infeasible"
-    assert bb.sdp.solve(problem_of([-1], [-np.eye(2), first])).status == "infeasible"
-    assert bb.sdp.solve(problem_of([1], [np.eye(2), first])).status == "unbounded"
+    assert bb.sdp.solve(program_of([-1], [np.eye(2), np.eye(2)])).status == "infeasible"
+    assert bb.sdp.solve(program_of([-1], [-np.eye(2), first])).status == "infeasible"
+    assert bb.sdp.solve(program_of([1], [np.eye(2), first])).status == "unbounded"
 
 
 def test_a_repeated_constraint_does_no_harm():
-    result = bb.sdp.solve(problem_of([1, 2], [cycle(3), np.eye(3), 2 * np.eye(3)]))
+    result = bb.sdp.solve(program_of([1, 2], [cycle(3), np.eye(3), 2 * np.eye(3)]))
     assert result.estimate == pytest.approx(2, rel=2e-6)
 
 

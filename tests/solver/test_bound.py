@@ -11,8 +11,8 @@ from bellbound import catalog
 from bellbound.npa import build as relaxation
 from bellbound.npa.level import resolve_level
 from bellbound.problem.task import Task
-from bellbound.sdp import projectors
-from bellbound.solving.exile import affine_set
+from bellbound.sdp.exile import projectors
+from bellbound.sdp.exile.affine import DiagonalSet
 
 CHSH = catalog.chsh().coefficients
 METHODS = ["auto", "exile"]
@@ -165,7 +165,7 @@ def test_bad_tables_are_named(table, cause):
 @pytest.mark.parametrize("name", projectors.PROJECTORS)
 def test_every_projector_reaches_the_cone(name):
     task = Task(catalog.i3322())
-    space = affine_set(relaxation.build(task, resolve_level(1, task)))
+    space = DiagonalSet(relaxation.build(task, resolve_level(1, task)))
     iterates = projectors.PROJECTORS[name](projectors.Landscape(space, np.float64), space.origin)
     last = next(it for count, it in enumerate(iterates) if it.residual < 1e-8 or count > 2000)
     assert np.linalg.eigvalsh(space.matrix(last.point, np.float64))[0] > -1e-8

@@ -10,7 +10,7 @@ import pytest
 import bellbound as bb
 from bellbench.planning import fingerprint
 from bellbound import catalog
-from bellbound.sdp import cholesky
+from bellbound.sdp.linalg import cholesky
 from known import HARDY
 
 STORED = Path(__file__).parent / "stored"

@@ -10,7 +10,7 @@ import pytest
 import bellbound as bb
 import naive
 from bellbound import catalog
-from bellbound.sdp import interior_point
+from bellbound.sdp import plan
 from known import HARDY, A, B, S, interrupting
 
 # outcomes, inputs, depth and extra words
@@ -58,7 +58,7 @@ def test_auto_agrees_with_sdpa(index, seed):
 def test_first_order_steps_alone_agree_with_the_interior_point_method(index, seed, monkeypatch):
     objective, constraints, level, _ = case(index, seed)
     expected = solved(objective, constraints, level, positive=bool(seed)).upper
-    monkeypatch.setattr(interior_point, "MOST_UNKNOWNS", -1)
+    monkeypatch.setattr(plan, "MOST_UNKNOWNS", -1)
     result = solved(objective, constraints, level, positive=bool(seed), gap=1e-4)
     assert result.status == "optimal"
     assert result.upper == pytest.approx(expected, rel=2e-4, abs=2e-4)

@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,10 +20,11 @@ from bellbound.presolve.reduction import Reduction
 from bellbound.problem.scenario import Party
 from bellbound.problem.task import Task
 from bellbound.reading.tasks import pose
-from bellbound.sdp import burer_monteiro, compiled, interior
 from bellbound.sdp.cone import Cone
-from bellbound.sdp.descent import Descent, Scaled
-from bellbound.sdp.path import central_start
+from bellbound.sdp.interior_point import compiled, reference
+from bellbound.sdp.interior_point.start import central_start
+from bellbound.sdp.low_rank import sweeps
+from bellbound.sdp.low_rank.descent import Descent, Scaled
 from bellbound.sdp.program import Program, Triplets
 from bellbound.strategies import measurements, operators, signs
 from bellbound.strategies.classical import classical_within
@@ -60,28 +62,28 @@ def test_labels_of_the_moments(name, level):
 
 def bell_program(name, level, positive=False, reduced=False):
     task = pose(bb.catalog.from_name(name), None).task(positive)
-    matrix = build.moment_matrix(task, resolve_level(level, task))
-    return Reduction(matrix, symmetry.find(matrix) if reduced else None)
+    matrix = build.moment_matrix(task, chosen := resolve_level(level, task))
+    return Reduction(matrix, symmetry.find(matrix, chosen) if reduced else None).program
 
 
 def random_program(sizes, own, shared=0):
     """Each block has ``own`` unknowns to itself, and all have the ``shared`` ones."""
-    random, program = np.random.default_rng(0), Program()
-    program.cone, program.has_interior = Cone(sizes, 0), True
-    program.offset = program.centre = 1.0 * (program.cone.multiples == 1)
-    program.groups = np.append(np.repeat(np.arange(len(sizes)), own), [-1] * shared).astype(int)
+    random, cone = np.random.default_rng(0), Cone(sizes, 0)
+    groups = np.append(np.repeat(np.arange(len(sizes)), own), [-1] * shared).astype(int)
     places = [
         (entry, unknown)
-        for unknown, group in enumerate(program.groups)
+        for unknown, group in enumerate(groups)
         for entry in random.choice(
-            np.flatnonzero((program.cone.places[0] == group) | (group < 0)), 5, replace=False
+            np.flatnonzero((cone.places[0] == group) | (group < 0)), 5, replace=False
         )
     ]
-    program.triplets = Triplets(*np.array(places).T, random.normal(size=len(places)))
-    program.constant = 0.0
-    program.costs = program.start = np.zeros(len(program.groups))
-    program.costs = -program.adjoint_of(program.centre * random.uniform(1, 9, len(program.centre)))
-    return program
+    triplets, zeros = Triplets(*np.array(places).T, random.normal(size=len(places))), 0.0 * groups
+    program = Program(
+        cone, zeros, cone.identity, triplets, cone.identity, zeros, 0.0, True, groups=groups
+    )
+    return replace(
+        program, costs=-program.adjoint_of(cone.identity * random.uniform(1, 9, len(cone.identity)))
+    )
 
 
 PROGRAMS = {
@@ -96,7 +98,7 @@ PROGRAMS = {
 @needs_kernels
 @pytest.mark.parametrize(("single", "threads"), [(False, 1), (True, 3)])
 @pytest.mark.parametrize("name", PROGRAMS)
-def test_the_factor_solves_the_newton_system(name, single, threads, monkeypatch):
+def test_the_factor_solves_with_the_schur_complement(name, single, threads, monkeypatch):
     monkeypatch.setattr(compiled, "_STRIP_WORK", 2e5)
     program, random = PROGRAMS[name](), np.random.default_rng(0)
     start, cone, count = central_start(program), program.cone, len(program.costs)
@@ -133,7 +135,7 @@ def path_to(gap, iterates):
 def test_the_path_ends_where_numpys_does_in_fewer_steps_whatever_the_threads(name):
     program = PROGRAMS[name]()
     start = central_start(program)
-    plain = path_to(1e-6, interior.path(program, start, lambda: None))
+    plain = path_to(1e-6, reference.path(program, start, lambda: None))
     one, three = (
         path_to(1e-6, compiled.path(program, start, lambda: None, lambda _: 1e-6, threads))
         for threads in (1, 3)
@@ -182,7 +184,7 @@ def test_sweeps_of_the_factor(monkeypatch):
     found = []
     for library in (kernels.library, None):
         monkeypatch.setattr(kernels, "library", library)
-        factor = burer_monteiro._Factor(problem, start, threads=2)
+        factor = sweeps._Factor(problem, start, threads=2)
         assert factor.sweeps(np.linspace(1, 1.7, 9)) == 9
         found.append(factor.vectors())
     assert found[0] == pytest.approx(found[1], abs=1e-4)
@@ -197,7 +199,9 @@ def test_descent_takes_the_same_steps(dtype, threads, monkeypatch):
     start, found = random.normal(size=(layout.size, 16)) / 3, []
     for library in (kernels.library, None):
         monkeypatch.setattr(kernels, "library", library)
-        own = Descent(scaled, start, scaled.spread(layout.form.costs * scaled.compliance), threads)
+        own = Descent(
+            scaled, start, scaled.spread(layout.relaxation.costs * scaled.compliance), threads
+        )
         own.force[:], own.inverses[:] = start / 50, np.eye(16) + 0.1
         for _ in range(2):
             own.round(4, 0.3, 1.0)
@@ -282,7 +286,7 @@ def test_the_see_saw_violates_the_five_party_inequality_of_tura():
 @needs_kernels
 @pytest.mark.parametrize(("seed", "index"), [(14, 7), (47, 7), (50, 7), (55, 4)])
 def test_a_sudden_convergence_in_single_precision_needs_no_qr(seed, index, monkeypatch):
-    monkeypatch.setattr(interior, "path", None)
+    monkeypatch.setattr(reference, "path", None)
     assert families.draw("games", seed, 0)[index].solve(1e-6, 1).status == "optimal"
 
 

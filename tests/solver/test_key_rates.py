@@ -114,19 +114,16 @@ def test_multipliers_give_a_bound_at_a_neighbour():
     assert 0 <= bb.entropy({"A": 0}, there).lower - moved < 1e-4
 
 
-def test_a_start_saves_steps_and_a_wrong_one_does_no_harm(caplog):
-    def steps():
-        return int([m for m in caplog.messages if "steps" in m][-1].split()[2])
-
+def test_a_start_saves_steps_and_a_wrong_one_does_no_harm():
     device, earlier = bb.Behaviour.from_qubits(PI / 4, *ANGLES, 1.0, 0.94), joint()
-    caplog.set_level("INFO", "bellbound")
-    cold, many = bb.entropy({"A": 0}, device), steps()
-    assert bb.entropy({"A": 0}, device, start=earlier).lower == pytest.approx(cold.lower, abs=1e-6)
-    assert steps() < 0.75 * many
+    cold, warm = (bb.entropy({"A": 0}, device, start=start) for start in (None, earlier))
+    assert warm.lower == pytest.approx(cold.lower, abs=1e-6)
+    assert warm.iterations < 0.75 * cold.iterations
     assert bb.entropy({"A": 0}, bb.mean(S) == 2.5, start=earlier).status == "optimal"
-    first, many = bb.bound(bb.catalog.i3322(), 2), steps()
-    assert bb.bound(bb.catalog.i3322() + 0.01 * S, 2, start=first).status == "optimal"
-    assert steps() < many
+    first = bb.bound(bb.catalog.i3322(), 2)
+    second = bb.bound(bb.catalog.i3322() + 0.01 * S, 2, start=first)
+    assert second.status == "optimal"
+    assert second.iterations < first.iterations
     with pytest.raises(bb.InputError, match="start takes"):
         bb.bound(S, start=earlier)
 

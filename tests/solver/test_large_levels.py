@@ -17,15 +17,17 @@ from bellbound.problem.task import Task
 from bellbound.questions.guessing import guessing_task
 from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import pose
-from bellbound.sdp import admm, interior_point, lagrangian, low_rank, newton
-from bellbound.solving import auto
+from bellbound.sdp import admm, plan
+from bellbound.sdp.interior_point import schur
+from bellbound.sdp.low_rank import lagrangian
+from bellbound.solving import models
 from known import HARDY, A, S
 
 
 def reduced(objective, level, subject_to=None, **flags):
     task = pose(objective, subject_to).task(**flags)
-    matrix = build.moment_matrix(task, resolve_level(level, task))
-    return Reduction(matrix, symmetry.find(matrix))
+    matrix = build.moment_matrix(task, chosen := resolve_level(level, task))
+    return Reduction(matrix, symmetry.find(matrix, chosen))
 
 
 def modular_game(outcomes, inputs=2):
@@ -41,7 +43,7 @@ def test_i3322_has_the_published_symmetry_under_any_labels(level, unknowns, size
     """Rosset, arXiv:1808.09598."""
     table = naive.as_probabilities(catalog.i3322().coefficients)
     table = naive.relabelled(table, np.random.default_rng(seed))
-    program = reduced(bb.Inequality.from_probabilities(table), level)
+    program = reduced(bb.Inequality.from_probabilities(table), level).program
     assert (len(program.costs), program.cone.sizes) == (unknowns, sizes)
 
 
@@ -70,9 +72,10 @@ def test_the_group_is_what_brute_force_finds():
 def test_shifts_of_outcomes_are_used_under_any_labels():
     random = np.random.default_rng(0)
     tables = [modular_game(4), *(naive.relabelled(modular_game(4), random) for _ in range(3))]
-    programs = [reduced(bb.Inequality.from_probabilities(table), "1+AB") for table in tables]
+    found = [reduced(bb.Inequality.from_probabilities(table), "1+AB") for table in tables]
+    programs = [each.program for each in found]
     assert len({(len(each.costs), each.cone.sizes) for each in programs}) == 1
-    assert len(programs[0].costs) < len(programs[0].matrix.costs) / 16
+    assert len(programs[0].costs) < len(found[0].matrix.costs) / 16
 
 
 @pytest.mark.parametrize(
@@ -91,21 +94,20 @@ def test_shifts_of_outcomes_are_used_under_any_labels():
     ],
 )
 def test_symmetry_shrinks_the_problem_and_keeps_its_value(objective, level, options, monkeypatch):
-    program = reduced(objective, level, **options)
-    assert len(program.costs) < 0.7 * len(Reduction(program.matrix).costs)
+    found = reduced(objective, level, **options)
+    assert len(found.program.costs) < 0.7 * len(Reduction(found.matrix).program.costs)
     results = []
     for least in (0, math.inf):
-        monkeypatch.setattr(auto, "_SYMMETRY_FROM", least)
+        monkeypatch.setattr(models, "_SYMMETRY_FROM", least)
         results.append(bb.bound(objective, level, **options))
     assert [each.status for each in results] == ["optimal"] * 2
     assert results[0].upper == pytest.approx(results[1].upper, rel=2e-6, abs=2e-6)
 
 
 @pytest.mark.parametrize("name", ["i3322", "cglmp:3"])
-def test_first_order_steps_work_on_the_blocks(name, monkeypatch):
+def test_first_order_steps_work_on_the_blocks(name):
     expected = bb.bound(catalog.from_name(name), 2).upper
-    monkeypatch.setattr(interior_point, "MOST_UNKNOWNS", -1)
-    result = bb.bound(catalog.from_name(name), 2, gap=1e-5)
+    result = bb.bound(catalog.from_name(name), 2, "admm", gap=1e-5)
     assert (result.status, result.upper) == ("optimal", pytest.approx(expected, rel=1e-5))
 
 
@@ -116,18 +118,18 @@ def test_a_behaviour_only_fixes_moments_and_leaves_the_others_whole(monkeypatch)
     quick = Reduction(matrix)
     monkeypatch.setattr(reduction, "_DENSE_EQUALITIES", 0)
     general = Reduction(matrix)
-    assert (quick.is_orthogonal, general.is_orthogonal) == (True, False)
+    assert (quick.program.is_orthogonal, general.program.is_orthogonal) == (True, False)
     y = np.random.default_rng(0).normal(size=len(matrix.costs) - 2 - 8)
-    assert quick.at(y) == pytest.approx(general.at(y))
+    assert quick.program.at(y) == pytest.approx(general.program.at(y))
     assert quick.moments(y) == pytest.approx(general.moments(y))
     assert quick.span @ np.append(1, y) == pytest.approx(general.moments(y))
 
 
 def test_a_factorisation_in_strips_is_choleskys(monkeypatch):
-    monkeypatch.setattr(newton, "_WHOLE_FACTORISATION", 0)
-    monkeypatch.setattr(newton, "_STRIP", 7)
+    monkeypatch.setattr(schur, "_WHOLE_FACTORISATION", 0)
+    monkeypatch.setattr(schur, "_STRIP", 7)
     root = np.random.default_rng(0).normal(size=(30, 40))
-    factor = newton.factorised(np.triu(root @ root.T), lambda: None)
+    factor = schur.factorised(np.triu(root @ root.T), lambda: None)
     assert np.allclose(np.tril(factor), np.linalg.cholesky(root @ root.T))
 
 
@@ -155,7 +157,7 @@ def test_the_tiles_leave_out_only_free_entries(outcomes, inputs, level):
 def test_the_sparse_dual_reaches_the_dense_optimum(outcomes, inputs, level, monkeypatch, tmp_path):
     inequality = random_table(outcomes, inputs)
     dense = bb.bound(inequality, level)
-    monkeypatch.setattr(auto, "_suits_tiles", lambda _, own: str(own) == level)
+    monkeypatch.setattr(models, "_suits_tiles", lambda _, own: str(own) == level)
     result = bb.bound(inequality, level, gap=1e-3)
     assert result.status == "optimal"
     assert dense.relaxation_lower <= result.upper
@@ -190,25 +192,22 @@ def test_a_higher_level_is_never_looser(name, level, flags):
 def test_the_factor_serves_any_level_and_hands_over(outcomes, inputs, level, rounds, monkeypatch):
     inequality = random_table(outcomes, inputs)
     other = bb.bound(inequality, level, gap=1e-7)
-    solve, calls = interior_point.solve, []
-    monkeypatch.setattr(interior_point, "solve", lambda *given: calls.append(solve(*given)))
-    monkeypatch.setattr(interior_point, "seconds", lambda _: 2.5 * rounds)
-    monkeypatch.setattr(low_rank, "round_seconds", lambda *_: 1.0)
-    monkeypatch.setattr(auto, "_FEWEST_ROUNDS", 1)
+    monkeypatch.setattr(plan, "interior_point_work", lambda *_: 2.5 * rounds)
+    monkeypatch.setattr(models, "_SEESAW_BATCHES", 3 * (rounds > 1))
+    monkeypatch.setattr(plan, "round_work", lambda *_: 1.0)
+    monkeypatch.setattr(plan, "_FEWEST_ROUNDS", 1)
     result = bb.bound(inequality, level, gap=1e-7 if rounds == 1 else 1e-4)
-    assert (result.status, bool(calls)) == ("optimal", rounds == 1)
+    assert result.status == "optimal"
+    assert result.methods == ("low_rank", "interior_point")[: 1 + (rounds == 1)]
     assert other.relaxation_lower <= bb.verify(result.certificate) == result.upper
     assert result.relaxation_lower <= other.upper
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_the_sparse_dual_closes_the_gap_in_a_few_hundred_rounds(seed, monkeypatch):
-    step, rounds = lagrangian.Lagrangian.round, []
-    monkeypatch.setattr(
-        lagrangian.Lagrangian, "round", lambda *given, **more: rounds.append(step(*given, **more))
-    )
-    assert bb.bound(catalog.rxx22(16, seed), "1+AB", gap=1e-4).status == "optimal"
-    assert len(rounds) < 700
+def test_the_sparse_dual_closes_the_gap_in_a_few_hundred_rounds(seed):
+    result = bb.bound(catalog.rxx22(16, seed), "1+AB", gap=1e-4)
+    assert (result.status, result.methods) == ("optimal", ("low_rank",))
+    assert result.iterations < 700
 
 
 @pytest.mark.parametrize(
@@ -223,8 +222,8 @@ def test_a_wide_gap_comes_with_an_estimate(name, method, step, monkeypatch):
             raise KeyboardInterrupt
         return real(*given, **more)
 
-    monkeypatch.setattr(auto, "_FEWEST_ROUNDS", math.inf)
-    monkeypatch.setattr(interior_point, "seconds", lambda _: 100.0)
+    monkeypatch.setattr(plan, "_FEWEST_ROUNDS", math.inf)
+    monkeypatch.setattr(plan, "interior_point_work", lambda *_: 1e13)
     close = bb.bound(catalog.from_name(name), level, gap=1e-2).estimate
     monkeypatch.setattr(method, step, interrupt)
     seen = []

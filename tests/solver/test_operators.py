@@ -4,12 +4,17 @@ import json
 import math
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
 
 import bellbound as bb
 from bellbound.cli import main
+from bellbound.npa.algebra import Algebra
+from bellbound.problem.scenario import Party
+from bellbound.problem.terms import Terms
+from bellbound.support import kernels
 
 A, B, P = bb.observables("A", 2), bb.observables("B", 2), bb.projectors("A", 5)
 X = bb.operators("A", 2, norm=2.0, hermitian=True)
@@ -160,3 +165,77 @@ def test_inequalities_add_scale_and_negate():
     assert bb.classical(CHSH + chsh).value == 4
     with pytest.raises(bb.InputError, match="no Bell expression"):
         chsh + A[0] * A[1]
+
+
+def heisenberg(spins, in_one_party):
+    """Minus the energy of an open chain, and the rules of its Pauli operators."""
+    whole = bb.observables("A", 3 * spins)
+    sites = [
+        whole[3 * k :][:3] if in_one_party else bb.observables(chr(65 + k), 3) for k in range(spins)
+    ]
+    rules = [a * b + b * a for site in sites for a, b in combinations(site, 2)]
+    for left, right in combinations(sites * in_one_party, 2):
+        rules += [a * b - b * a for a in left for b in right]
+    return -sum(a * b for pair in pairwise(sites) for a, b in zip(*pair, strict=True)), rules
+
+
+@pytest.mark.parametrize(("spins", "in_one_party"), [(4, False), (4, True), (10, False)])
+def test_a_heisenberg_chain_is_bounded_near_its_ground_state(spins, in_one_party):
+    paulis = [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]
+    bond = sum(np.kron(each, each) for each in paulis).real
+    energy = sum(
+        np.kron(np.kron(np.eye(2**k), bond), np.eye(2 ** (spins - k - 2))) for k in range(spins - 1)
+    )
+    objective, rules = heisenberg(spins, in_one_party)
+    result, exact = bb.bound(objective, 2, identities=rules), -np.linalg.eigvalsh(energy)[0]
+    assert (result.status, result.certificate.layout.zeros) == ("optimal", ())
+    assert (
+        exact
+        <= bb.verify(result.certificate, objective, spins < 5, identities=rules)
+        < exact * 1.001
+    )
+    reduced, plain = (
+        bb.Relaxation.of(objective, 2, identities=rules, reduced=r) for r in (True, False)
+    )
+    assert len(reduced.problem.costs) < len(plain.problem.costs) / 8
+
+
+@pytest.mark.parametrize("reduced", [False, True])
+@pytest.mark.parametrize("name", KNOWN)
+def test_an_export_solves_to_the_optimum_and_certifies(name, reduced):
+    objective, level, rules, optimum = KNOWN[name]
+    relaxation = bb.Relaxation.of(objective, level, reduced=reduced, **rules)
+    found = bb.sdp.solve(relaxation.problem)
+    assert relaxation.offset + relaxation.sign * found.estimate == pytest.approx(optimum, abs=1e-5)
+    proof = relaxation.certify(found.x, found.Y)
+    assert optimum <= bb.verify(proof, objective, True, **rules) <= optimum + 1e-4
+
+
+@pytest.mark.skipif(not kernels.library, reason="needs the kernels")
+@pytest.mark.parametrize("seed", range(30))
+def test_the_kernel_rewrites_as_the_reference_does(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    parties = tuple(
+        Party(*each, commuting=seed % 5 == 0) for each in ((3, 2, None), (2, 3, None), (1, 0, 1.0))
+    )
+    letters = [(p, k) for p, party in enumerate(parties) for k in range(party.letters)]
+
+    def word(most):
+        return tuple(
+            letters[k] for k in random.integers(len(letters), size=random.integers(most + 1))
+        )
+
+    sizes = random.integers(1, 4, size=6)
+    rules = [
+        Terms(parties, tuple(word(3) for _ in range(n)), random.choice([-1.0, 1.0], n))
+        for n in sizes
+    ]
+    rows, h, found = [word(3) for _ in range(25)], {word(2): Fraction(1), word(2): Fraction(-3)}, []
+    for library in (kernels.library, None):
+        monkeypatch.setattr(kernels, "library", library)
+        entries, moments, values = (algebra := Algebra(parties, rules)).means(
+            h, rows, *np.triu_indices(25)
+        )
+        words = list(algebra.numbers)
+        found.append(sorted(zip(entries, (words[k] for k in moments), values, strict=True)))
+    assert found[0] == found[1]

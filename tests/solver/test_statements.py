@@ -15,7 +15,7 @@ from bellbound import cli
 from bellbound.proof import exact, matching
 from bellbound.proof.kinds import KINDS
 from forging import File
-from known import COUNTS, HARDY, A, S, chsh_box, guess_at
+from known import COUNTS, HARDY, A, S, chsh_box, guess_at, program_of
 
 CHSH, FIRST, KEY = bb.catalog.chsh(), {"A": 0}, {"A": 0, "B": 0}
 BOX, DATA = bb.Behaviour.from_probabilities(chsh_box(0.65)), bb.Behaviour.from_counts(COUNTS)
@@ -24,11 +24,16 @@ X = bb.operators("A", 2, 1.0, hermitian=True)
 RULES = {"identities": [X[0] * X[0] - X[0]], "semidefinite": [0.7 - X[1]]}
 SAMPLE = {"subject_to": DATA, "confidence": 0.99}
 
+BISECTION = program_of(
+    [0, *[1] * 4], [np.diag([1, 1, 1], 1), np.ones((4, 4)), *map(np.diag, np.eye(4))]
+)
+
 
 @cache
 def examples():
     """Each form of file, with its kind and its whole statement."""
     hardy, tiles = bb.Inequality.parse("p(11|00)"), bb.catalog.rxx22(16, 1)
+    moments = bb.Relaxation.of(CHSH, 2).problem
     found = [
         ("bound", bb.bound(CHSH), {"against": CHSH}),
         ("bound", bb.bound(tiles, "1+AB", gap=0.5), {"against": tiles}),
@@ -41,6 +46,8 @@ def examples():
         ("visibility", bb.visibility(BOX), {"subject_to": BOX}),
         ("visibility", bb.visibility(DATA, confidence=0.99), SAMPLE),
         ("key_rate", bb.key_rate(BOX, KEY, **SMALL), {"subject_to": BOX}),
+        ("sdp_upper", bb.sdp.solve(BISECTION), {"against": BISECTION}),
+        ("sdp_lower", bb.sdp.solve(moments), {"against": moments}),
     ]
     strategies = bb.seesaw(CHSH), bb.quantum_value(CHSH).strategy
     return [(kind, result.certificate, stated) for kind, result, stated in found] + [
@@ -53,7 +60,7 @@ def test_each_file_passes_as_its_own_kind_alone(tmp_path):
     for kind, found, stated in examples():
         found.save(path := tmp_path / "file")
         assert bb.verify(path, kind=kind, **stated) == pytest.approx(bb.verify(path, kind=kind))
-        for other in set(KINDS) - {kind}:
+        for other in set(KINDS) - {kind, kind.replace("sdp_lower", "sdp_upper")}:
             with pytest.raises(bb.CertificateError, match=f"of the kind {kind}, not {other}"):
                 bb.verify(path, kind=other)
 
@@ -167,7 +174,7 @@ def test_the_manual_lists_just_the_files_that_a_verdict_runs(tmp_path):
     section = page.partition("## What a verdict rests on")[2].partition("\n## ")[0]
     listed = {
         f"{folder}/{name}.py"
-        for folder, names in re.findall(r"`(\w+)/\{?([\w, ]+)\}?\.py`", section)
+        for folder, names in re.findall(r"`([\w/]+)/\{?([\w, ]+)\}?\.py`", section)
         for name in names.split(", ")
     }
     shown_back = ("reading/expression/", "support/kernels/")  # the page names these as folders
@@ -175,7 +182,11 @@ def test_the_manual_lists_just_the_files_that_a_verdict_runs(tmp_path):
 
 
 def test_an_exact_verdict_takes_no_number_from_the_other_checker(monkeypatch):
-    cases = [each for k, each in enumerate(examples()) if each[0] != "strategy" and k != 1]
+    cases = [
+        each
+        for k, each in enumerate(examples())
+        if not each[0].startswith(("strategy", "sdp")) and k != 1
+    ]
     before = [bb.verify(found, exact=True, **stated) for _, found, stated in cases]
     value = bb.Certificate.dual_value
     monkeypatch.setattr(bb.Certificate, "dual_value", lambda part: value(part) - 0.01)

@@ -18,7 +18,7 @@ from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.proof.kinds import KINDS
 from bellbound.questions.see_saw import RESTARTS
 from bellbound.reading.files.numbered import LABELS
-from bellbound.solving import METHODS
+from bellbound.sdp.settings import METHODS
 from bellbound.support import kernels, loading
 from bellbound.support.errors import CertificateError, InputError, printable
 from bellbound.support.log import log
@@ -176,6 +176,10 @@ def _parser() -> argparse.ArgumentParser:
 
     option = add("verify", checking.run, "check a certificate, or a strategy")
     option("file", metavar="FILE")
+    option("--program", metavar="FILE.dat-s", help="fail unless it is about this program")
+    option(
+        "--trace-bound", type=float, metavar="T", help="on Y, which a program's bound may assume"
+    )
     option("--kind", choices=KINDS, help="fail unless it is a statement of this kind")
     option("--exact", action="store_true", help="also check it in rational arithmetic")
     option("--against", metavar="INPUT", help="fail unless it is about this inequality")
@@ -204,6 +208,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_input(option)
     option("--level", help=_LEVEL_HELP)
     _add_constraints(option)
+    _add_operators(option)
+    option("--word", action="append", metavar="TEXT", help="more rows, beside the level's")
     option("--reduced", action="store_true", help="split it into blocks by its symmetry")
     option("-o", "--output", required=True, metavar="FILE.dat-s", help="in SDPA's sparse format")
 
@@ -211,7 +217,8 @@ def _parser() -> argparse.ArgumentParser:
     option("file", metavar="FILE.dat-s", help="in SDPA's sparse format, perhaps gzipped")
     _add_method(option)
     option("--trace-bound", type=float, metavar="T", help="on Y (default: from the constraints)")
-    _add_limits(option)
+    _add_solving(option)
+    option("--solution", metavar="FILE.json", help="save x, and the blocks of Y")
     return parser
 
 
@@ -295,7 +302,12 @@ def _add_assumptions(option: Option) -> None:
 
 
 def _add_method(option: Option) -> None:
-    option("--method", choices=METHODS, default="auto", help="exile is the paper's (default: auto)")
+    option(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        help="exile is the paper's (default: auto chooses)",
+    )
     option("--rounds", type=int, default=1, help="rounds of the exile method (default: 1)")
 
 

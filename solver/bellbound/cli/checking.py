@@ -3,7 +3,8 @@
 import math
 from argparse import Namespace
 
-from bellbound.cli import commands, data, operators, output
+from bellbound import sdp
+from bellbound.cli import commands, data, operators, output, programs
 from bellbound.cli.output import show
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import OperatorRules, Task
@@ -17,6 +18,7 @@ from bellbound.proof.statement import Statement
 from bellbound.proof.verification import checked
 from bellbound.questions.confidence import checked_confidence
 from bellbound.reading.tasks import Given, first_input_of
+from bellbound.sdp import ProgramCertificate
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import InputError
 from bellbound.support.printing import nearest, rounded_down, rounded_up
@@ -29,6 +31,9 @@ _OF_EITHER = ("notation", "outcomes", "inputs", "order", "labels")
 def run(options: Namespace) -> None:
     wanted = _wanted(options)
     found, proved = checked(options.file, wanted, options.exact)
+    if isinstance(found, ProgramCertificate):
+        programs.show_verified(found, proved, wanted.program is not None, options.json)
+        return
     if isinstance(found, KeyRateCertificate):
         _show_key_rate(found, proved, wanted, options)
         return
@@ -137,7 +142,8 @@ def _wanted(options: Namespace) -> Statement:
     given: list[Given] = [*texts, *filter(None, [behaviour])]
     of = options.of and data.measurements(options.of, first_input_of(given) if texts else None)[0]
     level = None if options.confidence is None else checked_confidence(options.confidence)
-    more = options.flip, options.kind
+    program = None if options.program is None else sdp.read(options.program)
+    more = options.flip, options.kind, program, options.trace_bound
     return Statement(against, given or None, options.commuting, of, level, rules, *more)
 
 

@@ -141,7 +141,10 @@ def run_seesaw(options: Namespace) -> None:
 
 
 def run_export(options: Namespace) -> None:
-    posed = pose(load(options, options.input), options.subject_to)
+    objective, means, rules, first = operators.stated(
+        options, options.input, lambda: load(options, options.input)
+    )
+    posed = pose(objective, means)
     output.require_writable(options.output, options.input)
     flags = {"positive": options.positive, "commuting": options.commuting}
     relaxation = Relaxation.of(
@@ -150,10 +153,11 @@ def run_export(options: Namespace) -> None:
         subject_to=posed.constraints,
         reduced=options.reduced,
         **flags,
+        **rules._asdict(),
     )
     relaxation.write(options.output)
-    task = posed.task(**flags)
-    output.show_task(task, posed.first_input)
+    task = posed.task(**flags, rules=rules)
+    output.show_task(task, posed.first_input if first is None else first)
     show("written", options.output)
     print(f"The file is a minimisation, and {relaxation.formula}")
     if task.table and task.table.origin.negated:

@@ -1,34 +1,89 @@
-"""The ``sdp`` command."""
+"""The ``sdp`` command, and what ``verify`` shows of a program."""
 
+import json
+import math
 from argparse import Namespace
 from dataclasses import asdict
 
 from bellbound import sdp
 from bellbound.cli import output
 from bellbound.cli.output import show
-from bellbound.support.printing import nearest, rounded_up
+from bellbound.support.errors import InputError
+from bellbound.support.printing import nearest, rounded_down, rounded_up
+from bellbound.support.storage import replacing
 
 
 def run(options: Namespace) -> None:
+    for path in (options.certificate, options.solution):
+        output.require_writable(path, options.file)
+    if options.certificate and options.certificate == options.solution:
+        raise InputError("the certificate and the solution need a file each")
     problem = sdp.read(options.file)
     limits = {name: getattr(options, name) for name in ("rounds", "time_limit", "threads")}
     result = sdp.solve(problem, options.method, options.gap, options.trace_bound, **limits)
     if options.json:
         output.print_json(asdict(result))
-        return
+    else:
+        _show_problem(problem)
+        _show_result(result, options.trace_bound)
+    if options.solution and result.x is not None:
+        blocks = result.Y and [block.tolist() for block in result.Y]
+        with replacing(options.solution) as stream:
+            stream.write(json.dumps({"x": result.x.tolist(), "Y": blocks}).encode())
+    if options.certificate and result.certificate:
+        result.certificate.save(options.certificate)
+    for name, found in (("solution", result.x), ("certificate", result.certificate)):
+        if getattr(options, name) and found is None:
+            raise InputError(f"there is no {name} to write, since {result.reason}")
+
+
+def _show_problem(problem: sdp.Problem) -> None:
     sizes = ", ".join(map(str, problem.sizes[:12])) + (", ..." if len(problem.sizes) > 12 else "")
     show("maximise", f"<F0, Y> under {len(problem.costs)} constraints, with blocks of {sizes}")
+
+
+def _show_result(result: sdp.Result, given: float | None) -> None:
     show("status", output.status_of(result))
     if result.status != "optimal":
         show("", result.reason)
     if result.status in ("infeasible", "unbounded"):
         return
-    if result.upper is None or result.trace_bound is None:
+    if result.upper is None:
         show("estimate", f"{nearest(result.estimate)} (not proved: no bound on tr Y is known)")
+    else:
+        is_assumed = result.certificate and result.certificate.trace_bound is not None
+        show(
+            "upper bound",
+            f"{rounded_up(result.upper)} (proved{f', if tr Y <= {given}' if is_assumed else ''})",
+        )
+    if result.lower is not None:
+        show("lower bound", f"{rounded_down(result.lower)} (proved)")
+    elif result.upper is None:
         print("If you know one, give it with --trace-bound.")
+
+
+def show_verified(
+    found: sdp.ProgramCertificate, proved: float, is_compared: bool, as_json: bool
+) -> None:
+    trace = found.trace_bound if found.shift else None
+    if as_json:
+        record = {
+            "valid": True,
+            found.side: proved,
+            "kind": f"sdp_{found.side}",
+            "trace_bound": trace,
+        }
+        output.print_json(
+            record | {"infeasible": math.isinf(proved), "compared": ["the program"] * is_compared}
+        )
         return
-    ground = "if" if options.trace_bound is not None else "since the constraints give"
-    trace = (
-        rounded_up(result.trace_bound, 4) if options.trace_bound is None else options.trace_bound
-    )
-    show("upper bound", f"{rounded_up(result.upper)} (proved, {ground} tr Y <= {trace})")
+    _show_problem(found.problem)
+    how = "verified" + (f" if tr Y <= {trace}" if trace is not None else "")
+    how += ", and it is the problem given" if is_compared else "; compare it with --program"
+    if math.isinf(proved):
+        print(f"No {'Y' if proved < 0 else 'x'} meets the constraints ({how}).")
+    else:
+        show(
+            f"{found.side} bound",
+            f"{(rounded_up if found.side == 'upper' else rounded_down)(proved)} ({how})",
+        )

@@ -13,11 +13,11 @@ from bellbound.cli.output import Direction, show
 from bellbound.cli.value_job import Job
 from bellbound.cli.workers import Outcome
 from bellbound.problem.inequality import Inequality
-from bellbound.questions.options import Options
 from bellbound.questions.quantum_value import ValueProgress
 from bellbound.reading import source
 from bellbound.reading.files import checked_hints
 from bellbound.reading.files.entries import Entry
+from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError, printable, whole_number
 from bellbound.support.printing import rounded_down, rounded_up
 
@@ -27,7 +27,7 @@ _NAME_WIDTH, _BAR_WIDTH = 32, 30
 
 
 def run(options: Namespace) -> int:
-    Options.checked(options.gap, options.time_limit, options.threads)
+    Settings.checked(options.gap, options.time_limit, options.threads)
     jobs = whole_number("jobs", options.jobs, 1)
     if options.json and options.csv:
         raise InputError("choose one of --json and --csv")

@@ -7,9 +7,12 @@ from itertools import accumulate, combinations
 import numpy as np
 
 from bellbound.npa import lemmas
+from bellbound.npa.algebra import Algebra, order
 from bellbound.npa.basis import Basis, basis_of
+from bellbound.npa.layout import layout_of
 from bellbound.npa.lemmas import Lemma
 from bellbound.npa.level import COUNTED_LENGTH, Level, lowest_level, too_low
+from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.problem.scenario import Word, adjoint, reduced
 from bellbound.problem.task import Task
@@ -20,6 +23,7 @@ from bellbound.support.numerics import Indices
 
 LONGEST_WORD = 64  # the product table costs one pass over itself for each letter
 BUILD_MATRICES = 12  # n-by-n arrays of 8 bytes alive at the peak of ``moment_matrix``
+_BYTES_A_WORD, _REWRITING_MATRICES = 40_000, 30  # as Python holds words, with their rewritings
 _MOST_LEMMAS = 6000  # on zeros; beyond it, their elimination would cost more than the solve
 
 
@@ -47,7 +51,11 @@ def require_room(task: Task, level: Level, matrices: float) -> None:
         max(int(8 * matrices) * size**2, products) + 8 * (table + len(task.parties) * size),
         f"level {level}, whose moment matrix is {more}{side} x {side},",
     )
-    if longest > LONGEST_WORD:
+    _require_short_words(task, level)
+
+
+def _require_short_words(task: Task, level: Level) -> None:
+    if max(level.longest(*item) for item in enumerate(task.parties)) > LONGEST_WORD:
         raise InputError(f"level {level} has words of more than {LONGEST_WORD} operators a party")
 
 
@@ -62,12 +70,27 @@ def _product_bytes(task: Task, level: Level) -> int:
     return peak + 100 * events * task.positive
 
 
-def build(task: Task, level: Level) -> MomentMatrix | UnitDiagonal:
-    """The relaxation in its most compact dense form."""
+def build(
+    task: Task, level: Level, matrices: float = BUILD_MATRICES, diagonal_matrices: float = 1
+) -> MomentMatrix | Localized | UnitDiagonal:
+    """The relaxation in its most compact dense form, if so many matrices of its size fit."""
     if has_unit_diagonal_form(task, level):
-        require_room(task, level, 1)
+        require_room(task, level, diagonal_matrices)
         return unit_diagonal(task)
-    return moment_matrix(task, level)
+    if not task.has_operator_rules:
+        require_room(task, level, matrices)
+        return moment_matrix(task, level)
+    # The rows are the words that rewriting leaves, which may be far fewer than the level's.
+    size, algebra = level.size(task.parties), Algebra(task.parties, task.identities)
+    require_memory(_BYTES_A_WORD * size, f"level {level}, which has {readable_count(size)} words,")
+    _require_short_words(task, level)
+    words = (*basis_of(task.parties, level).words, *task.words)
+    rows = sorted({normal for word in words for normal in algebra.normal(word)} | {()}, key=order)
+    what = f"level {level}, whose moment matrix is {len(rows)} x {len(rows)},"
+    require_memory(int(8 * (matrices + _REWRITING_MATRICES)) * len(rows) ** 2, what)
+    if (layout := layout_of(task, algebra, rows, words)) is None:
+        raise too_low(level, task)
+    return Localized(task, layout, algebra)
 
 
 def unit_diagonal(task: Task) -> UnitDiagonal:

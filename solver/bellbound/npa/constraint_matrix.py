@@ -26,19 +26,34 @@ def position(keys: Indices, wanted: Indices) -> Indices:
     return np.where(keys[places] == wanted, places, -1)
 
 
-class ConstraintMatrix:
+class LinearConstraints:
+    """A *linear constraint* is a linear function of ``count`` moments that is zero, or has a sign.
+
+    Attributes:
+        constraints, moments, values: Constraint ``constraints[e]`` has the coefficient
+            ``values[e]`` on ``moments[e]``.
+        signs: For each, the sign that its weight must have; 0 for an equality.
+    """
+
+    def __init__(
+        self, constraints: Indices, moments: Indices, values: Array, signs: Indices, count: int
+    ) -> None:
+        self.constraints, self.moments, self.values = constraints, moments, values
+        self.signs, self.count = signs, count
+
+    def pull(self, weights: Array) -> Array:
+        """Their sum under these weights, as a coefficient for each moment."""
+        return sums_by(self.moments, self.values * weights[self.constraints], self.count)
+
+
+class ConstraintMatrix(LinearConstraints):
     """Moment 0 is the identity, and moment k the one with the k-th of the matrix's ``keys``.
 
     Each term that the matrix does not hold gets a stray moment after these. The last moment is
-    that of vanishing products. A *linear constraint* is a linear function of the moments that is
-    zero, or has
-    a known sign: the user's constraints, then p >= 0, then the lemmas.
+    that of vanishing products. The constraints are the user's, then p >= 0, then the lemmas.
 
     Attributes:
         costs: The objective without its constant, in units of ``2**exponent``.
-        constraints, moments, values: Constraint ``constraints[e]`` has the coefficient
-            ``values[e]`` on ``moments[e]``.
-        signs: For each linear constraint, the sign that its weight must have; 0 for an equality.
     """
 
     def __init__(self, task: Task, basis: Basis, keys: Indices, used: Sequence[Lemma] = ()) -> None:
@@ -61,12 +76,11 @@ class ConstraintMatrix:
             signs += [-1] * (int(parts[-1][0].max(initial=len(signs) - 1)) + 1 - len(signs))
         parts.append(self._listed([lemmas.statement(task, each) for each in used], len(signs)))
         signs += [-(lemma.source < 0) for lemma in used]
-        self.signs = np.array(signs, dtype=np.int8)
-        self.constraints, moments, self.values = map(np.concatenate, zip(*parts, strict=True))
-        places, self.moments = self._with_strays(places), self._with_strays(moments)
+        constraints, moments, values = map(np.concatenate, zip(*parts, strict=True))
+        places, moments = self._with_strays(places), self._with_strays(moments)
         count = len(keys) + self.strays + 1
         self.costs: Array = np.bincount(places % count, costs, count).astype(np.float64)
-        self.moments %= count
+        super().__init__(constraints, moments % count, values, np.array(signs, np.int8), count)
         self._cost_error = 0.0
         if isinstance(objective, Terms):  # a word and its adjoint add up
             self._cost_error = (
@@ -117,10 +131,6 @@ class ConstraintMatrix:
             places = np.add.outer(places * own.shape[1], columns).ravel()
             values = np.outer(values, own[rows, columns]).ravel()
         return first + constraints, self._of_table[places], values
-
-    def pull(self, weights: Array) -> Array:
-        """The linear constraints' sum under these weights, as a coefficient for each moment."""
-        return sums_by(self.moments, self.values * weights[self.constraints], len(self.costs))
 
     def lagrangian(self, weights: Array) -> Array:
         """The costs less the weighted linear constraints. Every strategy gives it at least its

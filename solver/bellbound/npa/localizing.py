@@ -7,29 +7,23 @@ An identity h = 0 gives <u† h v> = 0, where rewriting has not made that trivia
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.npa.basis import basis_of
-from bellbound.npa.constraint_matrix import WEIGHT_SIGNS
-from bellbound.npa.level import Level, too_low
-from bellbound.npa.rewriting import Rewriting, Sum, exact_sum, order
+from bellbound.npa.algebra import ONE, Algebra, Means, Sum, exact_sum
+from bellbound.npa.constraint_matrix import WEIGHT_SIGNS, LinearConstraints, position
 from bellbound.problem.scenario import Word
 from bellbound.problem.task import Task
 from bellbound.problem.terms import Terms
-from bellbound.sdp import cholesky
-from bellbound.sdp.cone import Cone
-from bellbound.sdp.form import Point
+from bellbound.sdp.cone import Cone, triangle
+from bellbound.sdp.linalg import cholesky
+from bellbound.sdp.relaxation import Point
 from bellbound.support import matrices
-from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import EPS, TINY, Array, Indices, sum_up
-
-MOST_ROWS = 1000
-_MOST_WORDS = 20_000  # of the level, before rewriting
-_ONE: Sum = {(): Fraction(1)}
 
 
 class Layout(NamedTuple):
@@ -46,7 +40,7 @@ class Layout(NamedTuple):
 
 def positives(task: Task) -> list[tuple[Sum, float]]:
     """With their rounding: 1, the semidefinite ones, and each free operator's norm² - Z†Z."""
-    found = [(_ONE, 0.0), *((exact_sum(h), h.rounding) for h in task.semidefinite)]
+    found = [(ONE, 0.0), *((exact_sum(h), h.rounding) for h in task.semidefinite)]
     for p, party in enumerate(task.parties):
         if party.norm is not None:
             limit = (Fraction(party.norm) / Fraction(party.unit)) ** 2
@@ -55,7 +49,7 @@ def positives(task: Task) -> list[tuple[Sum, float]]:
     return found
 
 
-def _linear(task: Task) -> Iterator[tuple[Sum, int, float]]:
+def constraints_on_means(task: Task) -> Iterator[tuple[Sum, int, float]]:
     """The constraints on means, and then each p >= 0: with its weight's sign and its rounding."""
     for excess, relation in task.conditions:
         yield exact_sum(excess), WEIGHT_SIGNS[relation], excess.rounding
@@ -72,116 +66,84 @@ def _linear(task: Task) -> Iterator[tuple[Sum, int, float]]:
         yield {sum(words, ()): Fraction(math.prod(values)) for words, values in terms}, -1, 0.0
 
 
-def _objective(task: Task) -> Sum:
+def objective_of(task: Task) -> Sum:
     own = task.objective
     terms = own if isinstance(own, Terms) else Terms.of(own.polynomial(), task.parties)
     unit = Fraction(2) ** own.exponent
     return {word: value / unit for word, value in exact_sum(terms).items() if word}
 
 
-def relaxation(task: Task, level: Level) -> "Localized":
-    """Rows are the words that rewriting leaves. Each other matrix gets all the rows that fit."""
-    rewriting = Rewriting(task.parties, task.identities)
-    if level.size(task.parties) > _MOST_WORDS:
-        raise TooLargeError(f"too large: level {level} has more than {_MOST_WORDS:,} words")
-    words = (*basis_of(task.parties, level).words, *task.words)
-    rows = sorted({own for word in words for own in rewriting.normal(word)} | {()}, key=order)
-    if len(rows) > MOST_ROWS:
-        raise TooLargeError(
-            f"too large: operator constraints allow {MOST_ROWS} rows, not {len(rows)}"
-        )
-    held = {w for i, u in enumerate(rows) for v in rows[i:] for w in rewriting.mean(_ONE, u, v)}
-    needed = [_objective(task), *(own for own, _, _ in _linear(task))]
-    if not all(held.issuperset(rewriting.mean(own)) for own in needed):
-        raise too_low(level, task)
-    blocks = [(0, tuple(rows))]
-    for k, (h, _) in enumerate(positives(task)[1:], 1):
-        if k <= len(task.semidefinite):
-            if rewriting.of(h) != rewriting.of(rewriting.adjoint(h)):
-                raise InputError(
-                    f"{task.semidefinite[k - 1]} is not Hermitian, so it cannot be positive"
-                )
-            if not held.issuperset(rewriting.mean(h)):
-                raise too_low(level, task)
-        own: list[Word] = []
-        for u in rows:
-            if rewriting.mean(h, u, u) and all(
-                held.issuperset(rewriting.mean(h, v, u)) for v in (u, *own)
-            ):
-                own.append(u)
-        blocks += [(k, tuple(own))] if own else []
-    # A word that rewriting has removed still meets the rules of its own operators, such as P P = P.
-    kept = set(rows)
-    sides = sorted({*rows, *(word for word in words if word[1:] in kept)}, key=order)
-    zeros: dict[object, tuple[int, Word, Word]] = {}
-    for j, identity in enumerate(task.identities):
-        h = exact_sum(identity)
-        for u, v in product(sides, sides):
-            fits = len(u) + len(v) + identity.degree <= 2 * len(sides[-1]) + 1
-            mean = rewriting.mean(h, u, v) if fits else {}
-            # What is left of an identity may be its rounding alone, which says nothing.
-            if mean and held.issuperset(mean) and sum(map(abs, mean.values())) > identity.rounding:
-                size = mean[max(mean)]
-                zeros.setdefault(frozenset((w, x / size) for w, x in mean.items()), (j, u, v))
-    return Localized(task, Layout(tuple(blocks), tuple(zeros.values())), rewriting)
-
-
 class Localized:
-    """The form of such a relaxation. Its dual is the blocks' packed upper triangles.
+    """Such a relaxation. Its dual is the blocks' packed upper triangles.
 
     Attributes:
-        moments: The number of each moment; the identity's is 0.
-        entries, linear: The moments' coefficients in each packed entry, and in each constraint.
+        numbers: The algebra's number of each moment. The identity is first, and one more moment
+            after these stands for zero, as in a ``MomentMatrix``.
+        entries: The moments' coefficients in each packed entry.
     """
 
-    def __init__(self, task: Task, layout: Layout, rewriting: Rewriting | None = None) -> None:
+    def __init__(self, task: Task, layout: Layout, algebra: Algebra | None = None) -> None:
         self.task, self.layout = task, layout
-        self.rewriting = rewriting = rewriting or Rewriting(task.parties, task.identities)
+        self.algebra = algebra = algebra or Algebra(task.parties, task.identities)
         self.cone = Cone(tuple(len(rows) for _, rows in layout.blocks), 0)
         self.size, known = self.cone.sizes[0], positives(task)
         self._operators = [known[k] for k, _ in layout.blocks]
-        entries = [
-            rewriting.mean(known[k][0], u, v)
+        blocks = [
+            algebra.means(known[k][0], rows, *np.triu_indices(len(rows)))
             for k, rows in layout.blocks
-            for i, u in enumerate(rows)
-            for v in rows[i:]
         ]
-        linear = [(rewriting.mean(own), sign, error) for own, sign, error in _linear(task)]
+        linear = [(algebra.mean(h), sign, error) for h, sign, error in constraints_on_means(task)]
         for j, u, v in layout.zeros:
             h = task.identities[j]
-            linear.append((rewriting.mean(exact_sum(h), u, v), 0, h.rounding))
-        objective, means = rewriting.mean(_objective(task)), [own for own, _, _ in linear]
-        words = {word for own in (_ONE, objective, *entries, *means) for word in own}
-        self.moments = {word: k for k, word in enumerate(sorted(words, key=order))}
-        self.entries, self.linear = self._matrix(entries), self._matrix(means)
-        self.costs: Array = self._matrix([objective]).toarray()[0]
-        self.signs: Indices = np.array([sign for _, sign, _ in linear], dtype=int)
-        self._errors = np.array([error for _, _, error in linear])
-        self._identity = 2 - self.cone.multiples
-
-    def _matrix(self, rows: list[Sum]) -> Matrix:
-        listed = [(i, self.moments[w], v) for i, row in enumerate(rows) for w, v in row.items()]
-        places = np.array([each[:2] for each in listed], dtype=np.intp).reshape(-1, 2)
-        try:
-            values = np.array([float(each[2]) for each in listed])
-        except OverflowError as error:
-            raise InputError(
-                "the identities' coefficients are too far apart; rescale them"
-            ) from error
-        return matrices.assembled(
-            values, places[:, 0], places[:, 1], (len(rows), len(self.moments))
+            linear.append((algebra.mean(exact_sum(h), u, v), 0, h.rounding))
+        objective = algebra.listed([algebra.mean(objective_of(task))], [0])
+        rows = algebra.listed((h for h, _, _ in linear), range(len(linear)))
+        self.numbers = np.unique(
+            np.concatenate([[0], *(m.moments for m in (objective, rows, *blocks))])
         )
+        lengths = (n * (n + 1) // 2 for n in self.cone.sizes)
+        self.entries = matrices.stacked(list(map(self._matrix, blocks, lengths)))
+        self._constraints = self._matrix(rows, len(linear))
+        self.costs: Array = self._matrix(objective, 1).toarray()[0]
+        self.signs: Indices = np.array([sign for _, sign, _ in linear], dtype=int)
+        moments, count = np.searchsorted(self.numbers, rows.moments), len(self.costs)
+        self.linear = LinearConstraints(rows.entries, moments, rows.values, self.signs, count)
+        self._errors = np.array([error for _, _, error in linear])
+        self._identity, self.has_zeros = self.cone.identity, bool(layout.zeros)
+
+    def _matrix(self, means: Means, length: int) -> Matrix:
+        moments = np.searchsorted(self.numbers, means.moments)
+        return matrices.assembled(
+            means.values, means.entries, moments, (length, len(self.numbers) + 1)
+        )
+
+    @cached_property
+    def signed_labels(self) -> tuple[Indices, Array] | None:
+        """Each entry's moment in the first block, and its sign; None if some entry is a sum."""
+        first = self.entries[: self.size * (self.size + 1) // 2]
+        if (counts := np.diff(first.indptr)).max() > 1 or (np.abs(first.data) != 1).any():
+            return None
+        labels, signs = np.full(len(counts), len(self.numbers), float), np.ones(len(counts))
+        labels[counts > 0], signs[counts > 0] = first.indices, first.data
+        return triangle(self.size).matrix(labels).astype(np.intp), triangle(self.size).matrix(signs)
+
+    def sums(self, dual: Array) -> Array:
+        return np.asarray(self.entries.T @ (self.cone.multiples * dual))
+
+    def solution(self, values: Array) -> "Solution":
+        return Solution(self, values)
 
     def total(self, point: Point) -> Array:
         """The objective plus everything that is known to be positive, by moment."""
-        positive = self.entries.T @ (self.cone.multiples * point.dual)
-        return np.asarray(self.costs + positive - self.linear.T @ point.weights)
+        return np.asarray(self.costs + self.sums(point.dual) - self._constraints.T @ point.weights)
 
     def account(self, point: Point) -> list[float]:
         total, dual, weights = self.total(point), np.abs(point.dual), np.abs(point.weights)
-        terms = abs(self.entries).T @ (self.cone.multiples * dual) + abs(self.linear).T @ weights
+        terms = (
+            abs(self.entries).T @ (self.cone.multiples * dual) + abs(self._constraints).T @ weights
+        )
         counts = np.bincount(
-            np.append(self.entries.indices, self.linear.indices), minlength=len(total)
+            np.append(self.entries.indices, self._constraints.indices), minlength=len(total)
         )
         summing = EPS * sum_up((counts + 4) * (terms + np.abs(self.costs)))
         allowances = [summing, sum_up(weights * self._errors)]
@@ -217,18 +179,13 @@ class Localized:
     def stored(self, dual: Array) -> Array:
         return dual
 
-    def submatrix(self, dual: Array) -> tuple[Indices, Array]:
-        raise TypeError("its rows are not those of a level")
 
-
-class Means(NamedTuple):
-    """A solution of such a relaxation."""
-
-    form: Localized
+class Solution(NamedTuple):
+    relaxation: Localized
     values: Array
 
     def moment(self, word: Word) -> float | None:
-        own, known = self.form.rewriting.mean({word: Fraction(1)}), self.form.moments
-        if not own.keys() <= known.keys():
-            return None
-        return math.fsum(float(value) * self.values[known[each]] for each, value in own.items())
+        algebra, numbers = self.relaxation.algebra, self.relaxation.numbers
+        _, moments, values = algebra.listed([algebra.mean({word: Fraction(1)})], [0])
+        places = position(numbers, moments)
+        return None if -1 in places else math.fsum((values * self.values[places]).tolist())

@@ -1,4 +1,4 @@
-"""The forms in which each entry of the moment matrix carries the label of its moment.
+"""The relaxations in which each entry of the moment matrix carries the label of its moment.
 
 Entry (i, j) is the real part of <word_i† word_j>. Costs are in units of ``2**exponent`` and leave
 out the constant, so tolerances need no scaling.
@@ -14,9 +14,10 @@ import numpy as np
 from bellbound.npa.basis import VANISHES, Basis
 from bellbound.npa.constraint_matrix import ConstraintMatrix
 from bellbound.npa.lemmas import Lemma
+from bellbound.npa.solution import Moments
 from bellbound.problem.task import Task
-from bellbound.sdp import cholesky
-from bellbound.sdp.form import Entries, Form, Point, Stored, Submatrix
+from bellbound.sdp.linalg import cholesky
+from bellbound.sdp.relaxation import Entries, Point, RelaxationLike, Stored, Submatrix
 from bellbound.support.numerics import EPS, TINY, Array, Indices, add_to_diagonal, sum_up, sums_by
 
 
@@ -106,6 +107,14 @@ class MomentMatrix(Labelled):
         keys, places = basis.labelled(rows)
         super().__init__(ConstraintMatrix(task, basis, keys, lemmas), places)
         self.task, self.basis, self.rows, self.size = task, basis, rows, len(rows)
+        self.has_zeros = any(lemma.source >= 0 for lemma in lemmas)
+
+    @property
+    def signed_labels(self) -> tuple[Indices, None]:
+        return self.labels, None
+
+    def solution(self, values: Array) -> Moments:
+        return Moments(self.basis, self.linear.keys, values)
 
     @cached_property
     def counts(self) -> Array:
@@ -215,5 +224,5 @@ class Listed(Labelled):
         return Entries(self.basis.size, self.rows[kept], self.columns[kept], dual[kept])
 
 
-def lemmas_of(form: Form) -> tuple[Lemma, ...]:
-    return form.lemmas if isinstance(form, Labelled) else ()
+def lemmas_of(relaxation: RelaxationLike) -> tuple[Lemma, ...]:
+    return relaxation.lemmas if isinstance(relaxation, Labelled) else ()

@@ -26,7 +26,7 @@ class Equalities:
     Attributes:
         free: The entries of v that stay unknown, 0 first.
         solutions: Maps those entries to the whole of v.
-        misfit: What the solutions leave of each row, scaled to unit length. If it is more than
+        residual: What the solutions leave of each row, scaled to unit length. If it is more than
             rounding, the rows contradict each other.
     """
 
@@ -54,7 +54,7 @@ class Equalities:
             (count, len(self.free)),
             matrices.is_dense(rows),
         )
-        self.misfit: Array = self._columns @ shares[:, 0] + matrices.as_dense(own[:, :1])[:, 0]
+        self.residual: Array = self._columns @ shares[:, 0] + matrices.as_dense(own[:, :1])[:, 0]
 
     def _solve(self, right: Array) -> Array:
         return np.asarray(lapack.dpotrs(self._factor, right, lower=1)[0]) if len(right) else right
@@ -65,5 +65,5 @@ class Equalities:
 
     def contradiction(self) -> Array:
         """Weights under which the rows add up to 1 on entry 0 and to nothing elsewhere."""
-        misfit = self.misfit - self._columns @ self._solve(self._columns.T @ self.misfit)
-        return np.asarray(self._scales * misfit / (misfit @ self.misfit))
+        residual = self.residual - self._columns @ self._solve(self._columns.T @ self.residual)
+        return np.asarray(self._scales * residual / (residual @ self.residual))

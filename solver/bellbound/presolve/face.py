@@ -13,9 +13,6 @@ from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.equalities import independent
 from bellbound.problem.polynomial import Polynomial, in_letters
 from bellbound.problem.scenario import reduced
-from bellbound.sdp.cone import triangle
-from bellbound.support import matrices
-from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array
 
 
@@ -35,18 +32,3 @@ def kept_vectors(matrix: MomentMatrix, projectors: Sequence[Polynomial]) -> Arra
             columns.append(column[:-1])
     vectors = np.array(columns).T
     return vectors[:, np.sort(independent(vectors.T @ vectors)[0])]
-
-
-def congruence(vectors: Array) -> Matrix:
-    """The map from a packed matrix S to the packed Vᵀ S V."""
-    size, count = vectors.shape
-    rows, columns = np.nonzero(vectors)
-    values = vectors[rows, columns]
-    a, b = np.nonzero(columns[:, np.newaxis] <= columns)
-    old, new = (
-        triangle(n).matrix(np.arange(n * (n + 1) / 2)).astype(np.intp) for n in (size, count)
-    )
-    shape = new[-1, -1] + 1, old[-1, -1] + 1
-    return matrices.assembled(
-        values[a] * values[b], new[columns[a], columns[b]], old[rows[a], rows[b]], shape
-    )

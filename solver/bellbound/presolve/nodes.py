@@ -20,8 +20,8 @@ from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import Word, adjoint, reduced
 from bellbound.problem.task import Task
 from bellbound.problem.terms import Terms
-from bellbound.sdp.cone import Cone, triangle
-from bellbound.sdp.normal import Normal
+from bellbound.sdp.cone import Cone, congruence, triangle
+from bellbound.sdp.linalg.normal import Normal
 from bellbound.sdp.program import Program, Triplets
 from bellbound.support import matrices
 from bellbound.support.numerics import Array, sums_by
@@ -65,16 +65,16 @@ class NodeStructure:
         )
 
         self._vectors = face.kept_vectors(matrix, projectors) if projectors else np.eye(matrix.size)
-        congruence, length = face.congruence(self._vectors), matrix.size * (matrix.size + 1) // 2
-        self.cone = Cone((self._vectors.shape[1],), reduction.cone.count)
-        self._length = congruence.shape[0]
+        onto_face, length = congruence(self._vectors), matrix.size * (matrix.size + 1) // 2
+        self.cone = Cone((self._vectors.shape[1],), reduction.program.cone.count)
+        self._length = onto_face.shape[0]
         self._offset, self._centre = (
-            np.append(congruence @ own[:length], own[length:])
-            for own in (reduction.offset, reduction.centre)
+            np.append(onto_face @ own[:length], own[length:])
+            for own in (reduction.program.offset, reduction.program.centre)
         )
-        whole = reduction.operator
+        whole = reduction.program.operator
         operator = matrices.without_noise(
-            matrices.stacked([congruence @ whole[:length], whole[length:]])
+            matrices.stacked([onto_face @ whole[:length], whole[length:]])
         ).tocsc()
         is_common = abs(reduction.span[self.shared]).sum(axis=0)[1:] > 0
         own = np.flatnonzero(~is_common)
@@ -83,10 +83,9 @@ class NodeStructure:
         self._unknowns = np.concatenate([own, np.flatnonzero(is_common)])
         self.own, self.common = len(own), int(is_common.sum())
         self._triplets = Triplets.of(operator[:, self._unknowns])
-        self._alone = alone = Program()
-        alone.cone, alone.offset, alone.costs = self.cone, self._offset, np.zeros(self.own)
-        alone.triplets = Triplets.of(operator[:, own])
-        self._normal = Normal(alone, np.sqrt(self.cone.multiples))
+        zeros, alone = np.zeros(self.own), Triplets.of(operator[:, own])
+        self._alone = Program(self.cone, zeros, self._offset, alone, self._centre, zeros)
+        self._normal = Normal(self._alone.operator, np.sqrt(self.cone.multiples))
 
     def costs(self, objective: Terms) -> Array:
         """By moment, in the units of the user's operators."""
@@ -98,32 +97,31 @@ class NodeStructure:
 
     def joined(self, costs: Sequence[Array]) -> Program:
         """The blocks of all nodes, and then the numbers of all. Shared unknowns come last."""
-        count, length, own, (entries, unknowns, values) = (
-            len(costs),
-            self._length,
-            self.own,
-            self._triplets,
-        )
-        node, program = np.arange(count)[:, np.newaxis], Program()
+        count, length, own = len(costs), self._length, self.own
+        (entries, unknowns, values), node = self._triplets, np.arange(count)[:, np.newaxis]
         tails = (count - 1) * length + node * self.cone.count
-        program.triplets = Triplets(
+        triplets = Triplets(
             (entries + np.where(entries < length, node * length, tails)).ravel(),
             (unknowns + np.where(unknowns < own, node, count - 1) * own).ravel(),
             np.tile(values, count),
         )
-        program.cone = Cone(self.cone.sizes * count, self.cone.count * count)
-        program.offset, program.centre = (
+        offset, centre = (
             np.append(np.tile(each[:length], count), np.tile(each[length:], count))
             for each in (self._offset, self._centre)
         )
         totals = np.array(costs) @ self.reduction.span
-        each, start = totals[:, 1 + self._unknowns], self.reduction.start[self._unknowns]
-        program.constant = float(totals[:, 0].sum())
-        program.costs = np.append(each[:, :own], each[:, own:].sum(axis=0))
-        program.start = np.append(np.tile(start[:own], count), start[own:])
-        program.groups = np.append(np.repeat(np.arange(count), own), np.full(self.common, -1))
-        program.purity = _PURITY if count > 1 else 0.0
-        return program
+        each, start = totals[:, 1 + self._unknowns], self.reduction.program.start[self._unknowns]
+        return Program(
+            Cone(self.cone.sizes * count, self.cone.count * count),
+            np.append(each[:, :own], each[:, own:].sum(axis=0)),
+            offset,
+            triplets,
+            centre,
+            np.append(np.tile(start[:own], count), start[own:]),
+            float(totals[:, 0].sum()),
+            groups=np.append(np.repeat(np.arange(count), own), np.full(self.common, -1)),
+            purity=_PURITY if count > 1 else 0.0,
+        )
 
     def lifted(self, x: Array, node: int, costs: Array) -> tuple[Array, Array, Array]:
         """A node's dual matrix, its weights, and what it leaves on the ``shared`` moments."""

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bellbound.npa import centre
+from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.equalities import Equalities, independent
 from bellbound.presolve.symmetry import Symmetry
 from bellbound.sdp.cone import Cone, triangle
-from bellbound.sdp.form import Point
-from bellbound.sdp.problem import Posed
+from bellbound.sdp.problem import Standard
 from bellbound.sdp.program import Program, Triplets
+from bellbound.sdp.relaxation import Point
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
 from bellbound.support.matrices import Matrix
@@ -30,7 +31,10 @@ _NONE: Indices = np.zeros(0, dtype=int)
 
 
 class _Block(NamedTuple):
-    """The rows ``kept`` of a matrix, or of a symmetry's block, and their packed entries."""
+    """The rows ``kept`` of a block, and their packed entries.
+
+    ``number`` is that of a symmetry's block, or minus that of a localizing matrix.
+    """
 
     number: int
     kept: Indices
@@ -38,76 +42,91 @@ class _Block(NamedTuple):
     centre: Array
 
 
-class Reduction(Program):
-    """A relaxation's program, and the way back.
+class Reduction:
+    """A relaxation's ``program``, and the way back.
 
     Attributes:
-        misfit: By how much the equalities contradict each other.
+        residual: By how much the equalities contradict each other.
     """
 
-    _equal: Indices
-    _equalities: Equalities | None
+    program: Program
 
-    def __init__(self, matrix: MomentMatrix, symmetry: Symmetry | None = None) -> None:
-        self.matrix, self.symmetry = matrix, symmetry
-        linear, task, count = matrix.linear, matrix.task, len(matrix.costs)
-        self.has_interior = not task.conditions and not task.has_norms
-        self.is_well_scaled = not task.has_norms  # moments of free operators span many decades
+    def __init__(self, matrix: MomentMatrix | Localized, symmetry: Symmetry | None = None) -> None:
+        self.matrix, self.symmetry, self.residual = matrix, symmetry, 0.0
         self._touched: Indices | slice = slice(None)
-        if symmetry is None and self._takes_whole():
-            return
-        dense = (matrix.size**2 // 2 + len(linear.signs)) * count <= _DENSE_ENTRIES
-        dense = symmetry.is_dense if symmetry else dense
-        shape = len(linear.signs), count
+        self._equalities: Equalities | None = None
+        self._equal: Indices = np.flatnonzero(matrix.signs == 0)
+        self._signed: Indices = np.flatnonzero(matrix.signs)
+        self._number_of, self._shares = _NONE, np.zeros(0)
+        task = matrix.task
+        self._has_interior = not (task.conditions or task.has_norms or task.has_operator_rules)
+        if not (
+            symmetry is None and isinstance(matrix, MomentMatrix) and self._takes_whole(matrix)
+        ):
+            self._reduce()
+
+    def _reduce(self) -> None:
+        matrix, symmetry = self.matrix, self.symmetry
+        linear, count, is_plain = matrix.linear, len(matrix.costs), isinstance(matrix, MomentMatrix)
+        dense = is_plain and (matrix.size**2 // 2 + len(linear.signs)) * count <= _DENSE_ENTRIES
+        dense, shape = symmetry.is_dense if symmetry else dense, (len(linear.signs), count)
         constraints = matrices.assembled(
             linear.values, linear.constraints, linear.moments, shape, dense
         )
-        self._equal = np.flatnonzero(linear.signs == 0)
-        self._signed: Indices = np.flatnonzero(linear.signs)
-        self._equalities = (
-            Equalities(constraints[self._equal][:, :-1]) if len(self._equal) else None
-        )
-        self.misfit = float(np.abs(self._equalities.misfit).max()) if self._equalities else 0.0
+        if len(self._equal):
+            self._equalities = Equalities(constraints[self._equal][:, :-1])
+            self.residual = float(np.abs(self._equalities.residual).max())
 
-        middle = centre.matrix(matrix.basis, matrix.rows)
-        solved = self._equalities
+        middle: Array
+        start: Array
+        solved, middle, start = self._equalities, np.eye(matrix.size), np.eye(1, count)[0]
+        if isinstance(matrix, MomentMatrix):
+            middle = centre.matrix(matrix.basis, matrix.rows)
+            start = start if symmetry else matrix.nearest_moments(middle)
         if symmetry:
-            middle = symmetry.widened(middle)
-            span, start = symmetry.span, symmetry.unknowns_of(middle)
+            middle, span = symmetry.widened(middle), symmetry.span
+            start = symmetry.unknowns_of(middle) if is_plain else start[: span.shape[1]]
             rows = matrices.stacked(
                 [constraints[self._equal] @ symmetry.own_span, symmetry.completeness]
             )
             solved = Equalities(matrices.without_noise(rows)) if rows.shape[0] else None
         else:
-            each = np.arange(count - 1)
+            each, start = np.arange(count - 1), start[:-1]
             span = matrices.assembled(np.ones(count - 1), each, each, (count, count - 1), dense)
-            start = matrix.nearest_moments(middle)[:-1]
         if solved:
             span, start = span @ solved.solutions, start[solved.free]
-        self.start = start[1:]
         self.span = span[symmetry.embedding] if symmetry else span
         totals = self.span.T @ matrix.costs
-        self.constant, self.costs = float(totals[0]), totals[1:]
 
         self._blocks = self._found_blocks(span, middle)
         numbers = self._distinct_numbers(constraints)
-        self.cone = Cone(tuple(len(block.kept) for block in self._blocks), numbers.shape[0])
         whole = matrices.stacked([*(block.operator for block in self._blocks), numbers])
-        self.offset = matrices.as_dense(whole[:, :1])[:, 0].copy()
-        self.triplets = Triplets.of(whole[:, 1:])
-        slack = numbers @ start
-        slack = slack if self.has_interior else np.maximum(slack, 0.1)
-        self.centre = np.concatenate([*(block.centre for block in self._blocks), slack])
-        self.is_orthogonal = not solved and not len(slack)  # the columns of ``operator``
+        offset, slack = matrices.as_dense(whole[:, :1])[:, 0].copy(), numbers @ start
+        slack = slack if self._has_interior else np.maximum(slack, 0.1 if is_plain else 1.0)
+        # Moments of free operators span many decades, and so may the sums that rewriting leaves.
+        is_well_scaled = not matrix.task.has_norms and bool(matrix.signed_labels)
+        scale = 1.0 if is_plain else max(float(np.abs(offset).max()), 1.0)
+        self.program = Program(
+            Cone(tuple(len(block.kept) for block in self._blocks), numbers.shape[0]),
+            totals[1:],
+            offset,
+            Triplets.of(whole[:, 1:]),
+            scale * np.concatenate([*(block.centre for block in self._blocks), slack]),
+            start[1:],
+            float(totals[0]),
+            self._has_interior,
+            is_orthogonal=is_plain and not solved and not len(slack),
+            is_well_scaled=is_well_scaled,
+            orbits=self._orbits(len(slack)),
+            first_gap=Program.first_gap if is_plain else max(float(np.abs(totals).max()), 1.0),
+        )
 
-    def _takes_whole(self) -> bool:
+    def _takes_whole(self, matrix: MomentMatrix) -> bool:
         """If the constraints only fix moments, as a behaviour does, each other is an unknown."""
-        matrix, linear, count = self.matrix, self.matrix.linear, len(self.matrix.costs)
+        linear, count = matrix.linear, len(matrix.costs)
         is_free, rows = np.ones(count, dtype=bool), len(linear.signs)
         is_free[linear.moments] = is_free[0] = is_free[-1] = False
         touched, self._fixed = np.flatnonzero(~is_free[:-1]), np.eye(1, count)[0]
-        self._equalities = None
-        self.misfit = 0.0
         if rows:
             is_small = len(touched) - 1 <= rows <= _DENSE_EQUALITIES / len(touched)
             if linear.signs.any() or matrix.lemmas or not is_small:
@@ -117,19 +136,23 @@ class Reduction(Program):
             if len((solved := Equalities(system[:, :-1])).free) > 1:
                 return False
             self._equalities, self._fixed[touched] = solved, solved.solutions[:, 0]
-            self.misfit = float(np.abs(solved.misfit).max())
+            self.residual = float(np.abs(solved.residual).max())
         self._touched, self._free = touched, np.flatnonzero(is_free)
-        self._equal = np.arange(rows)
-        self._signed = self._number_of = _NONE
         upper, middle = triangle(matrix.size).upper, centre.matrix(matrix.basis, matrix.rows)
         entries = np.flatnonzero(is_free[labels := matrix.labels[upper]])
-        unknowns = (np.cumsum(is_free) - 1)[labels[entries]]
-        self.triplets = Triplets(entries, unknowns, np.ones(len(entries)))
-        self.cone, self.is_orthogonal, self._shares = Cone((matrix.size,), 0), True, np.zeros(0)
-        self.offset, self.centre = self._fixed[labels], middle[upper]
-        self.constant, self.costs = float(matrix.costs @ self._fixed), matrix.costs[self._free]
-        self.start = matrix.nearest_moments(middle)[self._free]
-        self._blocks = [_Block(0, np.arange(matrix.size), None, self.centre)]
+        self.program = Program(
+            Cone((matrix.size,), 0),
+            matrix.costs[self._free],
+            self._fixed[labels],
+            Triplets(entries, (np.cumsum(is_free) - 1)[labels[entries]], np.ones(len(entries))),
+            middle[upper],
+            matrix.nearest_moments(middle)[self._free],
+            float(matrix.costs @ self._fixed),
+            self._has_interior,
+            is_orthogonal=True,
+            is_well_scaled=not matrix.task.has_norms,
+        )
+        self._blocks = [_Block(0, np.arange(matrix.size), None, self.program.centre)]
         return True
 
     @cached_property
@@ -141,38 +164,43 @@ class Reduction(Program):
         return matrices.assembled(values, rows, columns, (len(self._fixed), count + 1))
 
     def _found_blocks(self, span: Matrix, middle: Array) -> list[_Block]:
-        symmetry = self.symmetry
+        matrix, symmetry = self.matrix, self.symmetry
         if symmetry:
-            pieces = [(rows @ span, own) for rows, own in symmetry.blocks_of(middle)]
+            pieces = [(rows @ span, part) for rows, part in symmetry.blocks_of(middle)]
+        elif isinstance(matrix, MomentMatrix):
+            pieces = [(span[matrix.labels[triangle(matrix.size).upper]], middle)]
         else:
-            upper = ~np.tri(self.matrix.size, k=-1, dtype=bool)
-            pieces = [(span[self.matrix.labels[upper]], middle)]
-        has_zeros = any(lemma.source >= 0 for lemma in self.matrix.lemmas)
+            pieces = []
+        numbers = list(range(len(pieces)))
+        if isinstance(matrix, Localized):
+            whole, end = matrix.entries @ span, 0
+            for number, n in enumerate(matrix.cone.sizes):
+                part = whole[end : (end := end + n * (n + 1) // 2)]
+                if number or not symmetry:
+                    pieces.append((part, np.eye(n)))
+                    numbers.append(-number)
         blocks = []
         kept: Indices
-        for index, (operator, own) in enumerate(pieces):
-            kept, upper = np.arange(len(own)), ~np.tri(len(own), k=-1, dtype=bool)
-            values = own[upper]
+        for number, (operator, part) in zip(numbers, pieces, strict=True):
+            kept, upper = np.arange(len(part)), triangle(len(part)).upper
+            values = part[upper]
             if symmetry:
                 matrices.without_noise(operator)
-            if has_zeros or (symmetry and symmetry.is_wide):
-                kept = _independent_rows(operator, own.diagonal(), upper)
-                stays = np.isin(np.arange(len(own)), kept)
+            if matrix.has_zeros or (symmetry and symmetry.is_wide):
+                kept = _independent_rows(operator, part.diagonal(), upper)
+                stays = np.isin(np.arange(len(part)), kept)
                 packed = np.flatnonzero(np.outer(stays, stays)[upper])
                 operator, values = operator[packed], values[packed]
             if len(kept):
-                blocks.append(_Block(index, kept, operator, values))
-        if not blocks:  # contradictory zeros; any block will do
-            blocks = [_Block(0, np.arange(1), pieces[0][0][:1], np.ones(1))]
+                blocks.append(_Block(number, kept, operator, values))
+        if all(block.number < 0 for block in blocks):  # contradictory zeros; any block will do
+            blocks.append(_Block(0, np.arange(1), pieces[0][0][:1], np.ones(1)))
         return sorted(blocks, key=lambda block: -len(block.kept))
 
     def _distinct_numbers(self, constraints: Matrix) -> Matrix:
-        """The signed linear constraints as rows that must not be negative, without the idle and
-        the repeated.
-        """
+        """The signed constraints as rows that must not be negative: none idle, none repeated."""
         signs = self.matrix.linear.signs[self._signed]
         if not len(signs):
-            self._number_of, self._shares = self._signed, np.zeros(0)
             return self.span[:0]
         rows = matrices.scaled_rows(constraints[self._signed] @ self.span, -1.0 * signs)
         norms = matrices.row_norms(rows)
@@ -190,10 +218,6 @@ class Reduction(Program):
         self._shares = signs[active] / (norms[active] * repeats)
         return rows[order[is_new]]
 
-    @property
-    def size(self) -> int:
-        return self.matrix.size
-
     def moments(self, y: Array) -> Array:
         if isinstance(self._touched, slice):
             return np.asarray(self.span @ np.concatenate([[1.0], y]))
@@ -203,19 +227,21 @@ class Reduction(Program):
 
     def lifted(self, x: Array) -> Point:
         """The dual point of the whole relaxation, symmetric and with no residual."""
-        matrix = self.matrix
+        matrix, cone, symmetry = self.matrix, self.program.cone, self.symmetry
         parts = [
-            (*block[:2], own) for block, own in zip(self._blocks, self.cone.blocks(x), strict=True)
+            (*block[:2], part) for block, part in zip(self._blocks, cone.blocks(x), strict=True)
         ]
-        if self.symmetry:
-            dual = self.symmetry.lifted(parts)
+        if symmetry:
+            dual = symmetry.lifted([part for part in parts if part[0] >= 0])
         else:
-            _, kept, own = parts[0]
-            dual = own if len(kept) == matrix.size else np.zeros((matrix.size, matrix.size))
-            if len(kept) < matrix.size:
-                dual[np.ix_(kept, kept)] = own
-        weights = self.weights(self.cone.tail(x), matrix.sums(dual) + matrix.costs)
-        return Point(matrix.projected(Point((dual + dual.T) / 2, weights)), weights)
+            dual = _padded(parts, 0, matrix.size)
+        if isinstance(matrix, MomentMatrix):
+            weights = self.weights(cone.tail(x), matrix.sums(dual) + matrix.costs)
+            return Point(matrix.projected(Point((dual + dual.T) / 2, weights)), weights)
+        others = [_padded(parts, -k, n) for k, n in enumerate(matrix.cone.sizes) if k]
+        blocks = dual, *(symmetry.averaged(others) if symmetry else others)
+        dual = np.concatenate([block[triangle(len(block)).upper] for block in blocks])
+        return Point(dual, self.weights(cone.tail(x), matrix.sums(dual) + matrix.costs))
 
     def weights(self, numbers: Array, totals: Array) -> Array:
         """Those of the linear constraints, where the costs and the dual's sums have ``totals``."""
@@ -228,47 +254,59 @@ class Reduction(Program):
         return weights
 
     def contradiction(self) -> Point:
-        """A point that shows that the equalities have no solution, if ``misfit`` says so."""
+        """A point that shows that the equalities have no solution, if ``residual`` says so."""
         dual, weights = self.matrix.algebraic()
         if self._equalities:
-            reach = 4 * np.abs(self.matrix.costs).sum() + 1
+            reach = (
+                4 * np.abs(self.matrix.costs).sum()
+                + 2 * np.abs(self.matrix.task.objective.normalised()).sum()
+                + 1
+            )
             weights[self._equal] = reach * self._equalities.contradiction()
         return Point(dual, weights)
 
-    def standard(self) -> Posed:
+    def standard(self) -> Standard:
         """The program in the user's units, for another solver."""
         objective = self.matrix.task.objective
-        if self.misfit > _NOISE:
+        if self.residual > _NOISE:
             raise InputError(
                 "the equalities contradict each other, so there is no program to write"
             )
-        return self.posed(objective.exponent, objective.constant)
+        return self.program.standard(objective.exponent, objective.constant)
 
-    def row_groups(self) -> tuple[Indices, Indices, Array]:
-        """For each packed entry, the groups of its row and its column, and a diagonal's share.
-
-        A group is an orbit of the whole matrix's rows, or one number. Scaling by groups keeps
-        the columns of ``operator`` orthogonal. The shares average a dual's diagonal over a group.
-        """
-        left, right, shares = [], [], []
-        groups: Indices
-        own: Array
-        for block in self._blocks:
-            groups, own = np.arange(self.matrix.size), np.ones(self.matrix.size)
-            if self.symmetry:
-                groups, own = self.symmetry.groups_of(block.number)
-            i, j = (block.kept[each] for each in np.triu_indices(len(block.kept)))
-            left.append(groups[i])
-            right.append(groups[j])
-            shares.append(np.where(i == j, own[i], 0.0))
-        first = self.symmetry.group_count if self.symmetry else self.matrix.size
-        numbers = first + np.arange(len(self.offset) - sum(map(len, left)))
-        shares.append(np.ones(len(numbers)))
-        return (
-            np.concatenate([*left, numbers]),
-            np.concatenate([*right, numbers]),
-            np.concatenate(shares),
+    def _orbits(self, numbers: int) -> tuple[Indices, Array]:
+        """Scaling whole orbits of rows keeps the columns of the program's operator orthogonal."""
+        symmetry, orbits, shares = self.symmetry, list[Indices](), list[Array]()
+        further = symmetry.group_count if symmetry else self.matrix.size
+        for number, kept, _, _ in self._blocks:
+            if symmetry and number >= 0:
+                rows, parts = symmetry.groups_of(number)
+                orbits.append(rows[kept])
+                shares.append(parts[kept])
+            else:  # a localizing matrix is scaled as a whole
+                orbits.append(np.full(len(kept), further) if number else kept)
+                shares.append(np.full(len(kept), 1 / len(kept) if number else 1.0))
+                further += number < 0
+        return np.concatenate([*orbits, further + np.arange(numbers)]), np.concatenate(
+            [*shares, np.ones(numbers)]
         )
+
+    def by_row(self, profile: Array) -> Array | None:
+        """A number for each orbit, spread over the rows of the moment matrix if that can be."""
+        if isinstance(self.matrix, Localized):
+            return None
+        profile = np.append(profile, np.full(self.matrix.size, profile.min()))
+        return self.symmetry.by_row(profile) if self.symmetry else profile[: self.matrix.size]
+
+
+def _padded(parts: list[tuple[int, Indices, Array]], number: int, size: int) -> Array:
+    """The block of this number, with zeros on the rows that were dropped."""
+    kept, part = next((each[1:] for each in parts if each[0] == number), (_NONE, np.zeros((0, 0))))
+    if len(kept) == size:
+        return part
+    whole = np.zeros((size, size))
+    whole[np.ix_(kept, kept)] = part
+    return whole
 
 
 def _independent_rows(operator: Matrix, diagonal: Array, upper: NDArray[np.bool]) -> Indices:

@@ -18,20 +18,21 @@ from bellbound.problem.scenario import Party, Word
 from bellbound.problem.task import Condition, Objective
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
-from bellbound.proof.encoding import FORMAT, VERSIONS, Encoded, Header, Members
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.region import Region, RegionCertificate, parts_of
-from bellbound.sdp.form import Entries, Stored, Submatrix
+from bellbound.sdp.general.certificate import ProgramCertificate
+from bellbound.sdp.relaxation import Entries, Stored, Submatrix
 from bellbound.statistics.regions import Prices
 from bellbound.strategies import strategy
 from bellbound.strategies.stored import restored
 from bellbound.strategies.strategy import SeesawResult, VectorStrategy
+from bellbound.support.encoding import FORMAT, VERSIONS, Encoded, Header, Members
 from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.storage import load_archive
 
 AnyCertificate = Certificate | EntropyCertificate | RegionCertificate
-Checkable = AnyCertificate | KeyRateCertificate | SeesawResult | VectorStrategy
+Checkable = AnyCertificate | KeyRateCertificate | ProgramCertificate | SeesawResult | VectorStrategy
 
 
 def read(path: Path) -> tuple[Checkable, bool]:
@@ -51,12 +52,7 @@ def read(path: Path) -> tuple[Checkable, bool]:
                 f"and this release reads versions 1 to {VERSIONS[-1]}"
             )
         unread = dict(members)
-        point = (_first_version if header["version"] == 1 else _of_parts)(header, unread)
-        certificate: Checkable = point
-        if "region" in header:
-            certificate = _of_region(point, header["region"], unread)
-        elif "key_rate" in header:
-            certificate = _of_key_rate(point, header["key_rate"], unread)
+        certificate = _certificate(header, unread)
         _require_none(unread)
         return certificate, header.pop("sha256") == Encoded(header, members).digest()
     except InputError:
@@ -65,6 +61,15 @@ def read(path: Path) -> tuple[Checkable, bool]:
         raise InputError(f"it has no {error}") from error
     except (ValueError, TypeError, OverflowError, RecursionError, AttributeError) as error:
         raise InputError(f"its header is damaged ({error})") from error
+
+
+def _certificate(header: Header, members: Members) -> Checkable:
+    if "program" in header:
+        return ProgramCertificate.decoded(header["program"], members)
+    point = (_first_version if header["version"] == 1 else _of_parts)(header, members)
+    if "region" in header:
+        return _of_region(point, header["region"], members)
+    return _of_key_rate(point, header["key_rate"], members) if "key_rate" in header else point
 
 
 def _require_none(members: Members) -> None:

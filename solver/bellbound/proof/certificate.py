@@ -11,10 +11,23 @@ from bellbound.npa.localizing import Layout, Localized
 from bellbound.problem.task import Condition, Objective, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof import check, restore
-from bellbound.proof.encoding import FORMAT, Encoded, Members, encoded_terms, finite
-from bellbound.sdp.form import NO_WEIGHTS, Entries, Form, Point, Stored, Submatrix, dual_value
+from bellbound.sdp.relaxation import (
+    NO_WEIGHTS,
+    Entries,
+    Point,
+    RelaxationLike,
+    Stored,
+    Submatrix,
+    dual_value,
+)
+from bellbound.support.encoding import FORMAT, Encoded, Header, Members, finite
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import Array
+
+
+def encoded_terms(terms: Terms) -> Header:
+    listed = list(zip(terms.values.tolist(), terms.words, strict=True))
+    return {"constant": terms.constant, "terms": listed, "rounding": terms.rounding}
 
 
 class _DenseOnReading:
@@ -128,23 +141,23 @@ class Certificate:
     def dual_value(self) -> float:
         """Rebuild the relaxation, and find the normalised bound that the dual point gives on it."""
         try:
-            form, dual = self._restored()
-            restore.require_weights(form, self.weights)
-            if not form.is_positive(dual):
+            relaxation, dual = self._restored()
+            restore.require_weights(relaxation, self.weights)
+            if not relaxation.is_positive(dual):
                 raise InputError(
                     "the dual matrix is not positive definite for these coefficients, "
                     "so it proves nothing"
                 )
             with np.errstate(all="ignore"):
-                return dual_value(form, Point(dual, self.weights))
+                return dual_value(relaxation, Point(dual, self.weights))
         except TooLargeError:
             raise
         except (InputError, OverflowError, RecursionError) as error:
             raise CertificateError(str(error)) from error
 
-    def _restored(self) -> tuple[Form, Array]:
+    def _restored(self) -> tuple[RelaxationLike, Array]:
         if self.layout is None:
-            return restore.form_of(self.task, self.level, self.stored, self.lemmas)
+            return restore.relaxation_of(self.task, self.level, self.stored, self.lemmas)
         length = sum(len(rows) * (len(rows) + 1) // 2 for _, rows in self.layout.blocks)
         dual = restore.checked(self.dual)
         if self.lemmas or dual.shape != (length,):

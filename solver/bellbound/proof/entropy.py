@@ -14,7 +14,7 @@ from bellbound.problem.task import Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.affine import released
 from bellbound.proof.certificate import Certificate
-from bellbound.proof.encoding import Encoded, finite
+from bellbound.support.encoding import Encoded, finite
 from bellbound.support.errors import CertificateError
 
 

@@ -9,8 +9,8 @@ from bellbound.problem.constraint import as_mean
 from bellbound.problem.protocol import Protocol
 from bellbound.problem.task import Task
 from bellbound.proof import restating
-from bellbound.proof.encoding import Encoded, finite
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.support.encoding import Encoded, finite
 from bellbound.support.errors import CertificateError
 
 

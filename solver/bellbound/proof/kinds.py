@@ -15,9 +15,12 @@ from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.matching import is_near
 from bellbound.proof.region import RegionCertificate
+from bellbound.sdp.general.certificate import ProgramCertificate
 from bellbound.strategies.strategy import Strategy
 
-Kind = Literal["bound", "guessing", "entropy", "visibility", "key_rate", "strategy"]
+Kind = Literal[
+    "bound", "guessing", "entropy", "visibility", "key_rate", "strategy", "sdp_upper", "sdp_lower"
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
@@ -25,6 +28,8 @@ def kind_of(found: Checkable) -> Kind:
     """A guess and the visibility at a point are stored as plain bounds, and known by their form."""
     if isinstance(found, Strategy):
         return "strategy"
+    if isinstance(found, ProgramCertificate):
+        return "sdp_upper" if found.side == "upper" else "sdp_lower"
     if isinstance(found, KeyRateCertificate):
         return "key_rate"
     if isinstance(found, RegionCertificate) and found.is_visibility:

@@ -15,7 +15,7 @@ from bellbound.problem.scenario import Word
 from bellbound.problem.task import Condition, Objective
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
-from bellbound.sdp.form import Entries, Stored, Submatrix
+from bellbound.sdp.relaxation import Entries, Stored, Submatrix
 from bellbound.support.errors import CertificateError
 from bellbound.support.numerics import Array
 

@@ -23,10 +23,10 @@ from bellbound.problem.task import Task
 from bellbound.proof import check
 from bellbound.proof.affine import Affine, released
 from bellbound.proof.certificate import Certificate
-from bellbound.proof.encoding import Encoded, finite
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.statistics import regions
 from bellbound.statistics.regions import Prices
+from bellbound.support.encoding import Encoded, finite
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import Array, round_up, sums_by
 

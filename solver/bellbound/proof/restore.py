@@ -1,4 +1,4 @@
-"""From a stored dual point to the form on which it is checked. Nothing in it is trusted."""
+"""From a stored dual point to the relaxation on which it is checked. Nothing in it is trusted."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from bellbound.npa.lemmas import Lemma
 from bellbound.npa.level import resolve_level
 from bellbound.npa.moment_matrix import Listed, MomentMatrix
 from bellbound.problem.task import Task
-from bellbound.sdp.form import Entries, Form, Stored, Submatrix
+from bellbound.sdp.relaxation import Entries, RelaxationLike, Stored, Submatrix
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array, Indices
@@ -18,10 +18,10 @@ from bellbound.support.numerics import Array, Indices
 _LARGEST_ENTRY = 1e100  # far beyond any useful point, and keeps every sum finite
 
 
-def form_of(
+def relaxation_of(
     task: Task, spelled: str, stored: Stored, lemmas: Sequence[Lemma]
-) -> tuple[Form, Array]:
-    """The form, and the dual in its coordinates."""
+) -> tuple[RelaxationLike, Array]:
+    """The relaxation, and the dual in its coordinates."""
     level = resolve_level(spelled, task)
     size = level.size(task.parties)
     values = checked(stored.values if isinstance(stored, Submatrix | Entries) else stored)
@@ -57,10 +57,10 @@ def form_of(
     return MomentMatrix(task, basis_of(task.parties, level), rows, lemmas), values
 
 
-def require_weights(form: Form, weights: Array) -> None:
-    if checked(weights).shape != form.signs.shape:
-        raise InputError(f"it has {weights.size} weights for {len(form.signs)} constraints")
-    if (weights * form.signs < 0).any():
+def require_weights(relaxation: RelaxationLike, weights: Array) -> None:
+    if checked(weights).shape != relaxation.signs.shape:
+        raise InputError(f"it has {weights.size} weights for {len(relaxation.signs)} constraints")
+    if (weights * relaxation.signs < 0).any():
         raise InputError("the weight of an inequality has the wrong sign")
 
 

@@ -24,8 +24,11 @@ from bellbound.proof.matching import another_problem
 from bellbound.proof.region import RegionCertificate
 from bellbound.proof.restating import Point
 from bellbound.reading.tasks import Given, pose
+from bellbound.sdp.general import blocks
+from bellbound.sdp.general.certificate import ProgramCertificate
+from bellbound.sdp.problem import Problem
 from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
-from bellbound.support.errors import CertificateError, InputError, whole_number
+from bellbound.support.errors import CertificateError, InputError, non_negative, whole_number
 
 _SAME_TABLE = 1e-12  # another machine rounds a probability differently
 
@@ -41,6 +44,8 @@ class Statement(NamedTuple):
     rules: OperatorRules = OperatorRules()
     flip: float | None = None
     kind: str | None = None
+    program: Problem | None = None
+    trace_bound: float | None = None
 
     @property
     def has_constraints(self) -> bool:
@@ -69,6 +74,10 @@ def restated(found: Checkable, stated: Statement) -> Checkable:
         raise InputError("against takes an Inequality; build one with Inequality.parse or read")
     if stated.against is not None and stated.of is not None:
         raise InputError("give either an objective or whose outcome is meant, not both")
+    if isinstance(found, ProgramCertificate):
+        return _program(found, stated)
+    if stated.program is not None or stated.trace_bound is not None:
+        raise another_problem("it is not about a semidefinite program in SDPA's form")
     if isinstance(found, Strategy):
         _require_kind(found, stated)
         return _strategy(found, stated)
@@ -107,6 +116,28 @@ def _require_kind(found: Checkable, stated: Statement) -> None:
     is_plain = isinstance(found, Certificate) or kind in ("bound", "guessing")
     if stated.kind != kind and not (is_plain and stated.kind == named):
         raise CertificateError(f"it is of the kind {kind}, not {stated.kind}")
+
+
+def _program(found: ProgramCertificate, stated: Statement) -> ProgramCertificate:
+    """It keeps the one side that is asked for, on the reader's problem."""
+    side = {"sdp_upper": "upper", "sdp_lower": "lower"}.get(stated.kind or "", found.side)
+    if getattr(found, side) is not None:
+        found = replace(found, side="upper" if side == "upper" else "lower")
+    _require_kind(found, stated)
+    others = stated._replace(program=None, trace_bound=None, rules=OperatorRules(), kind=None)
+    if others != Statement() or any(stated.rules):
+        raise another_problem("it is about a semidefinite program, and only that can be compared")
+    if found.side == "lower":
+        found = replace(found, upper=None, x=None, trace_bound=None)
+    else:
+        found = replace(found, lower=None, factors=None)
+    if found.shift and found.x is not None and (stated.program or stated.trace_bound is not None):
+        if stated.trace_bound is None:
+            raise another_problem(f"it assumes tr Y <= {found.trace_bound!r}, which was not given")
+        found = replace(found, trace_bound=non_negative("trace_bound", stated.trace_bound))
+    return (
+        found if stated.program is None else replace(found, problem=blocks.checked(stated.program))
+    )
 
 
 def _strategy(found: Strategy, stated: Statement) -> Strategy:

@@ -20,6 +20,8 @@ from bellbound.proof.region import RegionCertificate
 from bellbound.proof.restating import require_near_claim
 from bellbound.proof.statement import Statement, restated
 from bellbound.reading.tasks import SubjectTo, checked_rules, flattened
+from bellbound.sdp.general.certificate import ProgramCertificate
+from bellbound.sdp.problem import Problem
 from bellbound.strategies.strategy import Strategy
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.numerics import round_up
@@ -27,7 +29,7 @@ from bellbound.support.numerics import round_up
 
 def verify(
     certificate: Checkable | str | os.PathLike[str],
-    against: Inequality | Polynomial | None = None,
+    against: Inequality | Polynomial | Problem | None = None,
     exact: bool = False,
     *,
     subject_to: SubjectTo = None,
@@ -38,6 +40,7 @@ def verify(
     semidefinite: Iterable[Polynomial] = (),
     flip: float | None = None,
     kind: str | None = None,
+    trace_bound: float | None = None,
 ) -> float:
     """Build the relaxation of your problem, and return the bound that the certificate proves.
 
@@ -48,7 +51,8 @@ def verify(
 
     Args:
         certificate: A certificate, a strategy, or the path of either.
-        against: Fail unless it is about this objective, under ``subject_to`` and ``commuting``.
+        against: Fail unless it is about this objective, under ``subject_to`` and ``commuting``,
+            or about this program in SDPA's form.
         exact: Also run the checker that works in rational numbers, and return what that proves.
         subject_to: Fail if it assumes any other constraint, or other data. Counts get a warning if
             it holds at their most likely point only.
@@ -58,7 +62,8 @@ def verify(
         identities, semidefinite: The operator constraints that it may assume.
         flip: Fail unless the outcome is flipped with this probability. Beside ``of``, None is 0.
         kind: Fail unless it is a "bound", "guessing", "entropy", "visibility", "key_rate" or
-            "strategy".
+            "strategy". For a program, "sdp_upper" and "sdp_lower" choose the side.
+        trace_bound: The bound on tr Y that a program's upper bound may assume.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
@@ -66,7 +71,10 @@ def verify(
     """
     given = None if subject_to is None else flattened(subject_to)
     rules = checked_rules(identities, semidefinite)
-    stated = Statement(against, given, commuting, of, confidence, rules, flip, kind)
+    objective, program = (None, against) if isinstance(against, Problem) else (against, None)
+    stated = Statement(
+        objective, given, commuting, of, confidence, rules, flip, kind, program, trace_bound
+    )
     return checked(certificate, stated, exact)[1]
 
 
@@ -77,8 +85,12 @@ def checked(
     if isinstance(given, Strategy):  # reading its file is what checks it
         with _saved(given) as path:
             return checked(path, stated, exact)
-    stored = given if isinstance(given, AnyCertificate | KeyRateCertificate) else _opened(given)
+    stored = given if isinstance(given, Checkable) else _opened(given)
     found = restated(stored, stated)
+    if isinstance(found, ProgramCertificate):
+        if exact:
+            raise InputError("the exact checker takes a Bell problem, and this is a program")
+        return found, found.proved()
     if isinstance(found, Strategy) or isinstance(stored, Strategy):
         if exact:
             raise InputError("the exact checker takes a certificate, and this is a strategy")

@@ -3,32 +3,28 @@
 import math
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from bellbound.npa.level import Level, resolve_level
 from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import lemmas_of
-from bellbound.npa.solution import Factor, Solution
+from bellbound.npa.solution import Factor
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
 from bellbound.proof import check
 from bellbound.proof.certificate import Certificate
 from bellbound.questions.confidence import Covered, answered
-from bellbound.questions.options import Options
-from bellbound.questions.result import REASONS, Progress, Readback, Result, Status, waypoint_of
+from bellbound.questions.result import REASONS, Progress, Readback, Result, Status, warm_start_of
 from bellbound.reading.tasks import Given, SubjectTo, checked_rules, pose
-from bellbound.sdp.form import Form
-from bellbound.sdp.incumbent import Incumbent, relative_gap
-from bellbound.solving import METHODS, localized
-from bellbound.solving.units import units_of
-from bellbound.support.errors import InputError, TooLargeError, whole_number
+from bellbound.sdp.driver import UNGUIDED, Guide, Model, Outcome, drive
+from bellbound.sdp.method import relative_gap
+from bellbound.sdp.settings import Settings
+from bellbound.solving.models import model_of
+from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.log import log
-from bellbound.support.threads import allowed, thread_limit
 
 
 def bound(
@@ -58,9 +54,10 @@ def bound(
     Args:
         inequality: The objective: an inequality, or a polynomial whose mean is maximised.
         level: A whole number, or a string such as "1+AB". None is the lowest that holds every term.
-        method: "auto" goes to the relaxation's optimum. "exile" is the paper's method.
+        method: "auto" chooses among "interior_point", "admm" and "low_rank", each of which can
+            be asked for and goes to the relaxation's optimum. "exile" is the paper's method.
         rounds: For "exile", the single shot and then ``rounds - 1`` refinements.
-        gap: "auto" stops once ``Result.gap`` is at most this.
+        gap: The search stops once ``Result.gap`` is at most this.
         time_limit: Seconds after which the search stops. Its last step and the proof follow.
         subject_to: Constraints on mean values, as objects or text, or a ``Behaviour``.
         positive: Add p(ab...|xy...) >= 0, which a low level leaves out.
@@ -74,25 +71,21 @@ def bound(
         words: More rows, beside the level's. A sum gives a row for each of its terms.
         start: An earlier result on a problem of the same shape, from which the solve begins.
     """
-    options = Options.checked(gap, time_limit, threads, progress)
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    options = options._replace(
-        method=method, rounds=whole_number("rounds", rounds, 1), waypoint=waypoint_of(start, Result)
-    )
+    settings = Settings.checked(gap, time_limit, threads, progress, method, rounds)
+    settings = settings._replace(warm_start=warm_start_of(start, Result))
     rules = checked_rules(identities, semidefinite, words)
 
-    def ask(given: list[Given], own: Options) -> Result:
+    def ask(given: list[Given], own: Settings) -> Result:
         posed = pose(inequality, given)
         task = posed.task(positive, commuting, rules)
         return solve(task, resolve_level(level, task), own, posed.first_input)
 
     return answered(
-        ask, lambda covered: restated(options, covered), subject_to, confidence, options
+        ask, lambda covered: restated(settings, covered), subject_to, confidence, settings
     )
 
 
-def restated(options: Options, covered: Covered[Result]) -> Result:
+def restated(settings: Settings, covered: Covered[Result]) -> Result:
     """The result over a region. Its multipliers are those of the other constraints."""
     point, certificate, distance, status = covered
     upper, scale = certificate.claim, certificate.task.objective.scale
@@ -105,7 +98,7 @@ def restated(options: Options, covered: Covered[Result]) -> Result:
         gap=None if lower is None else relative_gap(upper, lower, scale),
         status=status,
         reason=REASONS.get(status, "the search of the region has ended"),
-        seconds=time.perf_counter() - options.started,
+        seconds=time.perf_counter() - settings.started,
         certificate=certificate,
         estimate=None,
         readback=Readback(multipliers, point.solution),
@@ -113,50 +106,38 @@ def restated(options: Options, covered: Covered[Result]) -> Result:
 
 
 def solve(
-    task: Task,
-    level: Level,
-    options: Options,
-    first_input: int = 1,
-    steer: Callable[[Incumbent], None] | None = None,
+    task: Task, level: Level, settings: Settings, first_input: int = 1, guide: Guide = UNGUIDED
 ) -> Result:
-    """``steer`` may tell the search what is already known, before it starts."""
     try:
-        if task.has_operator_rules:
-            form, method = localized.prepare(task, level, options.method)
-        else:
-            form, method = METHODS[options.method].prepare(task, level)
-
-        def run(incumbent: Incumbent) -> None:
-            if steer:
-                steer(incumbent)
-            method(incumbent, options.rounds)
-
-        return solve_with(task, level, form, run, options, first_input)
+        model = model_of(task, level, settings.method)
+        return solve_model(task, level, model, settings, first_input, guide)
     except MemoryError as error:
         raise TooLargeError(f"level {level} ran out of memory; try a lower one") from error
 
 
-def solve_with(
+def solve_model(
     task: Task,
     level: Level,
-    problem: Form,
-    method: Callable[[Incumbent], None],
-    options: Options,
+    model: Model,
+    settings: Settings,
     first_input: int = 1,
+    guide: Guide = UNGUIDED,
 ) -> Result:
-    """Let a method offer points on a relaxation that is built, and prove the best."""
-    progress, built = options.progress, time.perf_counter()
-    report = (lambda incumbent: progress(_state(incumbent, task, options))) if progress else None
-    incumbent = Incumbent(problem, units_of(task), options.gap, options.deadline, report)  # type: ignore[arg-type]
-    incumbent.threads, incumbent.waypoint = allowed(options.threads), options.waypoint
-    log.info("built: level %s, %d rows, in %.3g s", level, problem.size, built - options.started)
-    with thread_limit(problem.size, options.threads):
-        status = _run(incumbent, task, lambda: method(incumbent))
-    final = _state(incumbent, task, options)
+    """Drive a model that is built, and state its outcome in the user's units."""
+    progress, built = settings.progress, time.perf_counter()
+    log.info("built: level %s, %d rows, in %.3g s", level, model.size, built - settings.started)
+
+    def report(now: Outcome) -> None:
+        assert progress
+        progress(_state(now, task, settings))
+
+    outcome = drive(model, settings, report if progress else None, guide)
+    final = _state(outcome, task, settings)
+    status: Status = outcome.status
     if final.upper == math.inf:
         raise InputError("the bound is too large for double precision; rescale the coefficients")
-    _, form, (dual, weights) = incumbent.best
-    multipliers = np.ldexp(form.slopes(weights), task.objective.exponent) + 0.0
+    relaxation, (dual, weights) = outcome.upper.witness
+    multipliers = np.ldexp(relaxation.slopes(weights), task.objective.exponent) + 0.0
     if final.upper == -math.inf:
         status, multipliers[:] = "infeasible", math.nan
     elif task.objective.scale == 0:
@@ -164,23 +145,23 @@ def solve_with(
     certificate = Certificate(
         task.objective,
         str(level),
-        form.stored(dual),
+        relaxation.stored(dual),
         final.upper,
         constraints=task.conditions,
         weights=weights,
-        lemmas=lemmas_of(form),
+        lemmas=lemmas_of(relaxation),
         positive=task.positive,
         commuting=task.commuting,
         first_input=first_input,
         identities=task.identities,
         semidefinite=task.semidefinite,
-        layout=form.layout if isinstance(form, Localized) else None,
+        layout=relaxation.layout if isinstance(relaxation, Localized) else None,
     )
-    solution = cast(Solution | None, incumbent.solution)
-    if isinstance(incumbent.solution, np.ndarray):  # a factor of the moment matrix
-        solution = Factor(task.parties, level, incumbent.solution)
-    status = "optimal" if final.gap is not None and final.gap <= options.gap else status
-    reason = reason_for(status, options.method, incumbent)
+    solution = outcome.lower.witness
+    if isinstance(solution, np.ndarray):  # a factor of the moment matrix
+        solution = Factor(task.parties, level, solution)
+    status = "optimal" if final.gap is not None and final.gap <= settings.gap else status
+    reason = REASONS.get(status, outcome.reason)
     log.info("%s, since %s; %.3g s in all", status, reason, final.seconds)
     return Result(
         upper=final.upper,
@@ -189,57 +170,27 @@ def solve_with(
         status=status,
         reason=reason,
         seconds=final.seconds,
-        build_seconds=built - options.started,
+        build_seconds=built - settings.started,
         level=str(level),
-        matrix_size=problem.size,
-        method=options.method,
+        matrix_size=model.size,
+        method=settings.method,
         certificate=certificate,
         estimate=final.estimate,
-        readback=Readback(multipliers, solution, incumbent.waypoint),
+        readback=Readback(multipliers, solution, outcome.warm_start),
+        methods=tuple(outcome.steps),
+        steps=tuple(outcome.steps.values()),
+        iterations=sum(outcome.steps.values()),
     )
 
 
-def reason_for(status: Status, method: str, incumbent: Incumbent) -> str:
-    if status != "bound":
-        return REASONS[status]
-    if method == "exile":
-        return "exile has made its rounds, and finds no moment matrix"
-    if incumbent.best.value <= incumbent.enough:
-        return "the bound has met a known strategy"
-    if incumbent.best.value <= incumbent.goal:
-        return "the gap that is left is the proof's allowance for rounding"
-    return "rounding errors ended the method, as they do on the very edge of the feasible set"
-
-
-def _state(incumbent: Incumbent, task: Task, options: Options) -> Progress:
-    upper = check.upper_in_user_units(task, incumbent.best.value)
+def _state(now: Outcome, task: Task, settings: Settings) -> Progress:
+    upper = check.upper_in_user_units(task, now.upper.value)
     lower = distance = estimate = None
-    if incumbent.lower > -math.inf and math.isfinite(upper):
-        lower = min(check.lower_in_user_units(task, incumbent.lower), upper)
+    if now.lower.value > -math.inf and math.isfinite(upper):
+        lower = min(check.lower_in_user_units(task, now.lower.value), upper)
         distance = relative_gap(upper, lower, task.objective.scale)
-    if incumbent.estimate is not None and math.isfinite(upper + incumbent.estimate):
-        estimate = min(
-            check.lower_in_user_units(task, max(incumbent.estimate, incumbent.lower)), upper
-        )
-    state = Progress(upper, lower, distance, time.perf_counter() - options.started)
+    if now.estimate is not None and math.isfinite(upper + now.estimate):
+        estimate = min(check.lower_in_user_units(task, max(now.estimate, now.lower.value)), upper)
+    state = Progress(upper, lower, distance, time.perf_counter() - settings.started)
     state.estimate = estimate
     return state
-
-
-def _run(incumbent: Incumbent, task: Task, method: Callable[[], None]) -> Status:
-    """Run a method and prove its last offer. Returns why it ended, if not by closing the gap."""
-    try:
-        # A method that breaks down numerically leaves the bound that it had reached.
-        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            if task.objective.scale or task.conditions or task.has_operator_rules:
-                method()
-            else:
-                incumbent.offer_lower(0.0)
-        with np.errstate(all="ignore"):
-            incumbent.prove()
-    except KeyboardInterrupt:
-        # A second one settles for what is already proved.
-        with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
-            incumbent.prove()
-        return "interrupted"
-    return "time_limit" if incumbent.timed_out else "bound"

@@ -21,9 +21,9 @@ from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import Region, RegionCertificate
 from bellbound.questions.entropy_result import EntropyProgress
-from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Status
 from bellbound.reading.tasks import Given, SubjectTo, flattened
+from bellbound.sdp.settings import Settings
 from bellbound.statistics import regions
 from bellbound.statistics.regions import ConfidenceRegion, Prices
 from bellbound.support.errors import InputError, SignallingError, non_negative
@@ -79,27 +79,29 @@ def split(subject_to: SubjectTo) -> tuple[list[Given], Behaviour]:
 
 
 def answered(
-    ask: Callable[[list[Given], Options], Found],
+    ask: Callable[[list[Given], Settings], Found],
     restate: Callable[[Covered[Found]], Found],
     subject_to: SubjectTo,
     confidence: float | None,
-    options: Options,
+    settings: Settings,
 ) -> Found:
     """Ask with a confidence, or at the point, where rounding is no reason to refuse a table."""
     if confidence is not None:
         others, data = split(subject_to)
         assumed = sum(len(e.constraints()) if isinstance(e, Behaviour) else 1 for e in others)
         return restate(
-            over_sample(lambda at, own: ask([*others, at], own), data, confidence, options, assumed)
+            over_sample(
+                lambda at, own: ask([*others, at], own), data, confidence, settings, assumed
+            )
         )
     given = flattened(subject_to)
-    found = ask(given, options)
+    found = ask(given, settings)
     behaviours = [each for each in given if isinstance(each, Behaviour)]
     if found.status == "infeasible" and (rounded := [each for each in behaviours if each.printed]):
         warn_of_rounding(rounded[0])
         return ask(
             [e.as_printed() if isinstance(e, Behaviour) and e.printed else e for e in given],
-            options,
+            settings,
         )
     if found.status == "infeasible" and any(each.counts is not None for each in behaviours):
         warnings.warn(
@@ -120,10 +122,10 @@ def warn_of_rounding(data: Behaviour) -> None:
 
 
 def over_sample(
-    ask: Callable[[Behaviour, Options], Found],
+    ask: Callable[[Behaviour, Settings], Found],
     data: Behaviour,
     confidence: float,
-    options: Options,
+    settings: Settings,
     assumed: int = 0,
     is_visibility: bool = False,
 ) -> Covered[Found]:
@@ -150,12 +152,12 @@ def over_sample(
     proved: RegionCertificate | None = None
 
     def report(now: Progress | EntropyProgress) -> None:
-        assert options.progress
-        seconds = time.perf_counter() - options.started
+        assert settings.progress
+        seconds = time.perf_counter() - settings.started
         if isinstance(now, EntropyProgress):
-            options.progress(now._replace(lower=proved.claim if proved else 0.0, seconds=seconds))
+            settings.progress(now._replace(lower=proved.claim if proved else 0.0, seconds=seconds))
         else:
-            options.progress(Progress(proved.claim if proved else math.inf, None, None, seconds))
+            settings.progress(Progress(proved.claim if proved else math.inf, None, None, seconds))
 
     def prove() -> RegionCertificate:
         assert best
@@ -163,11 +165,11 @@ def over_sample(
 
     for count in range(_MOST_SOLVES):
         now = time.perf_counter()
-        share = now + (options.deadline - now) / min(_MOST_SOLVES - count, 3)
+        share = now + (settings.deadline - now) / min(_MOST_SOLVES - count, 3)
         try:
             found = ask(
                 data.at(point),
-                options._replace(deadline=share, progress=options.progress and report),
+                settings._replace(deadline=share, progress=settings.progress and report),
             )
             constant, own = _cut(found, data, assumed, is_visibility)
             far, prices = region.worst(np.array([constant]), own[np.newaxis])
@@ -180,14 +182,14 @@ def over_sample(
         slopes.append(own)
         if best is None or constant + own @ far < best[0]:
             best = float(constant + own @ far), found, prices
-            proved = prove() if options.progress else None
+            proved = prove() if settings.progress else None
         if found.status != "infeasible":
             reached = max(reached, float(constant + own @ point))
             first = reached if first is None else first
-        if found.status == "interrupted" or time.perf_counter() >= options.deadline:
+        if found.status == "interrupted" or time.perf_counter() >= settings.deadline:
             status = "interrupted" if found.status == "interrupted" else "time_limit"
             break
-        if first is not None and best[0] - reached <= max(_CLOSE * (best[0] - first), options.gap):
+        if first is not None and best[0] - reached <= max(_CLOSE * (best[0] - first), settings.gap):
             status = "optimal" if found.status == "optimal" else status
             break
         point = region.worst(np.array(constants), np.array(slopes))[0] if count else far

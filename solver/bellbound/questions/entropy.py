@@ -12,10 +12,10 @@ from bellbound.problem.entropy_nodes import FORMULAS, MOST_NODES, Formula
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.nodes import Nodes
-from bellbound.questions.options import Options
-from bellbound.questions.result import waypoint_of
+from bellbound.questions.result import warm_start_of
 from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import Given, SubjectTo
+from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError, whole_number
 
 
@@ -54,8 +54,8 @@ def entropy(
             tends to win on all the statistics of two outcomes, and takes twice as long.
         joint: Solve the nodes together, which is tighter. Otherwise each is bounded alone.
     """
-    options = Options.checked(gap, time_limit, threads, progress)
-    options = options._replace(waypoint=waypoint_of(start, EntropyResult))
+    options = Settings.checked(gap, time_limit, threads, progress)
+    options = options._replace(warm_start=warm_start_of(start, EntropyResult))
     if nodes is not None and whole_number("nodes", nodes, 2) > MOST_NODES:
         raise InputError(f"nodes must be at most {MOST_NODES}, not {nodes}")
     if formula not in (*FORMULAS, "best"):
@@ -64,7 +64,7 @@ def entropy(
     names = FORMULAS if formula == "best" else (formula,)
     rules = [Formula(name, int(nodes or usual_nodes(name, flip)), flip) for name in names]
 
-    def ask(given: list[Given], settings: Options) -> EntropyResult:
+    def ask(given: list[Given], settings: Settings) -> EntropyResult:
         own = secret(of, given)
         found = Nodes(own, rules[0], level).solved(settings, joint)
         if len(rules) > 1 and found.status in ("optimal", "bound"):

@@ -19,6 +19,7 @@ class EntropyResult:
         gap: By how much ``lower`` may fall short of the best that this level and these nodes can
             give, or None if that is not known.
         multipliers: With right sides b + d, ``lower + multipliers @ d`` is still a bound.
+        reason, methods, iterations: As in ``Result``, over all nodes.
     """
 
     lower: float
@@ -31,6 +32,9 @@ class EntropyResult:
     multipliers: Array
     certificate: EntropyCertificate | RegionCertificate = field(repr=False)
     readback: InitVar[Readback] = Readback()  # noqa: RUF009  (a tuple, and never changed)
+    reason: str = field(default="", kw_only=True)
+    methods: tuple[str, ...] = field(default=(), kw_only=True)
+    iterations: int = field(default=0, kw_only=True)
 
     def __post_init__(self, readback: Readback) -> None:
         vars(self)["readback"] = readback

@@ -2,14 +2,16 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.npa import build
 from bellbound.npa.level import Level, level_from_two, lowest_level, resolve_level, too_low
+from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
@@ -19,18 +21,21 @@ from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task
 from bellbound.proof.certificate import Certificate
-from bellbound.questions.bound import solve_with
+from bellbound.questions.bound import solve_model
 from bellbound.questions.guessing import guessing_task
 from bellbound.questions.nodes import Nodes
-from bellbound.questions.options import Options
 from bellbound.reading.adversary import secret
-from bellbound.reading.tasks import SubjectTo, pose
-from bellbound.sdp import sdpa_format, spectrum
-from bellbound.sdp.form import Point
-from bellbound.sdp.incumbent import Incumbent
-from bellbound.sdp.problem import Posed, Problem
+from bellbound.reading.tasks import SubjectTo, checked_rules, pose
+from bellbound.sdp.general import writer
+from bellbound.sdp.linalg import spectrum
+from bellbound.sdp.models import RelaxationModel
+from bellbound.sdp.postsolve import Candidate, Offer
+from bellbound.sdp.problem import Problem, Standard
+from bellbound.sdp.relaxation import Point
+from bellbound.sdp.settings import Settings
 from bellbound.sdp.unit_diagonal import UnitDiagonal
-from bellbound.solving.lifting import Lifting
+from bellbound.solving.lifting import lifted
+from bellbound.solving.units import units_of
 from bellbound.support.errors import InputError, whole_number
 
 _MATRICES = 16  # n-by-n arrays alive while the entries are listed
@@ -53,7 +58,7 @@ class Relaxation:
         self._task, self._level, self._reduced, self._first = task, level, reduced, first_input
         self.level, self.rows = str(level), level.size(task.parties)
 
-    _on_face: Posed | None = None
+    _on_face: Standard | None = None
 
     @classmethod
     def of(
@@ -65,6 +70,9 @@ class Relaxation:
         positive: bool = False,
         commuting: bool = False,
         reduced: bool = False,
+        identities: Iterable[Polynomial] = (),
+        semidefinite: Iterable[Polynomial] = (),
+        words: Iterable[Polynomial] = (),
     ) -> "Relaxation":
         """The problem of ``bound``, with its equalities solved.
 
@@ -72,7 +80,7 @@ class Relaxation:
             reduced: Also merge the moments that a symmetry relates, and split the matrix in blocks.
         """
         posed = pose(inequality, subject_to)
-        task = posed.task(positive, commuting)
+        task = posed.task(positive, commuting, checked_rules(identities, semidefinite, words))
         return cls(task, resolve_level(level, task), reduced, posed.first_input)
 
     @classmethod
@@ -107,24 +115,21 @@ class Relaxation:
             structure = own.structure()
             for relaxation, objective in zip(found, own.objectives, strict=True):
                 program = structure.joined([structure.costs(objective)])
-                relaxation._on_face = program.posed(0, objective.constant)
+                relaxation._on_face = program.standard(0, objective.constant)
         return list(zip(own.shares, found, strict=True))
 
     @cached_property
-    def _form(self) -> MomentMatrix | UnitDiagonal:
-        if self._task.has_operator_rules:
-            raise InputError("a relaxation with Hermitian operators cannot be exported")
-        build.require_room(self._task, self._level, _MATRICES)
-        return build.build(self._task, self._level)
+    def _relaxation(self) -> MomentMatrix | Localized | UnitDiagonal:
+        return build.build(self._task, self._level, _MATRICES, _MATRICES)
 
     @cached_property
     def _program(self) -> Reduction | UnitDiagonal:
-        if isinstance(self._form, UnitDiagonal):
-            return self._form
-        return Reduction(self._form, symmetry.find(self._form) if self._reduced else None)
+        if isinstance(matrix := self._relaxation, UnitDiagonal):
+            return matrix
+        return Reduction(matrix, symmetry.find(matrix, self._level) if self._reduced else None)
 
     @cached_property
-    def _posed(self) -> Posed:
+    def _posed(self) -> Standard:
         return self._on_face or self._program.standard()
 
     @property
@@ -147,7 +152,7 @@ class Relaxation:
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write ``problem`` in SDPA's sparse format."""
         comments = f"NPA level {self.level}, written by bellbound", self.formula
-        sdpa_format.write(self.problem, path, comments)
+        writer.write(self.problem, path, comments)
 
     def certify(self, x: ArrayLike, dual: Sequence[ArrayLike]) -> Certificate:
         """Repair another solver's answer, however rough, into a proof. Its ``upper`` is a bound.
@@ -159,17 +164,14 @@ class Relaxation:
         if self._on_face:
             raise InputError("a reduced node of an entropy cannot be certified; pose it unreduced")
         program, exponent, sizes = self._program, self._task.objective.exponent, self.problem.sizes
-        offer: Callable[[Incumbent], None]
+        offer: Candidate | None
         if isinstance(program, UnitDiagonal):
             y = np.ldexp(notations.checked_table(x), -exponent)
             if y.shape != (program.size,):
                 raise InputError(f"x needs {program.size} entries, not the shape {y.shape}")
             matrix = program.submatrix(y)[1]
             shift, error = -spectrum.least_eigenvalue(matrix), spectrum.eigenvalue_error(matrix)
-
-            def offer(incumbent: Incumbent) -> None:
-                incumbent.offer(Point(y), shift, error)
-
+            offer = Candidate(program, Point(y), shift, error)
         else:
             blocks = [notations.checked_table(block) for block in dual]
             if len(blocks) != len(sizes) or any(
@@ -182,11 +184,10 @@ class Relaxation:
                 for own, n in zip(blocks, sizes, strict=True)
             ]
 
-            def offer(incumbent: Incumbent) -> None:
-                Lifting(incumbent, program).upper(np.ldexp(np.concatenate(packed), -exponent))
-
-        options = Options(time.perf_counter())
-        return solve_with(self._task, self._level, self._form, offer, options, self._first).proof
+            offer = lifted(program, np.ldexp(np.concatenate(packed), -exponent))
+        model = RelaxationModel(self._relaxation, units_of(self._task), Offer(offer))
+        settings = Settings(time.perf_counter())
+        return solve_model(self._task, self._level, model, settings, self._first).proof
 
 
 def export(
@@ -198,12 +199,16 @@ def export(
     positive: bool = False,
     commuting: bool = False,
     reduced: bool = False,
+    identities: Iterable[Polynomial] = (),
+    semidefinite: Iterable[Polynomial] = (),
+    words: Iterable[Polynomial] = (),
 ) -> tuple[float, int]:
     """Write a ``.dat-s`` file, and return ``(offset, sign)``: bound = offset + sign x optimum.
 
     The arguments are those of ``Relaxation.of``.
     """
-    flags = {"positive": positive, "commuting": commuting, "reduced": reduced}
+    flags: dict[str, Any] = {"positive": positive, "commuting": commuting, "reduced": reduced}
+    flags |= {"identities": identities, "semidefinite": semidefinite, "words": words}
     relaxation = Relaxation.of(inequality, level, subject_to=subject_to, **flags)
     relaxation.write(path)
     return relaxation.offset, relaxation.sign

@@ -7,10 +7,10 @@ from bellbound.problem.entropy_nodes import guessing_objective
 from bellbound.problem.task import Task
 from bellbound.questions.bound import restated, solve
 from bellbound.questions.confidence import answered
-from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result
 from bellbound.reading.adversary import Secret, secret
 from bellbound.reading.tasks import Given, SubjectTo
+from bellbound.sdp.settings import Settings
 
 
 def guessing_probability(
@@ -35,9 +35,9 @@ def guessing_probability(
         subject_to: What was observed.
         level: The adversary is party E. None is level 2, or the lowest that holds every term.
     """
-    options = Options.checked(gap, time_limit, threads, progress)
+    options = Settings.checked(gap, time_limit, threads, progress)
 
-    def ask(given: list[Given], settings: Options) -> Result:
+    def ask(given: list[Given], settings: Settings) -> Result:
         own = secret(of, given)
         task = guessing_task(own, positive)
         return solve(task, level_from_two(level, task), settings, own.posed.first_input)

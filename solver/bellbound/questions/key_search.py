@@ -15,10 +15,10 @@ from bellbound.problem.devices import probability
 from bellbound.problem.entropy_nodes import Formula
 from bellbound.questions.key_rate import KeyRate
 from bellbound.questions.nodes import Nodes
-from bellbound.questions.options import Options
 from bellbound.questions.qubit_protocol import LARGEST_FLIP, Setup, binary_entropy, protocol
-from bellbound.questions.result import Status, waypoint_of
+from bellbound.questions.result import Status, warm_start_of
 from bellbound.reading.adversary import secret
+from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
@@ -71,13 +71,13 @@ def best_key_rate(
         threads: At most this many threads.
         progress: Called with each better rate.
     """
-    options = Options.checked(1e-6, time_limit, threads, progress)
+    settings = Settings.checked(1e-6, time_limit, threads, progress)
     setup = Setup(probability("efficiency", efficiency), probability("visibility", visibility))
     if start is not None and not isinstance(start, BestKeyRate):
         raise InputError(f"start takes an earlier BestKeyRate, not {type(start).__name__}")
-    settled = options.started + _START_SHARE * (options.deadline - options.started)
+    settled = settings.started + _START_SHARE * (settings.deadline - settings.started)
     from_chsh, at = setup.best_from_chsh()
-    search, easier, rate = _Search(setup, options), setup, from_chsh
+    search, easier, rate = _Search(setup, settings), setup, from_chsh
     status: Status = "bound"
     try:
         while rate < _CLEAR_RATE and time.perf_counter() < settled:
@@ -96,7 +96,7 @@ def best_key_rate(
     best, at = search.best
     own = {each.name: getattr(best, each.name) for each in fields(best) if each.init}
     status = "time_limit" if status == "bound" and search.was_cut_short else status
-    own |= {"status": status, "seconds": time.perf_counter() - options.started}
+    own |= {"status": status, "seconds": time.perf_counter() - settings.started}
     angle, *angles = at[:6].tolist()
     return BestKeyRate(
         **own, angle=angle, alice=tuple(angles[:2]), bob=tuple(angles[2:]), from_chsh=from_chsh
@@ -104,18 +104,18 @@ def best_key_rate(
 
 
 class _Search:
-    def __init__(self, setup: Setup, options: Options) -> None:
-        self._setup, self._options = setup, options._replace(progress=None)
-        self._progress = options.progress
-        self._end = options.started + _SEARCH_SHARE * (options.deadline - options.started)
+    def __init__(self, setup: Setup, settings: Settings) -> None:
+        self._setup, self._settings = setup, settings._replace(progress=None)
+        self._progress = settings.progress
+        self._end = settings.started + _SEARCH_SHARE * (settings.deadline - settings.started)
         self.best: tuple[KeyRate, Array] | None = None
         self.was_cut_short = False
 
     def rate(self, at: Array, rule: Formula) -> tuple[KeyRate, Nodes]:
         device, rules = self._setup.device(at), protocol(at[6])
         nodes = Nodes(secret({"A": 0}, rules.tested(device)), rule, None)
-        found = nodes.solved(self._options, joint=True)
-        self._options = self._options._replace(waypoint=waypoint_of(found, type(found)))
+        found = nodes.solved(self._settings, joint=True)
+        self._settings = self._settings._replace(warm_start=warm_start_of(found, type(found)))
         rate = KeyRate.of(device, rules, found)
         if self.best is None or self.best[0].lower < rate.lower < math.inf:
             self.best = rate, at.copy()
@@ -137,7 +137,7 @@ class _Search:
         at = self.best[1].copy()
         at[6] *= at[6] > _LEAST_FLIP
         for name, count in _FINAL:
-            if time.perf_counter() < self._options.deadline:
+            if time.perf_counter() < self._settings.deadline:
                 self.rate(at, Formula(name, count, float(at[6])))
 
     def _climb(self, unit: float | None) -> None:

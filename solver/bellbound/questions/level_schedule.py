@@ -10,7 +10,7 @@ from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import Party
 from bellbound.problem.task import Task
 from bellbound.questions.no_signalling import probabilities
-from bellbound.solving import auto
+from bellbound.solving import models
 
 _MOST_PROBABILITIES = 4000  # as inequalities; more would cost as much as the next level
 _MOST_SHAPES = 100_000  # that are tried for the words between two whole levels
@@ -40,7 +40,7 @@ def stages(inequality: Inequality) -> Iterator[Stage]:
         lowest = level == lowest_level(plain)
         wanted = not implied and probabilities(inequality) <= _MOST_PROBABILITIES
         for task in [plain] * (lowest or not wanted) + [positive] * wanted:
-            yield Stage(task, level, auto.least_seconds(task, level))
+            yield Stage(task, level, models.least_seconds(task, level))
 
 
 def _levels(task: Task) -> Iterator[Level]:

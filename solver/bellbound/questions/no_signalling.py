@@ -9,15 +9,18 @@ from typing import Literal
 
 import numpy as np
 
+from bellbound.npa import build
 from bellbound.npa.level import lowest_level
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task, as_inequality
 from bellbound.proof import check
-from bellbound.questions.bound import solve
-from bellbound.questions.options import Options
+from bellbound.questions.bound import solve_model
 from bellbound.questions.result import Result
-from bellbound.sdp.incumbent import Incumbent
+from bellbound.sdp.models import RelaxationModel
+from bellbound.sdp.postsolve import Offer, checked_bound
+from bellbound.sdp.settings import Settings
+from bellbound.solving.units import units_of
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
 from bellbound.support.limits import readable_count, require_memory
@@ -66,7 +69,7 @@ def no_signalling(
     from scipy.optimize import linprog
     from scipy.sparse import kron
 
-    options = Options.checked(0.0, time_limit, None)
+    options = Settings.checked(0.0, time_limit, None)
     inequality = as_inequality(inequality)
     count = probabilities(inequality)
     what = f"a linear program on {readable_count(count)} probabilities"
@@ -99,15 +102,14 @@ def no_signalling(
 
 def as_result(inequality: Inequality, found: NoSignallingResult) -> Result:
     """The same bound with a certificate: the lowest level with p >= 0, and these weights."""
-
-    def steer(incumbent: Incumbent) -> None:
-        incumbent.adopt(
-            incumbent.problem, incumbent.problem.algebraic()._replace(weights=-found.weights)
-        )
-        incumbent.enough = math.inf
-
-    task, options = Task(inequality, positive=True), Options(time.perf_counter())
-    return solve(task, lowest_level(task), options, inequality.origin.first_input, steer)
+    task = Task(inequality, positive=True)
+    matrix = build.moment_matrix(task, level := lowest_level(task))
+    known = checked_bound(matrix, matrix.algebraic()._replace(weights=-found.weights))
+    model, first = (
+        RelaxationModel(matrix, units_of(task), Offer(known)),
+        inequality.origin.first_input,
+    )
+    return solve_model(task, level, model, Settings(time.perf_counter()), first)
 
 
 def _proved(events: Matrix, costs: Array, weights: Array) -> float:

@@ -2,11 +2,12 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations, takewhile
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,13 @@ from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.questions.bound import solve
 from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
-from bellbound.questions.options import Options
-from bellbound.questions.result import Progress, Readback, Result, Status
+from bellbound.questions.result import REASONS, Progress, Readback, Result, Status
 from bellbound.reading.adversary import Secret
-from bellbound.sdp import interior_point
-from bellbound.solving.lifting import LEAST_TOLERANCE
-from bellbound.solving.nodes import Found, NodeSolve
+from bellbound.sdp.driver import Outcome, drive, this_machine
+from bellbound.sdp.method import LEAST_TOLERANCE, Clock
+from bellbound.sdp.plan import interior_point_work
+from bellbound.sdp.settings import Settings
+from bellbound.solving.nodes import NodeModel, NodeProof, shape_of
 from bellbound.support.log import log
 from bellbound.support.threads import allowed, thread_limit, workers
 
@@ -41,7 +43,7 @@ class Nodes:
         self._own, self._rule, self._outcomes = own, rule, len(own.outcomes)
         self._known = listed({**own.posed.parties, own.eve: Party(0, 2)})[:-1]
         self.objectives = objectives = self._terms(rule)
-        self._joint: tuple[NodeStructure, Found] | None = None
+        self._joint: tuple[NodeStructure, NodeProof] | None = None
         parties = objectives[0].parties
         conditions = tuple(
             Condition(Terms.of(each.excess, parties, each.error), each.relation)
@@ -82,16 +84,16 @@ class Nodes:
         ]
         return (values[0] - values[1]) / (0.5 - rule.flip) + (last[1] - last[0]) / 1e-6
 
-    def solved(self, options: Options, joint: bool) -> EntropyResult:
+    def solved(self, settings: Settings, joint: bool) -> EntropyResult:
         found = None
         if self.has_one_structure:
-            with suppress(np.linalg.LinAlgError), thread_limit(0, 1), np.errstate(all="ignore"):
-                found = self._on_one_structure(options, joint)
+            with thread_limit(0, 1):
+                found = self._on_one_structure(settings, joint)
         if found and (found.status != "bound" or (found.gap is not None and found.gap < _SETTLED)):
             return found
         log.info("entropy: each node is solved alone, with its norms")
         try:
-            other = self._in_turn(options._replace(waypoint=None))
+            other = self._in_turn(settings._replace(warm_start=None))
         except KeyboardInterrupt:
             if not found:
                 raise
@@ -101,8 +103,8 @@ class Nodes:
             return replace(found, status=status, seconds=other.seconds)
         return other
 
-    def _on_one_structure(self, options: Options, joint: bool) -> EntropyResult | None:
-        count, threads = len(self.tasks), allowed(options.threads)
+    def _on_one_structure(self, settings: Settings, joint: bool) -> EntropyResult | None:
+        count, threads = len(self.tasks), allowed(settings.threads)
         moments = self.level.size(self.tasks[0].parties) ** 2 // 8  # roughly
         with thread_limit(moments, threads):
             structure = self.structure()
@@ -114,55 +116,59 @@ class Nodes:
             side,
             structure.common,
         )
-        if structure.reduction.misfit > LEAST_TOLERANCE or not interior_point.is_within_reach(
-            side, sizes
-        ):
+
+        def is_within_reach(nodes: int) -> bool:
+            return interior_point_work(shape_of(structure, nodes), this_machine()) < math.inf
+
+        if structure.reduction.residual > LEAST_TOLERANCE or not is_within_reach(1):
             return None
-        joint = joint and count > 1 and interior_point.is_within_reach(side, sizes * count, count)
+        joint = joint and count > 1 and is_within_reach(count)
         groups = [slice(count)] if joint else [slice(k, k + 1) for k in range(count)]
-        solves = [NodeSolve(structure, self.tasks[own], self.shares[own]) for own in groups]
-        status: Status = "bound"
+        clock = Clock(settings.deadline)
+        shared = settings._replace(gap=settings.gap / len(groups), method="interior_point")
+        shared = shared if joint else shared._replace(threads=1, warm_start=None, progress=None)
 
-        def is_late() -> bool:
-            return status == "interrupted" or time.perf_counter() > options.deadline
+        def run(nodes: slice) -> Outcome:
+            least = sum(self.shares[nodes]) - math.log2(self._outcomes) - 1
+            model = NodeModel(structure, self.tasks[nodes], self.shares[nodes], least)
 
-        def report(found: Found, stage: int) -> None:
-            if options.progress:
-                seconds = time.perf_counter() - options.started
-                options.progress(EntropyProgress(self._bits(found.upper), stage, count, seconds))
+            def report(now: Outcome) -> None:
+                if now.upper.witness and shared.progress:
+                    bits, seconds = (
+                        self._bits(now.upper.witness.upper),
+                        time.perf_counter() - settings.started,
+                    )
+                    shared.progress(EntropyProgress(bits, model.stage, count, seconds))
 
-        def run(own: slice, each: NodeSolve) -> None:
-            least = sum(self.shares[own]) - math.log2(self._outcomes) - 1
-            more = (
-                (threads, options.waypoint, report if options.progress else None) if joint else ()
-            )
-            with np.errstate(all="ignore"):
-                each.run(options.gap / len(groups), least, is_late, *more)
+            return drive(model, shared, report if shared.progress else None, clock=clock)
 
         with workers(1 if joint else threads) as mapped:
-            try:
-                list(mapped(lambda pair: run(*pair), zip(groups, solves, strict=True)))
-            except KeyboardInterrupt:
-                status = "interrupted"
-        for each in solves:
-            each.finish(options.gap)
-        best = list(takewhile(bool, (each.best for each in solves)))
-        found = [each for each in best if each]
-        if not found:
-            if status == "interrupted":
+            outcomes: list[Outcome] = list(mapped(run, groups))
+        proved = list(takewhile(lambda each: each.upper.witness, outcomes))
+        if not proved:
+            if clock.stop == "interrupted":
                 raise KeyboardInterrupt
             return None
-        parts = [part for each in found for part in each.parts]
-        distance = (
-            sum(each.upper - each.lower for each in found) if len(parts) == count else math.inf
+        parts = [part for each in proved for part in each.upper.witness.parts]
+        distance = sum(max(each.upper.value - each.lower.value, 0.0) for each in proved)
+        first: NodeProof = proved[0].upper.witness
+        total, self._joint = (first.upper, (structure, first)) if joint else (None, None)
+        result = self._result(
+            parts,
+            total,
+            distance if len(parts) == count else math.inf,
+            clock.stop or "bound",
+            settings,
+            structure.matrix.size,
         )
-        status = "time_limit" if status == "bound" and is_late() else status
-        total, self._joint = (found[0].upper, (structure, found[0])) if joint else (None, None)
-        result = self._result(parts, total, distance, status, options, structure.matrix.size)
-        return replace(result, readback=Readback(waypoint=solves[0].waypoint if joint else None))
+        return replace(
+            result,
+            readback=Readback(warm_start=proved[0].warm_start if joint else None),
+            **_account(result.status, outcomes[-1].reason, [each.steps for each in outcomes]),
+        )
 
-    def _in_turn(self, options: Options) -> EntropyResult:
-        progress, count = options.progress, len(self.tasks)
+    def _in_turn(self, settings: Settings) -> EntropyResult:
+        progress, count = settings.progress, len(self.tasks)
         results: list[Result] = []
 
         def so_far(*running: float) -> float:
@@ -178,16 +184,16 @@ class Nodes:
         try:
             for index, (task, weight) in enumerate(zip(self.tasks, self.shares, strict=True)):
                 now = time.perf_counter()
-                share = options._replace(
-                    gap=options.gap / (count * weight * max(task.objective.scale, 1)),
-                    deadline=now + (options.deadline - now) / (count - index),
+                share = settings._replace(
+                    gap=settings.gap / (count * weight * max(task.objective.scale, 1)),
+                    deadline=now + (settings.deadline - now) / (count - index),
                     progress=report if progress else None,
                 )
                 results.append(solve(self.task_of(index), self.level, share))
                 status = results[-1].status if results[-1].status != "optimal" else status
                 if so_far() == math.inf or status == "interrupted":
                     break
-                if time.perf_counter() > options.deadline:
+                if time.perf_counter() > settings.deadline:
                     status = "time_limit"
                     break
         except KeyboardInterrupt:
@@ -200,14 +206,16 @@ class Nodes:
         )
         distance = sum(gaps) if len(results) == count else math.inf
         found = self._result(
-            [r.proof for r in results], None, distance, status, options, results[0].matrix_size
+            [r.proof for r in results], None, distance, status, settings, results[0].matrix_size
         )
         if found.lower < math.inf:  # lemmas on zeros add to the slopes
             slopes = (
                 w * r.multipliers for w, r in zip(self.shares, results, strict=False) if r.upper < 1
             )
             found.multipliers[:] = 0.0 - sum(slopes)
-        return found
+        reason = next((r.reason for r in results if r.status != "optimal"), results[-1].reason)
+        steps = [dict(zip(r.methods, r.steps, strict=True)) for r in results]
+        return replace(found, **_account(found.status, reason, steps))
 
     def task_of(self, node: int) -> Task:
         """A node's problem, with its constraints on its own parties."""
@@ -227,7 +235,7 @@ class Nodes:
         total: Fraction | None,
         distance: float,
         status: Status,
-        options: Options,
+        settings: Settings,
         size: int,
     ) -> EntropyResult:
         """``total`` is the bound on the sum of linked parts."""
@@ -246,13 +254,13 @@ class Nodes:
             if part.upper < 1 if total is None else is_positive:
                 slopes -= math.ldexp(share, part.inequality.exponent) * part.weights[:assumed]
         gap = distance if math.isfinite(distance + lower) else None
-        status = "optimal" if gap is not None and gap <= options.gap else status
+        status = "optimal" if gap is not None and gap <= settings.gap else status
         own = tuple(replace(part, dual=part.stored, first_input=first) for part in parts)
         return EntropyResult(
             lower=lower,
             gap=gap,
             status="infeasible" if lower == math.inf else status,
-            seconds=time.perf_counter() - options.started,
+            seconds=time.perf_counter() - settings.started,
             level=str(self.level),
             matrix_size=size,
             nodes=rule.size,
@@ -267,3 +275,13 @@ class Nodes:
                 linked=total is not None,
             ),
         )
+
+
+def _account(status: Status, reason: str, steps: Sequence[dict[str, int]]) -> dict[str, Any]:
+    """The fields of a result that say what happened."""
+    total = sum(map(Counter, steps), Counter[str]())
+    return {
+        "reason": REASONS.get(status, reason),
+        "methods": tuple(total),
+        "iterations": total.total(),
+    }

@@ -24,9 +24,10 @@ from bellbound.questions.no_signalling import (
     no_signalling,
     probabilities,
 )
-from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Result, Status
-from bellbound.sdp.incumbent import Incumbent, relative_gap
+from bellbound.sdp.driver import Guide
+from bellbound.sdp.method import Standing, relative_gap
+from bellbound.sdp.settings import Settings
 from bellbound.strategies.classical import classical_within
 from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
 from bellbound.strategies.strategy_search import StrategySearch
@@ -98,13 +99,13 @@ def quantum_value(
         threads: At most this many threads.
         progress: Called now and then with both sides.
     """
-    options = Options.checked(gap, time_limit, threads, progress)
+    settings = Settings.checked(gap, time_limit, threads, progress)
     inequality = as_inequality(inequality)
-    closing = _Closing(inequality, options._replace(progress=None), progress)
+    closing = _Closing(inequality, settings._replace(progress=None), progress)
     status: Status = "interrupted"
     with suppress(KeyboardInterrupt):
         closing.run()
-        status = "time_limit" if options.deadline < math.inf else "bound"
+        status = "time_limit" if settings.deadline < math.inf else "bound"
     return closing.result(status)
 
 
@@ -121,11 +122,11 @@ class _Closing:
     def __init__(
         self,
         inequality: Inequality,
-        options: Options,
+        settings: Settings,
         report: Callable[[ValueProgress], object] | None,
     ) -> None:
-        self._inequality, self._options, self._report = inequality, options, report
-        self._strategies = StrategySearch(inequality, allowed(options.threads))
+        self._inequality, self._settings, self._report = inequality, settings, report
+        self._strategies = StrategySearch(inequality, allowed(settings.threads))
         self._next_report, self._searched = 0.0, 0.0
         self._best: Result | None = None
         self._has_tried_program = False
@@ -143,7 +144,7 @@ class _Closing:
     def _allowed(self, value: float) -> float:
         """As in a search, the gap must hold with the constant and without it."""
         size = min(abs(value), abs(value - self._inequality.constant))
-        return 0.99 * self._options.gap * max(size, self._inequality.scale)
+        return 0.99 * self._settings.gap * max(size, self._inequality.scale)
 
     @property
     def _is_closed(self) -> bool:
@@ -151,10 +152,10 @@ class _Closing:
 
     @property
     def _left(self) -> float:
-        return self._options.deadline - time.perf_counter()
+        return self._settings.deadline - time.perf_counter()
 
     def _tell(self, working_on: str, upper: float = math.inf) -> None:
-        seconds = time.perf_counter() - self._options.started
+        seconds = time.perf_counter() - self._settings.started
         if self._report and seconds >= self._next_report:
             self._next_report = seconds + _REPORT_SECONDS
             self._report(ValueProgress(self._lower, min(upper, self._upper), working_on, seconds))
@@ -188,20 +189,27 @@ class _Closing:
 
     def _owed(self, share: float) -> float:
         """The seconds that would bring the see-saw up to this share of the time so far."""
-        spent = time.perf_counter() - self._options.started
+        spent = time.perf_counter() - self._settings.started
         return min((share * spent - self._searched) / (1 - share), self._left / 3)
 
-    def _take_turn(self, incumbent: Incumbent) -> None:
+    def _take_turn(self, now: Standing) -> float | None:
         """Within a solve, the see-saw gets more time once the level stays clear of its value."""
-        if self._strategies.best is None or incumbent.estimate is None:
-            return
-        upper = min(incumbent.upper_estimate, self._strategies.normalised(self._upper))
-        short = incumbent.estimate - self._strategies.normalised(self._lower)
-        is_stuck = short > 2 * abs(upper - incumbent.estimate)
-        if (owed := self._owed(_STUCK_SHARE if is_stuck else _SEESAW_SHARE)) > _SHORTEST_TURN:
-            self._search_for(owed)
-            enough = self._strategies.normalised(self._lower + self._allowed(self._lower))
-            incumbent.enough = math.inf if self._is_closed else enough
+        if self._strategies.best is None or now.estimate is None:
+            return None
+        upper = min(now.upper, self._strategies.normalised(self._upper))
+        short = now.estimate - self._strategies.normalised(self._lower)
+        is_stuck = short > 2 * abs(upper - now.estimate)
+        if (owed := self._owed(_STUCK_SHARE if is_stuck else _SEESAW_SHARE)) <= _SHORTEST_TURN:
+            return None
+        self._search_for(owed)
+        return math.inf if self._is_closed else self._enough
+
+    @property
+    def _enough(self) -> float:
+        """The normalised bound that would meet the strategy."""
+        if self._strategies.best is None:
+            return -math.inf
+        return self._strategies.normalised(self._lower + self._allowed(self._lower))
 
     def _solve(
         self,
@@ -212,22 +220,21 @@ class _Closing:
     ) -> Result:
         """Solve for a share of the time that is left, and stop on meeting the strategy."""
 
-        def steer(incumbent: Incumbent) -> None:
-            if self._strategies.best:
-                incumbent.enough = self._strategies.normalised(
-                    self._lower + self._allowed(self._lower)
-                )
-            incumbent.meanwhile = lambda: self._take_turn(incumbent)
-
         def report(now: Progress) -> None:
             self._tell(f"level {level}", now.upper)
 
-        options = self._options._replace(
-            gap=tightness * self._options.gap,
+        settings = self._settings._replace(
+            gap=tightness * self._settings.gap,
             deadline=time.perf_counter() + share * self._left,
             progress=report if self._report else None,
         )
-        result = solve(task, level, options, self._inequality.origin.first_input, steer)
+        result = solve(
+            task,
+            level,
+            settings,
+            self._inequality.origin.first_input,
+            Guide(self._enough, self._take_turn),
+        )
         if task.table is self._inequality and self._upper - result.upper > 0:
             self._best = result
         if result.status == "interrupted":
@@ -253,8 +260,8 @@ class _Closing:
         table = inequality.coefficients.copy()
         table[0] = table[:, 0] = 0.0
         bare = Inequality(table, (2, 2))
-        options = self._options._replace(gap=1e-5, deadline=time.perf_counter() + self._left / 4)
-        result = solve(Task(bare), Level(1), options)
+        settings = self._settings._replace(gap=1e-5, deadline=time.perf_counter() + self._left / 4)
+        result = solve(Task(bare), Level(1), settings)
         if found := self._offer_vectors(inequality, result):
             end = time.perf_counter() + self._left / 4
             with thread_limit(0, None):
@@ -286,7 +293,7 @@ class _Closing:
     def _search_for(self, seconds: float) -> None:
         """A batch that gains earns the see-saw as much time again."""
         started = time.perf_counter()
-        end, last = started + seconds, min(self._options.deadline, started + 3 * seconds + 2)
+        end, last = started + seconds, min(self._settings.deadline, started + 3 * seconds + 2)
         with thread_limit(0, None):
             while self._strategies.is_possible and not self._is_closed:
                 now = time.perf_counter()
@@ -299,7 +306,7 @@ class _Closing:
     def result(self, status: Status) -> QuantumValue:
         inequality = self._inequality
         if self._best is None:  # stopped before the first bound
-            task, now = Task(inequality), self._options._replace(deadline=0.0)
+            task, now = Task(inequality), self._settings._replace(deadline=0.0)
             self._best = solve(task, lowest_level(task), now)
         if self._tsirelson and self._strategies.best is None:
             self._offer_vectors(inequality, self._best)
@@ -315,8 +322,8 @@ class _Closing:
             lower=lower,
             upper=self._upper,
             gap=gap,
-            status="optimal" if gap <= self._options.gap else status,
-            seconds=time.perf_counter() - self._options.started,
+            status="optimal" if gap <= self._settings.gap else status,
+            seconds=time.perf_counter() - self._settings.started,
             level=self._best.level,
             positive=self._best.proof.positive,
             dim=strategy.dim,

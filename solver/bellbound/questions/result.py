@@ -15,23 +15,21 @@ from bellbound.problem.scenario import adjoint, describe, reduced
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.region import RegionCertificate
-from bellbound.sdp.path import Waypoint
+from bellbound.sdp import driver
+from bellbound.sdp.settings import WarmStart
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
 
 Status = Literal["optimal", "infeasible", "bound", "time_limit", "interrupted"]
-REASONS = {
-    "optimal": "the two sides are within the gap",
-    "infeasible": "the bound is below every value that a strategy could have",
-    "time_limit": "the time ran out",
-    "interrupted": "Ctrl-C was pressed",
+REASONS = driver.REASONS | {
+    "infeasible": "the bound is below every value that a strategy could have"
 }
 
 
 class Readback(NamedTuple):
     multipliers: Array = np.zeros(0)
     solution: Solution | None = None
-    waypoint: Waypoint | None = None
+    warm_start: WarmStart | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,8 @@ class Result:
         reason: Why it has that status, in words.
         seconds: The whole call, with building and proof.
         build_seconds: The part of it that built the relaxation.
+        method, methods: What was asked for, and the names of the methods that ran, in their order.
+        steps, iterations: The steps of each of those, and their sum.
         estimate: The method's guess at the relaxation's optimum, if it has one. It is not proved.
     """
 
@@ -67,6 +67,9 @@ class Result:
     estimate: float | None = None
     readback: InitVar[Readback] = Readback()  # noqa: RUF009  (a tuple, and never changed)
     reason: str = field(default="", kw_only=True)
+    methods: tuple[str, ...] = field(default=(), kw_only=True)
+    steps: tuple[int, ...] = field(default=(), kw_only=True)
+    iterations: int = field(default=0, kw_only=True)
 
     def __post_init__(self, readback: Readback) -> None:
         vars(self)["readback"] = readback
@@ -137,12 +140,12 @@ class Result:
         return math.fsum(total)
 
 
-def waypoint_of(start: object, kind: type) -> Waypoint | None:
+def warm_start_of(start: object, kind: type) -> WarmStart | None:
     """Where an earlier result's solve has been. A problem of another shape ignores it."""
     if start is not None and not isinstance(start, kind):
         raise InputError(f"start takes an earlier {kind.__name__}, not {type(start).__name__}")
     readback: Readback = getattr(start, "readback", Readback())
-    return readback.waypoint
+    return readback.warm_start
 
 
 class _Bounds(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import as_inequality
-from bellbound.questions.options import Options
+from bellbound.sdp.settings import Settings
 from bellbound.strategies import operators
 from bellbound.strategies.see_saw import SeeSaw
 from bellbound.strategies.strategy import SeesawResult, in_user_units
@@ -53,7 +53,7 @@ def seesaw(
         threads: At most this many threads.
         progress: Called now and then with the value so far.
     """
-    options = Options.checked(0.0, time_limit, threads, progress)
+    settings = Settings.checked(0.0, time_limit, threads, progress)
     inequality = as_inequality(inequality)
     dim, left = whole_number("dim", dim, 1), whole_number("restarts", restarts, 1)
     random = np.random.default_rng(whole_number("seed", seed, 0))
@@ -67,10 +67,10 @@ def seesaw(
         nonlocal highest
         highest, now = max(highest, value), time.perf_counter()
         if progress:
-            progress(SeesawProgress(in_user_units(inequality, highest), now - options.started))
-        return now >= options.deadline
+            progress(SeesawProgress(in_user_units(inequality, highest), now - settings.started))
+        return now >= settings.deadline
 
-    threads = allowed(options.threads)
+    threads = allowed(settings.threads)
     with thread_limit(0, None):
         while left:
             starts = min(max(starts_that_fit(inequality, dim, _BATCH_ENTRIES), 1), left)
@@ -81,6 +81,6 @@ def seesaw(
             except KeyboardInterrupt:
                 best = max([*found, batch.best()], key=lambda each: each.value)
                 return replace(best, status="interrupted")
-            if time.perf_counter() >= options.deadline:
+            if time.perf_counter() >= settings.deadline:
                 return replace(found[0], status="time_limit")
     return found[0]

@@ -21,11 +21,12 @@ from bellbound.questions.no_signalling import (
     no_signalling,
     probabilities,
 )
-from bellbound.questions.options import Options
 from bellbound.questions.quantum_value import QuantumValue
 from bellbound.questions.result import Result
-from bellbound.sdp.incumbent import Incumbent, relative_gap
-from bellbound.solving import auto
+from bellbound.sdp.driver import Guide
+from bellbound.sdp.method import relative_gap
+from bellbound.sdp.settings import Settings
+from bellbound.solving import models
 from bellbound.strategies.classical import ClassicalResult, classical_within
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.strategies.strategy_search import StrategySearch
@@ -144,17 +145,11 @@ def _commuting_bound(inequality: Inequality, reached: float, seconds: float) -> 
     """A bound on the classical value, which stops once it is below what a strategy has reached."""
     task = Task(inequality, commuting=True)
     level = Level(lowest_level(task).depth, ((1,) * len(task.parties),))
-    if auto.least_seconds(task, level) > 2 * seconds:
+    if models.least_seconds(task, level) > 2 * seconds:
         return None
-
-    def steer(incumbent: Incumbent) -> None:
-        incumbent.enough = (1 - 1e-6) * math.ldexp(
-            reached - inequality.constant, -inequality.exponent
-        )
-
+    enough = (1 - 1e-6) * math.ldexp(reached - inequality.constant, -inequality.exponent)
     with suppress(InputError):
-        options = Options.checked(1e-4, seconds, None)
-        return solve(task, level, options, steer=steer).upper
+        return solve(task, level, Settings.checked(1e-4, seconds, None), guide=Guide(enough)).upper
     return None
 
 

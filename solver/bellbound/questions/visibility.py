@@ -20,8 +20,8 @@ from bellbound.questions.confidence import (
     visibility_within_tolerance,
     warn_of_rounding,
 )
-from bellbound.questions.options import Options
 from bellbound.questions.result import Progress, Readback, Result
+from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import sum_up
 
@@ -63,20 +63,20 @@ def visibility(
         level: None is level 2.
         commuting: Bound the v for which the mixture is classical.
     """
-    options = Options.checked(gap, time_limit, threads, progress)
+    settings = Settings.checked(gap, time_limit, threads, progress)
     if not isinstance(behaviour, Behaviour):
         raise InputError(
             f"expected a Behaviour, not {type(behaviour).__name__}; "
             "build one with Behaviour.from_probabilities or Behaviour.from_counts"
         )
 
-    def ask(point: Behaviour, own: Options) -> VisibilityResult:
+    def ask(point: Behaviour, own: Settings) -> VisibilityResult:
         return _at_point(point, level, positive, commuting, own)
 
     if confidence is not None:
-        covered = over_sample(ask, behaviour, confidence, options, is_visibility=True)
-        return cast(VisibilityResult, restated(options, covered))
-    result = ask(behaviour, options)
+        covered = over_sample(ask, behaviour, confidence, settings, is_visibility=True)
+        return cast(VisibilityResult, restated(settings, covered))
+    result = ask(behaviour, settings)
     if behaviour.tolerance:
         return within_tolerance(result, behaviour)
     if behaviour.printed and result.upper < 1:
@@ -89,16 +89,22 @@ def visibility(
 
 def within_tolerance(result: VisibilityResult, behaviour: Behaviour) -> VisibilityResult:
     """What the result at a table proves about every behaviour within its tolerance."""
-    options = Options(time.perf_counter() - result.seconds)
-    return cast(VisibilityResult, restated(options, visibility_within_tolerance(result, behaviour)))
+    settings = Settings(time.perf_counter() - result.seconds)
+    return cast(
+        VisibilityResult, restated(settings, visibility_within_tolerance(result, behaviour))
+    )
 
 
 def _at_point(
-    behaviour: Behaviour, level: int | str | None, positive: bool, commuting: bool, options: Options
+    behaviour: Behaviour,
+    level: int | str | None,
+    positive: bool,
+    commuting: bool,
+    settings: Settings,
 ) -> VisibilityResult:
     v, excesses = mixed = mixture(behaviour)
     task = mixed.task(positive, commuting)
-    result = solve(task, level_from_two(level, task), options)
+    result = solve(task, level_from_two(level, task), settings)
 
     pulls = map(Polynomial.__mul__, excesses, -result.multipliers)
     witness = Task.of(Mean(sum(pulls, v))).objective

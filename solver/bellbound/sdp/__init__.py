@@ -1,8 +1,31 @@
 """Semidefinite programs in SDPA's form."""
 
-from bellbound.sdp.general import Result, solve
-from bellbound.sdp.problem import Problem
-from bellbound.sdp.sdpa_format import write
-from bellbound.sdp.sdpa_reader import read
+from importlib.util import find_spec
+from typing import Any
 
-__all__ = ["Problem", "Result", "read", "solve", "write"]
+from bellbound.sdp.general.certificate import ProgramCertificate
+from bellbound.sdp.general.reader import read
+from bellbound.sdp.general.solve import Result, solve
+from bellbound.sdp.general.writer import write
+from bellbound.sdp.problem import Problem
+from bellbound.support.errors import InputError
+
+__all__ = ["Problem", "ProgramCertificate", "Result", "cvxpy_solver", "read", "solve", "write"]
+
+
+def cvxpy_solver(**options: Any) -> Any:
+    """A solver for CVXPY's ``problem.solve(solver=...)``, for linear, second-order and PSD cones.
+
+    Afterwards ``problem.solver_stats.extra_stats`` is the proved bound, or None: from below on a
+    minimum, and from above on a maximum. Its ``result`` has the certificate.
+
+    Args:
+        options: "method", "gap", "rounds", "time_limit" and "threads", as in ``solve``. All but
+            the first may go to ``problem.solve`` too. The gap is 1e-9 up to 2,000 unknowns, and
+            1e-6 beyond.
+    """
+    if find_spec("cvxpy") is None:
+        raise InputError("cvxpy_solver needs CVXPY; install it with: pip install cvxpy")
+    from bellbound.sdp.general.cvxpy import Bellbound
+
+    return Bellbound(options)

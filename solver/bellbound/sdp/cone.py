@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bellbound.sdp.linalg import spectrum
+from bellbound.support import matrices
+from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
 
 _MERGED_SIZE = 36  # below it, a call to LAPACK costs more than its arithmetic
@@ -59,13 +62,28 @@ def triangle(size: int) -> Triangle:
     return Triangle(upper, multiples)
 
 
+def congruence(vectors: Array) -> Matrix:
+    """The map from a packed matrix S to the packed Vᵀ S V."""
+    size, count = vectors.shape
+    rows, columns = np.nonzero(vectors)
+    values = vectors[rows, columns]
+    a, b = np.nonzero(columns[:, np.newaxis] <= columns)
+    old, new = (
+        triangle(n).matrix(np.arange(n * (n + 1) / 2)).astype(np.intp) for n in (size, count)
+    )
+    shape = count * (count + 1) // 2, size * (size + 1) // 2
+    return matrices.assembled(
+        values[a] * values[b], new[columns[a], columns[b]], old[rows[a], rows[b]], shape
+    )
+
+
 class Cone:
     """The vector holds each block's upper triangle row by row, and then the numbers.
 
     Attributes:
         multiples: 2 for an entry off the diagonal, and 1 otherwise.
         count: How many numbers there are.
-        numbers: The part of the vector that no panel holds.
+        orthant: The part of the vector that no panel holds: the nonnegative orthant.
     """
 
     def __init__(self, sizes: tuple[int, ...], numbers: int) -> None:
@@ -75,7 +93,7 @@ class Cone:
             [*(triangle(n).multiples for n in sizes), np.ones(numbers)]
         )
         length = len(self.multiples)
-        self.numbers = None if self._is_merged or not numbers else slice(length - numbers, length)
+        self.orthant = None if self._is_merged or not numbers else slice(length - numbers, length)
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -105,8 +123,8 @@ class Cone:
 
     def unpack(self, vector: Array) -> list[Array]:
         """A matrix for each panel, and then the remaining numbers if there are any."""
-        matrices = [panel.matrix(vector[panel.part]) for panel in self.panels]
-        return [*matrices, vector[self.numbers]] if self.numbers else matrices
+        parts = [panel.matrix(vector[panel.part]) for panel in self.panels]
+        return [*parts, vector[self.orthant]] if self.orthant else parts
 
     def pack(self, parts: Sequence[Array]) -> Array:
         packed = [part.take(panel.flat) for part, panel in zip(parts, self.panels, strict=False)]
@@ -118,6 +136,14 @@ class Cone:
         start = 0
         for size in self.sizes:
             yield triangle(size).matrix(vector[start : (start := start + size * (size + 1) // 2)])
+
+    @property
+    def identity(self) -> Array:
+        return 2 - self.multiples
+
+    def least_eigenvalue(self, vector: Array) -> float:
+        lows = map(spectrum.least_eigenvalue, self.blocks(vector))
+        return min([*lows, float(self.tail(vector).min(initial=np.inf))])
 
     def tail(self, vector: Array) -> Array:
         """The numbers."""

@@ -1,6 +1,9 @@
 """A semidefinite program in the form of SDPA (Fujisawa, Kojima and Nakata)."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from bellbound.support.numerics import Array, Indices
 
@@ -21,7 +24,15 @@ class Problem(NamedTuple):
     values: Array
 
 
-class Posed(NamedTuple):
+def has_repeats(places: Indices) -> bool:
+    """Whether these places, which must not be negative, name some entry twice."""
+    extents = places.max(axis=0, initial=0) + 1
+    if math.prod(extents.tolist()) >= 2**63:
+        return len(np.unique(places, axis=0)) < len(places)
+    return not np.diff(np.sort(np.ravel_multi_index(tuple(places.T), tuple(extents)))).all()
+
+
+class Standard(NamedTuple):
     """A program that stands for another quantity, which is ``offset + sign`` times its optimum."""
 
     problem: Problem

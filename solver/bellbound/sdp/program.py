@@ -1,16 +1,20 @@
 """A block semidefinite program as the methods see it."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from bellbound.sdp.cone import Cone
-from bellbound.sdp.problem import Posed, Problem
+from bellbound.sdp.plan import Shape
+from bellbound.sdp.problem import Problem, Standard
 from bellbound.support import matrices
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices, sums_by
+
+_MANY_ENTRIES = 100_000  # from which a sparse matrix repays its making
 
 
 class Triplets(NamedTuple):
@@ -29,6 +33,7 @@ class Triplets(NamedTuple):
         return cls(listed.row, listed.col, listed.data)
 
 
+@dataclass(frozen=True, eq=False)
 class Program:
     """Maximise ``constant + costs @ y`` while S = ``offset`` + 𝒜*(y) lies in ``cone``.
 
@@ -41,23 +46,36 @@ class Program:
         is_well_scaled: Its optimum is near the scale of the centre, as single precision and ADMM
             need.
         groups: For each unknown, its group, or -1 if it is shared. No block has two groups.
+        orbits: For each row, the orbit with which ADMM scales it, and its share in that orbit's
+            mean diagonal. None makes each row its own.
         first_gap: The interior-point method starts with X at this many times the centre's inverse.
         purity: If not zero, the share of its gap that a late iterate may keep as its residual.
     """
 
     cone: Cone
-    constant: float
     costs: Array
     offset: Array
     triplets: Triplets
     centre: Array
     start: Array
+    constant: float = 0.0
     has_interior: bool = False
     is_orthogonal: bool = False
     is_well_scaled: bool = True
     groups: Indices | None = None
+    orbits: tuple[Indices, Array] | None = None
     first_gap: float = 0.15
     purity: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not len(self.cone.multiples) == len(self.offset) == len(self.centre):
+            raise ValueError("the offset and the centre must fill the cone")
+        if len(self.start) != len(self.costs) or len(set(map(len, self.triplets))) > 1:
+            raise ValueError("each unknown needs a cost, and each entry a value")
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(len(self.costs), self.cone.sizes, self.has_interior, self.is_well_scaled)
 
     @cached_property
     def operator(self) -> Matrix:
@@ -68,6 +86,8 @@ class Program:
     def expand(self, y: Array) -> Array:
         """𝒜*(y)."""
         entries, unknowns, values = self.triplets
+        if len(values) > _MANY_ENTRIES:
+            return np.asarray(self.operator @ y)
         return sums_by(entries, values * y[unknowns], len(self.offset))
 
     def at(self, y: Array) -> Array:
@@ -76,17 +96,14 @@ class Program:
     def adjoint_of(self, x: Array) -> Array:
         """𝒜(x)."""
         entries, unknowns, values = self.triplets
+        if len(values) > _MANY_ENTRIES:
+            return np.asarray((self.cone.multiples * x) @ self.operator)
         return sums_by(unknowns, values * (self.cone.multiples * x)[entries], len(self.costs))
 
     def inner(self, x: Array, s: Array) -> float:
         return float((self.cone.multiples * x) @ s)
 
-    @property
-    def size(self) -> int:
-        """The rows of the matrix on which a point is checked."""
-        return sum(self.cone.sizes)
-
-    def posed(self, exponent: int, constant: float) -> Posed:
+    def standard(self, exponent: int, constant: float) -> Standard:
         """In SDPA's form, for the quantity ``constant`` + 2 ** exponent times the optimum."""
         sizes = [*self.cone.sizes, *[-self.cone.count] * bool(self.cone.count)]
         (entries, unknowns, values), fixed = self.triplets, np.flatnonzero(self.offset)
@@ -97,43 +114,23 @@ class Program:
             np.column_stack([np.concatenate([np.zeros_like(fixed), unknowns + 1]), where]),
             np.concatenate([-self.offset[fixed], values]),
         )
-        return Posed(problem, constant + math.ldexp(self.constant, exponent), -1)
-
-    def row_groups(self) -> tuple[Indices, Indices, Array]:
-        """For each packed entry, the groups of its row and its column, and a diagonal's share.
-
-        ADMM scales by groups. The shares average a diagonal over a group.
-        """
-        _, rows, columns = self.cone.places
-        firsts = np.cumsum([0, *self.cone.sizes])[self.cone.places[0]]
-        return firsts + rows, firsts + columns, 1.0 * (rows == columns)
+        return Standard(problem, constant + math.ldexp(self.constant, exponent), -1)
 
 
 class Iterate(NamedTuple):
-    """X is the packed ``x``, and S is ``offset`` + 𝒜*(y) + ``lack`` times what was added at first.
+    """X is the packed ``x``, and S is ``offset`` + 𝒜*(y), plus some of what was added at first.
 
     Attributes:
+        infeasibility: That share. Only at 0 is the S of y itself known to lie in the cone.
         upper, lower: The two objectives, without the program's constant.
-        gap: ⟨X, S⟩.
+        gap: ⟨X, S⟩; infinite if X is not known to lie in the cone.
+        profile: For each orbit of rows, the weight with which X is best shifted into the cone.
     """
 
     x: Array
     y: Array
-    lack: float
+    infeasibility: float
     upper: float = np.inf
     lower: float = -np.inf
     gap: float = np.inf
-
-
-class Judge(Protocol):
-    """Turns a program's nearly feasible points into bounds for an incumbent."""
-
-    program: Program
-
-    def consider(self, iterate: Iterate) -> None:
-        """An interior point, which needs a proof only if it may end the solve."""
-
-    def upper(self, x: Array, weights: Array | None = None) -> None:
-        """``weights`` are those of the groups of rows, along which x may be shifted."""
-
-    def lower(self, y: Array, x: Array) -> None: ...
+    profile: Array | None = None

@@ -1,4 +1,4 @@
-"""A kind of program in which the dual is zero but on a strip and on some square tiles."""
+"""The sparsity pattern of a dual that is zero but on a strip and on some square tiles."""
 
 import math
 from collections.abc import Callable
@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from bellbound.sdp.form import Form, Point
+from bellbound.sdp.relaxation import Point, RelaxationLike
 from bellbound.support.numerics import Array, Indices
 
 _BAND_ROWS = 64
 
 
-class ListedForm(Form, Protocol):
+class ListedLike(RelaxationLike, Protocol):
     """The listed entries of a matrix, each labelled by the one unknown that it holds."""
 
     rows: Indices
@@ -41,10 +41,10 @@ class Tiles:
     """A symmetric matrix on these entries is one vector of *slots*: the strip, then the tiles.
 
     Attributes:
-        form: The relaxation, with the upper triangle of these entries listed.
+        relaxation: It has the upper triangle of these entries listed.
         rows, columns: Where each slot is in the matrix.
         multiples: How many entries each slot stands for; 0 if an earlier tile holds it.
-        listed: The slots that are the form's entries.
+        listed: The slots that are the relaxation's entries.
         labels: Each slot's moment.
     """
 
@@ -53,14 +53,14 @@ class Tiles:
         grid: Indices,
         tile_counts: list[int],
         row_classes: Indices,
-        listing: Callable[[Indices, Indices], ListedForm],
+        listing: Callable[[Indices, Indices], ListedLike],
         centre: Callable[[], Array],
     ) -> None:
         """``grid`` holds the rows beyond the strip, and each of its axes cuts them into tiles.
 
         Args:
             row_classes: Rising numbers from 0. Rows of one class are weighted alike.
-            listing: Makes the form with these entries.
+            listing: Makes the relaxation with these entries.
             centre: Makes a strictly feasible matrix.
         """
         self.row_classes, self.centre = row_classes, centre
@@ -98,9 +98,9 @@ class Tiles:
         self.rows, self.columns, self.multiples = map(np.concatenate, (rows, columns, multiples))
 
         self.listed = np.flatnonzero((self.rows <= self.columns) & (self.multiples > 0))
-        self.form = listing(self.rows[self.listed], self.columns[self.listed])
-        self.labels = np.full(len(self.rows), len(self.form.costs) - 1, dtype=np.int32)
-        self.labels[self.listed] = self.form.labels
+        self.relaxation = listing(self.rows[self.listed], self.columns[self.listed])
+        self.labels = np.full(len(self.rows), len(self.relaxation.costs) - 1, dtype=np.int32)
+        self.labels[self.listed] = self.relaxation.labels
         strips, tiles = self._parts(self.labels)
         squares = (own.T for own in strips[: len(cuts) - 1])
         for square in (*squares, *tiles):  # the rows of a tile rise, so its upper half is known

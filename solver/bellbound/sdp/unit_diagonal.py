@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.linalg import blas
 
-from bellbound.sdp import cholesky
-from bellbound.sdp.form import NO_WEIGHTS, Point
-from bellbound.sdp.problem import Posed, Problem
+from bellbound.sdp.linalg import cholesky
+from bellbound.sdp.problem import Problem, Standard
+from bellbound.sdp.relaxation import NO_WEIGHTS, Point
 from bellbound.support.numerics import EPS, Array, Indices, sum_up
 
 _SMALL = 120  # rows; up to here, work on the zeros costs less than keeping track of the blocks
@@ -102,7 +102,7 @@ class UnitDiagonal:
     def submatrix(self, dual: Array) -> tuple[Indices, Array]:
         return np.arange(self.size), np.diag(dual) - self.dense()
 
-    def standard(self) -> Posed:
+    def standard(self) -> Standard:
         """Minimise sum(y) while diag(y) - C ⪰ 0: n variables, where the moments would be n²/2."""
         upper = np.triu(self.dense())
         rows, columns = np.nonzero(upper)
@@ -110,7 +110,7 @@ class UnitDiagonal:
         fixed = np.column_stack([0 * rows, 0 * rows, rows, columns])
         places = np.concatenate([fixed, np.column_stack([each + 1, 0 * each, each, each])])
         values = np.concatenate([np.ldexp(upper[rows, columns], self.exponent), ones])
-        return Posed(Problem(ones, [self.size], places, values), self.constant, 1)
+        return Standard(Problem(ones, [self.size], places, values), self.constant, 1)
 
     def is_positive(self, dual: Array) -> bool:
         if self.size <= _SMALL:

@@ -1,86 +1,62 @@
 """Turn a program's nearly feasible points into offers for both sides of the gap."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from bellbound.npa.solution import Moments
+from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.reduction import Reduction
-from bellbound.sdp import cholesky, spectrum
-from bellbound.sdp.incumbent import Incumbent
-from bellbound.sdp.program import Iterate, Program
+from bellbound.sdp.linalg import cholesky, spectrum
+from bellbound.sdp.method import Standing, Tolerance
+from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve, may_close, priced
+from bellbound.sdp.program import Iterate
 from bellbound.support.numerics import EPS, Array
 
-_FRAGILE_GAP = 1e-7  # below it any iterate may be the last good one
-LEAST_TOLERANCE = 1e-9  # under constraints, moments may miss the cone by this or by the gap
+
+def lifted(reduction: Reduction, x: Array, profile: Array | None = None) -> Candidate | None:
+    """A dual point, to be shifted along a diagonal with this profile until it is positive."""
+    matrix, point = reduction.matrix, reduction.lifted(x)
+    if not np.isfinite(point.dual).all():
+        return None
+    if not isinstance(matrix, MomentMatrix):
+        shift = max(-matrix.cone.least_eigenvalue(point.dual), 0.0)
+        return Candidate(matrix, point, shift, 8 * EPS * float(np.abs(x).max()))
+    profile = None if profile is None else reduction.by_row(profile)
+    scaled = point.dual if profile is None else point.dual / np.sqrt(np.outer(profile, profile))
+    shift, unit = -spectrum.least_eigenvalue(scaled), 1.0 if profile is None else profile
+    shift = shift if matrix.has_unit_diagonal else max(shift, 0.0)
+    return Candidate(matrix, point, shift * unit, spectrum.eigenvalue_error(scaled) * unit)
 
 
-class Lifting:
-    def __init__(self, incumbent: Incumbent, program: Reduction) -> None:
-        self._incumbent, self._reduction = incumbent, program
-        self.program: Program = program
+class Lifting(Postsolve[Iterate]):
+    def __init__(self, reduction: Reduction, tolerance: Tolerance) -> None:
+        self._reduction, self._program, self._tolerance = reduction, reduction.program, tolerance
 
-    def contradiction(self) -> None:
-        """Offer the proof that the equalities have no solution, if they seem to have none."""
-        if self._reduction.misfit > LEAST_TOLERANCE:
-            self._incumbent.adopt(self._reduction.matrix, self._reduction.contradiction())
+    def is_due(self, point: Iterate, standing: Standing) -> bool:
+        constant = self._program.constant
+        return may_close(constant + point.upper, constant + point.lower, standing, self._tolerance)
 
-    def consider(self, iterate: Iterate) -> None:
-        """Lifting costs as much as a small Newton step, so it waits until it may count."""
-        incumbent, constant = self._incumbent, self.program.constant
-        upper, lower = constant + iterate.upper, constant + iterate.lower
-        near = max(incumbent.allowed_at(lower), _FRAGILE_GAP * abs(lower))
-        if upper - lower <= near or upper <= incumbent.goal:
-            incumbent.defer(None)
-            self._both(iterate)
-        else:
-            incumbent.defer(partial(self._both, iterate))
-
-    def _both(self, iterate: Iterate) -> None:
-        self.upper(iterate.x)
-        self.lower(iterate.y, iterate.x, is_inside=not iterate.lack)
-
-    def upper(self, x: Array, weights: Array | None = None) -> None:
-        """Offer a dual point, shifted along a diagonal of these weights until it is positive."""
-        profile, symmetry = weights, self._reduction.symmetry
-        if weights is not None:
-            profile = symmetry.by_row(weights) if symmetry else weights[: self._reduction.size]
-        point = self._reduction.lifted(x)
-        if not np.isfinite(point.dual).all():
-            return
-        scaled = point.dual if profile is None else point.dual / np.sqrt(np.outer(profile, profile))
-        shift, rounding_error = (
-            -spectrum.least_eigenvalue(scaled),
-            spectrum.eigenvalue_error(scaled),
-        )
-        if not self._reduction.matrix.has_unit_diagonal:
-            shift = max(shift, 0.0)
-        own = 1.0 if profile is None else profile
-        self._incumbent.offer(point, shift * own, rounding_error * own)
-
-    def lower(self, y: Array, x: Array, is_inside: bool = False) -> None:
-        """Offer the value of moments, repaired by the centre or else priced by the dual x."""
-        incumbent, program, matrix = self._incumbent, self._reduction, self._reduction.matrix
-        incumbent.estimate = value = program.constant + float(program.costs @ y)
-        if not math.isfinite(value):
-            incumbent.estimate = None
-            return
-        deficit = 0.0 if is_inside else self._deficit(y)
+    def offer(self, point: Iterate, standing: Standing) -> Offer:
+        """The moments are repaired by the centre, or else priced by the dual."""
+        reduction, program = self._reduction, self._program
+        upper = lifted(reduction, point.x, point.profile)
+        if not math.isfinite(value := program.constant + float(program.costs @ point.y)):
+            return Offer(upper, estimate=value)
+        deficit = self._deficit(point.y) if point.infeasibility else 0.0
         if program.has_interior:
-            self._offer_mixture(y, deficit)
-            return
+            return Offer(upper, self._mixture(point.y, deficit, standing.lower), value)
         # No feasible point is known to mix with, and rounded moments meet no equality exactly.
-        meets = max(deficit, program.misfit) <= max(min(incumbent.gap, 1e-4), LEAST_TOLERANCE)
-        incumbent.lower = -math.inf if meets else incumbent.lower  # a later price is the better one
-        priced = value - deficit * abs(program.inner(x, program.centre)) if meets else -math.inf
-        incumbent.offer_lower(priced, Moments(matrix.basis, matrix.linear.keys, program.moments(y)))
+        worth = deficit * program.inner(point.x, program.centre)
+        lower = priced(value, max(deficit, reduction.residual), worth, self._tolerance)
+        moments = reduction.matrix.solution(reduction.moments(point.y))
+        return Offer(upper, Bound(lower, moments, is_priced=True), value)
 
     @cached_property
     def _whitenings(self) -> list[Array]:
         """What carries each part of the centre to the identity; a vector for a diagonal."""
         found: list[Array] = []
-        for part in self._reduction.cone.unpack(self._reduction.centre):
+        for part in self._program.cone.unpack(self._program.centre):
             if part.ndim == 1:
                 found.append(1 / part)
             elif np.count_nonzero(np.abs(part) > 1e-14 * part.diagonal().min()) == len(part):
@@ -92,26 +68,27 @@ class Lifting:
     def _deficit(self, y: Array) -> float:
         """The least multiple of the centre that brings these moments into the cone."""
         least = 0.0
-        parts = self._reduction.cone.unpack(self._reduction.at(y))
-        for part, own in zip(parts, self._whitenings, strict=True):
+        parts = self._program.cone.unpack(self._program.at(y))
+        for part, by in zip(parts, self._whitenings, strict=True):
             if part.ndim == 1:
-                least = min(least, float((part * own).min()))
+                least = min(least, float((part * by).min()))
             else:
-                white = own @ part @ own.T if own.ndim == 2 else part * own * own[:, np.newaxis]
+                white = by @ part @ by.T if by.ndim == 2 else part * by * by[:, np.newaxis]
                 least = min(least, spectrum.least_eigenvalue(white))
         return -least
 
-    def _offer_mixture(self, y: Array, deficit: float) -> None:
-        """Prove the least feasible mixture on the whole matrix, unless it cannot gain."""
-        incumbent, program, matrix = self._incumbent, self._reduction, self._reduction.matrix
+    def _mixture(self, y: Array, deficit: float, above: float) -> Bound | None:
+        """Prove the least feasible mixture on the whole matrix, unless it cannot be ``above``."""
+        matrix = self._reduction.matrix
+        assert isinstance(matrix, MomentMatrix)
         margin = 4 * cholesky.slack(np.ones(matrix.size)) + 0.01 * deficit
         while margin < 1 / EPS:
             share = deficit + margin
-            mixed = program.moments((y + share * program.start) / (1 + share))
+            mixed = self._reduction.moments((y + share * self._program.start) / (1 + share))
             mixed[0] = 1.0
-            if matrix.costs @ mixed <= incumbent.lower:
-                return
+            if matrix.costs @ mixed <= above:
+                break
             if (value := matrix.moment_value(mixed)) > -math.inf:
-                incumbent.offer_lower(value, Moments(matrix.basis, matrix.linear.keys, mixed))
-                return
+                return Bound(value, matrix.solution(mixed))
             margin *= 8
+        return None

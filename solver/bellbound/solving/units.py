@@ -6,7 +6,7 @@ import numpy as np
 
 from bellbound.problem.task import Task
 from bellbound.proof.check import least_value
-from bellbound.sdp.incumbent import Units
+from bellbound.sdp.method import Units
 
 
 def units_of(task: Task) -> Units:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array, Indices
 
 Matrix = Any  # a two-dimensional NumPy array, or a ``scipy.sparse.csr_array``
@@ -47,6 +48,41 @@ def stacked(parts: Sequence[Matrix]) -> Matrix:
     from scipy.sparse import vstack
 
     return vstack(parts, format="csr")
+
+
+def gram_work(rows: Matrix) -> float:
+    """Roughly the operations that it takes to factorise ``gram(rows)``."""
+    counts = np.bincount(rows.indices).astype(float)
+    return float(min(counts @ counts, rows.shape[0] ** 2) ** 1.5 / 3)
+
+
+def gram(rows: Matrix) -> Matrix:
+    """``rows @ rows.T`` for a sparse matrix. It is dense if most of it would be filled."""
+    counts, size = np.bincount(rows.indices, minlength=rows.shape[1]).astype(float), rows.shape[0]
+    if size > 100 and 10 * (counts @ counts) < size**2:
+        return rows @ rows.T
+    require_memory(24 * size**2, f"a system of {size} linked equations")
+    is_busy = counts > size / 8  # these go through the BLAS
+    busy = rows[:, is_busy].toarray() if size * len(counts) > 10**5 else rows.toarray()
+    product = busy @ busy.T
+    if busy.shape[1] < len(counts):
+        product += ((rest := rows[:, ~is_busy]) @ rest.T).toarray()
+    return product
+
+
+def components(size: int, rows: Indices, columns: Indices) -> Indices:
+    """For each vertex of the graph with these edges, the first vertex that it is linked to."""
+    from scipy.sparse.csgraph import connected_components
+
+    edges = assembled(np.ones(len(rows)), rows, columns, (size, size))
+    labels = connected_components(edges, directed=False)[1]
+    return np.asarray(np.unique(labels, return_index=True)[1][labels])
+
+
+def grouped(labels: Indices) -> list[Indices]:
+    """The places that carry each label, by rising label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, 1 + np.flatnonzero(np.diff(labels[order]))) if len(order) else []
 
 
 def row_norms(matrix: Matrix) -> Array:

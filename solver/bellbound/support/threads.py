@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 # The wheels of NumPy and SciPy each bring a BLAS, and the idle threads of one spin on the cores
 # that the other needs. The heavy work goes through SciPy's, so NumPy's own gets one thread.
@@ -66,9 +67,7 @@ def thread_limit(size: int, threads: int | None) -> Iterator[None]:
 
 
 @contextmanager
-def workers(
-    threads: int,
-) -> Iterator[Callable[[Callable[[Item], Outcome], Iterable[Item]], Iterator[Outcome]]]:
+def workers(threads: int) -> Iterator[Mapper]:
     """A ``map`` for work that releases the GIL. Each worker's BLAS must be held to one thread."""
     if threads == 1:
         yield map

@@ -22,8 +22,6 @@ _NOT_FOLLOWED = (
     "bellbound",
     "bellbound.benchmarking",
     "bellbound.sdp",
-    "bellbound.solving",
-    "bellbound.solving.localized",  # no run has operator constraints
     "bellbench.problems.questions",
     "bellbench.solvers",
 )

@@ -130,12 +130,12 @@ def _program(label: str, command: str, package: str) -> Solver:
 
 
 SOLVERS = {
-    "exile": Solver("exile", "ours", "ours", also=("bellbound.solving.exile", _BOUND)),
+    "exile": Solver("exile", "ours", "ours", also=(_BOUND,)),
     "auto": Solver(
         "auto",
         "ours",
         "ours",
-        also=("bellbound.solving.auto", "bellbound.questions.entropy", _BOUND),
+        also=("bellbound.questions.entropy", _BOUND),
     ),
     "mosek": _in_cvxpy("MOSEK", "mosek", "interior point", "mosek", "mosek"),
     "scs": _in_cvxpy("SCS", "scs", "first order", "scs", "scs")._replace(
@@ -144,9 +144,7 @@ SOLVERS = {
     "sdpa": _in_cvxpy("SDPA", "sdpa", "interior point", "sdpa-python", "sdpap"),
     "dsdp": _program("DSDP", "dsdp5", "dsdp"),
     "csdp": _program("CSDP", "csdp", "coinor-csdp"),
-    "projection": Solver(
-        "projection", "projection", "ours", also=("bellbound.solving.exile", _BOUND)
-    ),
+    "projection": Solver("projection", "projection", "ours", also=(_BOUND,)),
     "eigh": Solver("one eigh", "eigh", "yardstick"),
 }
 # These run in the suite only.

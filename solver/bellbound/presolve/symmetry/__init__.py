@@ -6,15 +6,19 @@ one orbit are one unknown, and the matrix falls into blocks.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from bellbound.npa.basis import Basis
 from bellbound.npa.level import Level
+from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.symmetry.automorphisms import Group, automorphisms, random_products
-from bellbound.presolve.symmetry.blocks import Block, Move, Orbits, decomposition
+from bellbound.presolve.symmetry.blocks import Block, Move, Orbits, Relabelling, decomposition
 from bellbound.presolve.symmetry.graph import graph_of
+from bellbound.presolve.symmetry.operators import move_on_blocks
 from bellbound.presolve.symmetry.widening import Widening, wide_letter, wide_parties, widening
 from bellbound.problem.scenario import Word, reduced
 from bellbound.problem.task import Task
@@ -26,8 +30,6 @@ LARGEST_SIZE = 2500  # beyond it, preparing the blocks would overrun a time limi
 _MOST_MOVED = 6 * 10**6  # entries of the matrix, over all generators
 _DENSE_ENTRIES = 300_000  # below it, SciPy's sparse matrices cost more than they save
 _MOST_WIDE_UNKNOWNS = 3000  # completeness is solved with dense matrices of this size
-
-Relabelling = dict[tuple[int, int], tuple[tuple[int, int], bool]]  # a letter's image, and its flip
 
 
 def group_of(
@@ -51,18 +53,22 @@ def group_of(
     ], group.order
 
 
-def find(matrix: MomentMatrix, stop: Callable[[], bool] = bool) -> "Symmetry | None":
+def find(
+    matrix: MomentMatrix | Localized, level: Level, stop: Callable[[], bool] = bool
+) -> "Symmetry | None":
     """None if there is no symmetry, or if ``stop`` says so before one is found."""
-    task, basis = matrix.task, matrix.basis
-    if matrix.size > LARGEST_SIZE:
+    task = matrix.task
+    if matrix.size > LARGEST_SIZE or not matrix.signed_labels:
         return None
-    generators, order = group_of(task, basis.level, stop)
+    generators, order = group_of(task, level, stop, shifts=isinstance(matrix, MomentMatrix))
     own = {
         (p, wide_letter(party, letter)): (p, letter)
         for p, party in enumerate(task.parties)
         for letter in range(party.letters)
     }
     if any(each[letter][0] not in own for each in generators for letter in own):
+        assert isinstance(matrix, MomentMatrix)
+        basis = matrix.basis
         size = basis.level.size(wide_parties(task.parties))
         growth = (size / matrix.size) ** 2
         affordable = (
@@ -76,9 +82,11 @@ def find(matrix: MomentMatrix, stop: Callable[[], bool] = bool) -> "Symmetry | N
                 return found
         generators = group_of(task, basis.level, stop, shifts=False)[0]
     generators = [{own[k]: (own[each[k][0]], each[k][1]) for k in own} for each in generators]
-    moves = (
-        _moves(generators, basis, [basis.words[row] for row in matrix.rows]) if generators else []
-    )
+    if isinstance(matrix, Localized):
+        moves = [move for each in generators if (move := move_on_blocks(matrix, each))]
+    else:
+        words = [matrix.basis.words[row] for row in matrix.rows] if generators else []
+        moves = _moves(generators, matrix.basis, words)
     return Symmetry(matrix, moves, None) if moves and not stop() else None
 
 
@@ -103,22 +111,33 @@ class Symmetry:
         completeness: Equalities on the unknowns, which say that an input's projectors sum to 1.
     """
 
-    def __init__(self, matrix: MomentMatrix, moves: list[Move], wide: Widening | None) -> None:
-        self._moves, self._wide, self.is_wide = moves, wide, wide is not None
-        self._labels, count = matrix.labels, len(matrix.costs)
+    def __init__(
+        self, matrix: MomentMatrix | Localized, moves: list[Move], wide: Widening | None
+    ) -> None:
+        """The ``moves`` go on over the rows of any localizing matrices."""
+        assert matrix.signed_labels
+        self._signs: Array | None
+        (self._labels, self._signs), count = matrix.signed_labels, len(matrix.costs)
+        n = wide.basis.size if wide else matrix.size
+        self._further = [Move(to[n:] - n, flip[n:]) for to, flip in moves]
+        self._moves = moves = [Move(to[:n], flip[:n]) for to, flip in moves]
+        self._wide, self.is_wide = wide, wide is not None
         self.embedding: Indices = np.arange(count)
         if wide:
-            keys, places = wide.basis.labelled(np.arange(wide.basis.size))
+            narrow, (keys, places) = self._labels, wide.basis.labelled(np.arange(wide.basis.size))
             self._labels = places % (count := len(keys) + 1)
             self.embedding[:] = count - 1
-            self.embedding[matrix.labels] = self._labels[np.ix_(wide.places, wide.places)]
+            self.embedding[narrow] = self._labels[np.ix_(wide.places, wide.places)]
         self.is_dense = (self._labels.size // 4 + len(matrix.signs)) * count <= _DENSE_ENTRIES
+        self.is_dense &= self._signs is None
         entries = np.zeros(count, dtype=int)
         entries[self._labels.ravel()] = np.arange(self._labels.size)
         i, j = np.divmod(entries[:-1], len(self._labels))
-        orbits = Orbits.of(
-            [Move(self._labels[to[i], to[j]], flip[i] ^ flip[j]) for to, flip in moves]
-        )
+        on_moments = [Move(self._labels[to[i], to[j]], flip[i] ^ flip[j]) for to, flip in moves]
+        if self._signs is not None:
+            for (to, _), (_, flips) in zip(moves, on_moments, strict=True):
+                flips ^= self._signs[i, j] != self._signs[to[i], to[j]]
+        orbits = Orbits.of(on_moments)
         used = np.flatnonzero(orbits.signs)
         firsts, unknowns = np.unique(orbits.firsts[used], return_inverse=True)
         self._places = entries[firsts]
@@ -153,7 +172,8 @@ class Symmetry:
     @cached_property
     def blocks(self) -> list[Block]:
         generic = np.random.default_rng(0).standard_normal(self.span.shape[1])
-        return decomposition(self._moves, self._groups, (self.span @ generic)[self._labels])
+        sample = (self.span @ generic)[self._labels] * (1.0 if self._signs is None else self._signs)
+        return decomposition(self._moves, self._groups, sample)
 
     def widened(self, matrix: Array) -> Array:
         return self._wide.expansion @ matrix @ self._wide.expansion.T if self._wide else matrix
@@ -169,6 +189,7 @@ class Symmetry:
             left, right = np.nonzero(p[:, np.newaxis] <= q)
             packed = (p * (2 * size - p - 1) // 2)[left] + q[right]
             values = reader[i, p][left] * basis[j, q][right]
+            values *= 1.0 if self._signs is None else self._signs[i[left], j[right]]
             shape = size * (size + 1) // 2, self.span.shape[0]
             rows = matrices.assembled(
                 values, packed, self._labels[i[left], j[right]], shape, self.is_dense
@@ -186,13 +207,15 @@ class Symmetry:
 
     @cached_property
     def _entries(self) -> Orbits:
-        size = np.int32(len(self._labels))
-        return Orbits.of(
-            [
-                Move(np.add.outer(to * size, to).ravel(), np.bitwise_xor.outer(flip, flip).ravel())
-                for to, flip in self._moves
-            ]
-        )
+        return Orbits.of_entries(self._moves)
+
+    def averaged(self, localizing: list[Array]) -> list[Array]:
+        """The duals of the localizing matrices, which are not split, made invariant."""
+        if not localizing:
+            return []
+        whole = Orbits.of_entries(self._further).average(block_diag(*localizing))
+        ends = np.cumsum([0, *map(len, localizing)])
+        return [whole[start:end, start:end] for start, end in pairwise(ends)]
 
     def lifted(self, parts: Sequence[tuple[int, Indices, Array]]) -> Array:
         """The invariant dual matrix that has, for each (block, its rows, matrix), that matrix."""

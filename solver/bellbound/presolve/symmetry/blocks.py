@@ -10,6 +10,8 @@ from bellbound.support.numerics import Array, Indices, sums_by
 _SAMPLED_ELEMENTS = 40
 _SAME_EIGENVALUE = 1e-9
 
+Relabelling = dict[tuple[int, int], tuple[tuple[int, int], bool]]  # a letter's image, and its flip
+
 
 class Move(NamedTuple):
     """Item i goes to ``images[i]``, and changes its sign where ``flips[i]`` is 1."""
@@ -38,6 +40,15 @@ class Orbits(NamedTuple):
         for images, flips in moves:
             vanishes[firsts[codes != codes[images] ^ flips]] = True
         return cls(firsts, np.where(vanishes[firsts], 0, 1 - 2 * (codes & 1)).astype(np.int8))
+
+    @classmethod
+    def of_entries(cls, moves: list[Move]) -> "Orbits":
+        """Those of a matrix's entries, if its rows and its columns are moved alike."""
+        size = np.int32(len(moves[0].images))
+        pairs = (
+            (np.add.outer(to * size, to), np.bitwise_xor.outer(flip, flip)) for to, flip in moves
+        )
+        return cls.of([Move(images.ravel(), flips.ravel()) for images, flips in pairs])
 
     def average(self, values: Array) -> Array:
         sums = np.bincount(self.firsts, self.signs * values.ravel())

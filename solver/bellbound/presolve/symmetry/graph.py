@@ -6,7 +6,7 @@ Every term of the objective and of the constraints is an edge, coloured by its c
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -61,6 +61,7 @@ class _Builder:
     def __init__(self, task: Task, level: Level, shifts: bool) -> None:
         self.task, self.parties = task, task.parties
         polynomials = [task.objective, *(condition.excess for condition in task.conditions)]
+        polynomials += [*task.identities, *task.semidefinite]
         # With P = 1/d + Q a term has one form whichever outcome is last. A product of one
         # party's projectors would need reducing again, so there the last outcomes stay.
         self.centred = not any(
@@ -132,20 +133,25 @@ class _Builder:
             )
             yield tuple(sorted(edge)), value * math.prod(share for _, share in choice)
 
-    def _add_terms(self, terms: Terms, constant: float, owners: list[tuple[int, float]]) -> None:
-        total: dict[Edge, float] = defaultdict(float, {(): 2 * constant})
+    def _add_terms(
+        self,
+        terms: Terms,
+        constant: float,
+        owners: list[tuple[int, float]],
+        sides: Sequence[int] = (0, 1),
+    ) -> None:
+        """The sum of these ``sides``, of which 0 is the polynomial and 1 its adjoint."""
+        total: dict[Edge, float] = defaultdict(float, {(): len(sides) * constant})
         for word, value in zip(terms.words, terms.values.tolist(), strict=True):
-            for each in (word, reduced(adjoint(word, self.parties), self.parties) or ()):
-                for edge, share in self._expanded(each, value):
+            both = word, reduced(adjoint(word, self.parties), self.parties) or ()
+            for side in sides:
+                for edge, share in self._expanded(both[side], value):
                     total[edge] += share
         largest = max(map(abs, total.values())) or 1.0
         for (owner, sign), (edge, value) in product(owners, total.items()):
             self.edges.append((((owner, 0), *edge), sign * value / largest))
 
     def _table_edges(self, table: Inequality) -> tuple[Indices, Array]:
-        sizes = np.diff([*self.first, len(self.points)]) + 1
-        if math.prod(sizes.tolist()) > 10 * _MOST_EDGES:
-            raise _TooManyEdgesError
         values = table.normalised()
         for party in self.parties:
             rest = values.shape[1:]
@@ -167,7 +173,11 @@ class _Builder:
         return np.where(places, places - 1 + self.first, NO_NODE), values[tuple(places.T)]
 
     def graph(self) -> Graph:
-        objective = self.task.objective
+        objective, sizes = self.task.objective, np.diff([*self.first, len(self.points)]) + 1
+        if isinstance(objective, Inequality) and math.prod(sizes.tolist()) > 10 * _MOST_EDGES:
+            if np.count_nonzero(objective.coefficients) > _MOST_EDGES // 8:
+                raise _TooManyEdgesError
+            objective = Terms.of(objective.polynomial(), self.parties)  # many parties, few terms
         table, table_values = np.zeros((0, 0), dtype=int), np.zeros(0)
         if isinstance(objective, Terms):
             self._add_terms(objective, 0.0, [(self._node("objective"), 1.0)])
@@ -176,6 +186,10 @@ class _Builder:
         for excess, relation in self.task.conditions:
             signs = {"=": (1.0, -1.0), ">=": (1.0,), "<=": (-1.0,)}[relation]
             self._add_terms(excess, excess.constant, [(self._node("sign"), s) for s in signs])
+        for h in self.task.semidefinite:
+            self._add_terms(h, h.constant, [(self._node("positive"), 1.0)])
+        for h, side in product(self.task.identities, (0, 1)):
+            self._add_terms(h, h.constant, [(self._node("zero"), s) for s in (1.0, -1.0)], [side])
 
         listed = [edge for edge in self.edges if abs(edge[1]) > _EQUAL]
         width = max(table.shape[1], *(len(edge) for edge, _ in listed))

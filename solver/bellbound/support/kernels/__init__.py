@@ -22,6 +22,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the argument
     "advance": (None, c_void_p, c_void_p),
     "products": (None, c_void_p, c_void_p, *[c_int] * 4, c_void_p, c_void_p),
     "label": (c_int64, c_int, c_int64, *[c_void_p] * 6),
+    "rewrite": (None, c_int64, *[c_int] * 3, *[c_void_p] * 7),
     "sweep": (c_int, c_void_p, c_int, c_int, c_void_p, c_int, c_double, c_int),
     "descend": (None, c_void_p, c_int, c_int),
     "eigensystems": (None, c_void_p, c_int64, c_int, c_int, c_void_p, c_void_p),

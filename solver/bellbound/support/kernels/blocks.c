@@ -22,13 +22,13 @@ static void each_block(Path *p, Job job) {
     else BLOCKS(b) job.task(p, b, p->room, &job);
 }
 
-static void frame_of(const Path *p, Block *b, const Room *room, const Job *job) {
+static void scaling_of(const Path *p, Block *b, const Room *room, const Job *job) {
     int64_t n = b->n, side = b->side;
-    double *turned = p->turned + b->full, *frame = p->frame + b->full;
+    double *turned = p->turned + b->full, *scaling = p->scaling + b->full;
     b->down = -1;
     if (cholesky(n, turned)) return;
-    transpose(n, turned, frame);
-    product(n, p->plain + b->full, frame, room->right, 0);
+    transpose(n, turned, scaling);
+    product(n, p->plain + b->full, scaling, room->right, 0);
     product(n, turned, room->right, room->left, 1);
     mirror(n, room->left);
     if (!isfinite(dot(side * side, room->left, room->left))) return;
@@ -38,46 +38,46 @@ static void frame_of(const Path *p, Block *b, const Room *room, const Job *job) 
         double factor = b->whitening[i] = 1 / sqrt(b->lambda[i] = sqrt(b->lambda[i]));
         EACH(j, side) turned[i * side + j] *= factor;
     }
-    transpose(n, turned, frame);
-    product(n, frame, turned, p->kept + b->full, 1);
+    transpose(n, turned, scaling);
+    product(n, scaling, turned, p->kept + b->full, 1);
     mirror(n, p->kept + b->full);
     b->down = 0;
 }
 
-/* From X in `turned` and S in `plain`, the frames R in which both are one diagonal matrix, and
+/* From X in `turned` and S in `plain`, Nesterov and Todd's scalings R, under which both are one diagonal matrix, and
  * W = R R' in `kept`. Fails outside the cone. */
-int find_frames(Path *p) {
-    each_block(p, (Job){frame_of});
+int find_scalings(Path *p) {
+    each_block(p, (Job){scaling_of});
     BLOCKS(b) if (b->down) return 1;
     NUMBERS(r) {
         double x = p->turned[r], s = p->plain[r];
         if (!(x > 0 && s > 0)) return 1;
-        CENTRE(r) = sqrt(x * s), p->kept[r] = p->frame[r] = sqrt(x / s);
+        CENTRE(r) = sqrt(x * s), p->kept[r] = p->scaling[r] = sqrt(x / s);
     }
     return 0;
 }
 
-static void into_frame(const Path *p, Block *b, const Room *room, const Job *job) {
-    product(b->n, p->plain + b->full, p->frame + b->full, room->right, 0);
+static void scale_block(const Path *p, Block *b, const Room *room, const Job *job) {
+    product(b->n, p->plain + b->full, p->scaling + b->full, room->right, 0);
     product(b->n, p->turned + b->full, room->right, job->whole + b->full, 1);
     mirror(b->n, job->whole + b->full);
 }
 
 /* whole = R' plain R */
-void inward(Path *p, double *whole) {
-    each_block(p, (Job){into_frame, whole});
-    NUMBERS(r) whole[r] = p->frame[r] * p->plain[r];
+void to_scaled(Path *p, double *whole) {
+    each_block(p, (Job){scale_block, whole});
+    NUMBERS(r) whole[r] = p->scaling[r] * p->plain[r];
 }
 
-static void out_of_frame(const Path *p, Block *b, const Room *room, const Job *job) {
+static void unscale_block(const Path *p, Block *b, const Room *room, const Job *job) {
     product(b->n, job->whole + b->full, p->turned + b->full, room->right, 0);
-    product(b->n, p->frame + b->full, room->right, p->plain + b->full, 1);
+    product(b->n, p->scaling + b->full, room->right, p->plain + b->full, 1);
 }
 
 /* The lower triangles of plain = R whole R' */
-void outward(Path *p, double *whole) {
-    each_block(p, (Job){out_of_frame, whole});
-    NUMBERS(r) p->plain[r] = p->frame[r] * whole[r];
+void from_scaled(Path *p, double *whole) {
+    each_block(p, (Job){unscale_block, whole});
+    NUMBERS(r) p->plain[r] = p->scaling[r] * whole[r];
 }
 
 static void ends_of(const Path *p, Block *b, const Room *room, const Job *job) {

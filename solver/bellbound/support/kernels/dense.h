@@ -9,7 +9,7 @@
 #define PADDED(n) ROUND_UP(n, 4)
 #define SMALL 160 /* rows; beyond, LAPACK is the faster */
 
-typedef struct { /* SciPy's, in the order of ROUTINES in sdp/compiled.py */
+typedef struct { /* SciPy's, in the order of ROUTINES in sdp/interior_point/compiled.py */
     void (*gemm)(char *, char *, int *, int *, int *, double *, const double *, int *, const double *,
                  int *, double *, double *, int *);
     void (*potrf)(char *, int *, double *, int *, int *);

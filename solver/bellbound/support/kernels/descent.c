@@ -1,4 +1,4 @@
-/* L-BFGS on the augmented Lagrangian of a tiled program. sdp/descent.py has the same in NumPy. */
+/* L-BFGS on the augmented Lagrangian of a tiled program. sdp/low_rank/descent.py has the same in NumPy. */
 #include "team.h"
 #ifdef __AVX__
 #include <immintrin.h>
@@ -12,7 +12,7 @@ typedef struct { /* some slots, by rows. Its rows and its columns are listed in 
     int64_t first_slot, first_row, rows, first_column, columns, is_square, member;
 } Rectangle;
 
-typedef struct { /* as _Given in sdp/descent.py */
+typedef struct { /* as _Given in sdp/low_rank/descent.py */
     int64_t size, rank, slots, moment_count, rectangle_count, class_count, memory, steps, pairs;
     double penalty, dual_step, scale;
     const Rectangle *rectangles;

@@ -1,13 +1,13 @@
-/* One step of the primal-dual interior-point method, on either side of the Newton system.
+/* One step of the primal-dual interior-point method, on either side of the Schur complement.
  *
  * The direction is that of Nesterov and Todd, with Mehrotra's corrector applied several times. The
  * factorised system preconditions conjugate gradients, so it may be in single precision.
  */
 #include "interior.h"
 
-typedef struct { /* as _Step in sdp/compiled.py */
+typedef struct { /* as _Step in sdp/interior_point/compiled.py */
     double correctors, least_gain, most_gradients, wanted, purity; /* given */
-    double x_step, s_step, gap, gradients, converged, moved, upper, lower, lack; /* found */
+    double x_step, s_step, gap, gradients, converged, moved, upper, lower, infeasibility; /* found */
 } Step;
 
 /* whole += factor times packed, or whole = that */
@@ -44,10 +44,10 @@ static void scale_as_leader(Member *leader, void *path) {
     Path *p = path;
     p->leader = leader;
     unpack(p, 1, p->offset, p->plain, 0);
-    if (p->lack) unpack(p, p->lack, p->added, p->plain, 1);
+    if (p->infeasibility) unpack(p, p->infeasibility, p->added, p->plain, 1);
     expand(p, p->y);
     unpack(p, 1, p->x, p->turned, 0);
-    p->failed = find_frames(p);
+    p->failed = find_scalings(p);
 }
 
 /* Find Nesterov and Todd's scaling at this point. Fails outside the cone. */
@@ -65,7 +65,7 @@ static double along(Path *p, const double *step) {
 }
 
 /* Conjugate gradients: add to `dy`, and to its image `ds`, what takes the residual out of R (. - ds) R'.
- * They end when X would change by less than the root of `close`, in the frame, and the residual is
+ * They end when X would change by less than the root of `close`, once scaled, and the residual is
  * below `small`. Returns whether they did. */
 static int refine(Path *p, Step *step, double *dy, double *ds, double close, double small) {
     int m = p->unknowns;
@@ -78,14 +78,14 @@ static int refine(Path *p, Step *step, double *dy, double *ds, double close, dou
         EACH(k, m) p->search[k] = p->solved[k] + (count ? size / before * p->search[k] : 0);
         memset(p->plain, 0, WHOLE);
         expand(p, p->search);
-        inward(p, p->image);
+        to_scaled(p, p->image);
         double length = size / dot(p->full, p->image, p->image);
         add_to(m, dy, length, p->search);
         add_to(p->full, ds, length, p->image);
         step->gradients++, before = size;
         /* A step of nearly full length shows that the factor is good along it. */
         if (size * fabs(length - 1) < close) return 1;
-        outward(p, p->image);
+        from_scaled(p, p->image);
         memset(p->applied, 0, sizeof(double) * m);
         collect(p, p->applied);
         add_to(m, p->residual, -length, p->applied);
@@ -100,9 +100,9 @@ static void add_centre(Path *p, double *whole, double factor) {
 /* Improve dy and ds until X = R (target - ds) R' has no residual, and set dx to match. */
 static int solve(Path *p, Step *step, double close) {
     memcpy(p->residual, p->costs, sizeof(double) * p->unknowns);
-    if (step->gradients || p->lack) {
+    if (step->gradients || p->infeasibility) {
         EACH(k, p->full) p->dx[k] = p->target[k] - p->ds[k];
-        outward(p, p->dx);
+        from_scaled(p, p->dx);
         collect(p, p->residual);
     }
     int converged = refine(p, step, p->dy, p->ds, close, INFINITY);
@@ -116,7 +116,7 @@ static void purify(Path *p, Step *step, double small) {
     EACH(k, p->full) p->dx[k] = step->x_step * p->kept[k];
     add_centre(p, p->dx, 1);
     memcpy(p->residual, p->costs, sizeof(double) * p->unknowns);
-    outward(p, p->dx);
+    from_scaled(p, p->dx);
     collect(p, p->residual);
     memset(p->ds, 0, WHOLE);
     if (!(step->converged = refine(p, step, p->dy, p->ds, 0, small))) return;
@@ -130,7 +130,7 @@ static double gap_after(Path *p, double gap, double x_step, double s_step) {
 
 /* X += its step, y += its step, and both objectives. */
 static void move(Path *p, Step *step) {
-    outward(p, p->kept);
+    from_scaled(p, p->kept);
     double *x = p->x, upper = 0;
     const double *offset = p->offset;
     for (Block *b = p->block; b < p->block + p->blocks + p->numbers; b++)
@@ -138,7 +138,7 @@ static void move(Path *p, Step *step) {
             upper += (1 + (j > i)) * *offset++ * (*x += step->x_step * p->plain[b->full + j * b->side + i]);
     add_to(p->unknowns, p->y, step->s_step, p->kept_dy);
     EACH(k, p->unknowns) p->given_y[p->order[k]] = p->y[k];
-    step->lack = p->lack *= 1 - step->s_step;
+    step->infeasibility = p->infeasibility *= 1 - step->s_step;
     step->upper = upper, step->lower = dot(p->unknowns, p->costs, p->y);
 }
 
@@ -147,9 +147,9 @@ static void move(Path *p, Step *step) {
 static double predict(Path *p, Step *step, double gap, double rows) {
     memset(p->dy, 0, sizeof(double) * p->unknowns);
     memset(p->target, 0, WHOLE);
-    if (p->lack) { /* each step closes the distance from S to F(y) */
-        unpack(p, -p->lack, p->added, p->plain, 0);
-        inward(p, p->ds);
+    if (p->infeasibility) { /* each step closes the distance from S to F(y) */
+        unpack(p, -p->infeasibility, p->added, p->plain, 0);
+        to_scaled(p, p->ds);
     } else memset(p->ds, 0, WHOLE);
     solve(p, step, 0.15 * gap / rows);
     double down = -1, up = 0;
@@ -160,7 +160,7 @@ static double predict(Path *p, Step *step, double gap, double rows) {
     return fmin(fmax(aim, fmin(0.05 * step->wanted / gap, 0.5)), 1); /* farther only costs digits */
 }
 
-/* With the Newton system factorised: the predictor, the correctors, and the move. The constants
+/* With the Schur complement factorised: the predictor, the correctors, and the move. The constants
  * are those of a search for the least time on the suite's tuning seeds. Returns whether it moved. */
 static int take_step(Path *p, Step *step) {
     double rows = p->numbers, gap = along(p, NULL), best = INFINITY;
@@ -177,7 +177,7 @@ static int take_step(Path *p, Step *step) {
         relative(p, p->dx, &x_least, NULL);
         relative(p, p->ds, &s_least, NULL);
         double x_step = -share / x_least, s_step = -share / s_least, lacking = 1 - fmin(x_step, s_step);
-        double left = fmax(gap_after(p, gap, x_step, s_step) / gap, p->lack ? lacking : 0) + 0.015 * lacking;
+        double left = fmax(gap_after(p, gap, x_step, s_step) / gap, p->infeasibility ? lacking : 0) + 0.015 * lacking;
         /* On the way to a ray the gap must grow, so a far longer step beats a very short one. */
         double longest = fmax(step->x_step, step->s_step);
         if (count && !(left < best) && !(longest < 0.2 && fmax(x_step, s_step) > 3 * longest)) break;

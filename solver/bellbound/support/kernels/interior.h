@@ -1,8 +1,8 @@
-/* The state of the interior-point method. sdp/interior.py is the same method in NumPy. */
+/* The state of the interior-point method. sdp/interior_point/reference.py is the same method in NumPy. */
 #include "dense.h"
 #include "team.h"
 
-#define VECTORS 2 /* in one column of a panel of the Newton system */
+#define VECTORS 2 /* in one column of a panel of the Schur complement */
 #define COLUMN_BYTES (VECTORS * VECTOR_BYTES)
 
 typedef struct { /* a positive matrix, or a number as one of size 1 */
@@ -14,7 +14,7 @@ typedef struct { /* a positive matrix, or a number as one of size 1 */
     float *single_values;
     /* A slot is an entry that some unknown uses. Those up to k use only the first needed[k]. */
     int *needed, *slot_row, *slot_column;
-    double *lambda, *whitening; /* X and S in the frame in which both are diagonal; 1 / its root */
+    double *lambda, *whitening; /* X and S under the scaling at which both are diagonal; 1 / its root */
     double down, up;            /* what the last job on it found */
 } Block;
 
@@ -33,20 +33,20 @@ typedef struct {
     Block *block; /* and then the numbers */
     Triplet *triplet;
     const double *offset, *added; /* the caller's */
-    double *x, *given_y, lack;
+    double *x, *given_y, infeasibility;
     /* Unknowns go by group, and those with many entries first. `reach` is the first unknown that
      * shares a block with this one, and `order` its place among the caller's. */
     int *order, *reach;
     double *y, *costs, *dy, *kept_dy, *residual, *search, *solved, *applied;
     /* Whole matrices, block after block, and then the numbers. */
-    double *frame, *turned, *plain, *target, *ds, *dx, *image, *kept, *centre;
+    double *scaling, *turned, *plain, *target, *ds, *dx, *image, *kept, *centre;
     int block_threads;
     Member *leader;
     Room *room;
-    /* The Newton system; see newton.c. */
+    /* The Schur complement; see schur.c. */
     int threads, single, end, panels, next_panel, broken, *first_column, *is_done, solved_panels;
     int64_t *panel_at, room_bytes;
-    double ridge;
+    double regularisation;
     void *system, *weight, *pivots, *vector, *sums;
     char *rooms;
     void *pool[16];
@@ -64,11 +64,11 @@ typedef struct {
 INLINE int team_of(const Path *p) { return MAX(p->block_threads, p->unknowns < SHARED_SOLVES_FROM ? 1 : p->threads); }
 
 /* blocks.c */
-int find_frames(Path *p);
-void inward(Path *p, double *whole);
-void outward(Path *p, double *whole);
+int find_scalings(Path *p);
+void to_scaled(Path *p, double *whole);
+void from_scaled(Path *p, double *whole);
 void relative(Path *p, double *step, double *down, double *up);
 double checked(Path *p, double *step, double length, double margin);
 void correct(Path *p, double mu, double weight);
-/* newton.c */
+/* schur.c */
 void precondition(Path *p, const double *right, double *solved);

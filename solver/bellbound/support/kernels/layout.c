@@ -1,11 +1,11 @@
 /* Set up the interior-point method's state: its room, and each block's entries by unknown. */
 #include "interior.h"
 
-typedef struct { /* as _Given in sdp/compiled.py */
+typedef struct { /* as _Given in sdp/interior_point/compiled.py */
     int64_t blocks, numbers, unknowns, triplets, threads, block_threads;
     const int64_t *sizes, *entry, *unknown, *group;
     const double *value, *offset, *costs, *added;
-    double *x, *y, lack;
+    double *x, *y, infeasibility;
 } Given;
 
 /* Only the pages that are written to count as memory in use, so most room is not cleared. */
@@ -47,8 +47,39 @@ static void sort_triplets(Path *p, const Given *g, int *sorted, int *spare, int6
     EACH(e, p->triplets) p->triplet[e].unknown = keys[sorted[e]];
 }
 
-static void number_slots(Path *p, Block *b, int *slot_of) {
+typedef struct {
+    int row, column, slot;
+    double value;
+} Entry;
+
+static int by_row(const void *a, const void *b) {
+    const Entry *one = a, *other = b;
+    return one->row != other->row ? one->row - other->row : one->column - other->column;
+}
+
+/* The assembly costs as many layers as an unknown has rows, so an entry goes to the busier of its two. */
+static void cover(Block *b, int from, int to, int *degrees) {
+    int is_turned = 0;
+    for (int e = from; e < to; e++) degrees[b->row[e]] = degrees[b->column[e]] = 0;
+    for (int e = from; e < to; e++) degrees[b->row[e]]++, degrees[b->column[e]]++;
+    for (int e = from; e < to; e++) is_turned |= degrees[b->column[e]] > 2 * degrees[b->row[e]];
+    Entry *entries = is_turned ? malloc(sizeof(Entry) * (to - from)) : NULL;
+    if (!entries) return;
+    for (int e = from; e < to; e++) {
+        int i = b->row[e], j = b->column[e], turns = degrees[j] > 2 * degrees[i];
+        entries[e - from] = (Entry){turns ? j : i, turns ? i : j, b->slot[e], b->values[e]};
+    }
+    qsort(entries, to - from, sizeof(Entry), by_row);
+    for (int e = from; e < to; e++) {
+        b->row[e] = entries[e - from].row, b->column[e] = entries[e - from].column, b->slot[e] = entries[e - from].slot;
+        b->single_values[e] = (float)(b->values[e] = entries[e - from].value);
+    }
+    free(entries);
+}
+
+static void number_slots(Path *p, Block *b, int *slot_of, int *degrees) {
     EACH(k, b->touching) {
+        if (b->start[k + 1] - b->start[k] > 2) cover(b, b->start[k], b->start[k + 1], degrees);
         int rows = 0;
         for (int e = b->start[k]; e < b->start[k + 1]; e++) {
             int *slot = slot_of + b->slot[e];
@@ -98,7 +129,7 @@ static void list_entries(Path *p, const Given *g, const int *sorted, int *spare,
         b->single_values[place] = (float)(b->values[place] = 2 * t->half);
     }
     memset(spare, 0, sizeof(int) * p->length);
-    EACH(index, all) number_slots(p, p->block + index, spare);
+    EACH(index, all) number_slots(p, p->block + index, spare, spare + row);
 }
 
 static void take_matrices(Path *p, const Given *g) {
@@ -115,7 +146,7 @@ static void take_matrices(Path *p, const Given *g) {
     p->room = taken(p, sizeof(Room) * team_of(p), 0);
     if (p->failed) return;
     EACH(k, team_of(p)) p->room[k] = (Room){own, own + square, own + 2 * square}, own += each;
-    double **whole[] = {&p->frame, &p->turned, &p->plain, &p->target, &p->ds, &p->dx, &p->image, &p->kept};
+    double **whole[] = {&p->scaling, &p->turned, &p->plain, &p->target, &p->ds, &p->dx, &p->image, &p->kept};
     double **vectors[] = {&p->y, &p->costs, &p->dy, &p->kept_dy, &p->residual, &p->search, &p->solved, &p->applied};
     int **lists[] = {&p->order, &p->reach, &p->first_column, &p->is_done};
     EACH(k, 8) *whole[k] = room, room += full;
@@ -129,7 +160,7 @@ static void take_matrices(Path *p, const Given *g) {
     p->centre = room - p->numbers;
 }
 
-/* The Newton system's room is that for double precision, whose panels are the narrower. */
+/* The Schur complement's room is that for double precision, whose panels are the narrower. */
 static void take_system(Path *p) {
     int64_t width = COLUMN_BYTES / sizeof(float), m = ROUND_UP(p->unknowns, width), columns = 0;
     for (int64_t first = 0; first < m; first += width) {
@@ -146,7 +177,7 @@ EXPORT Path *set_up(const Given *g) {
     if (!p) return NULL;
     p->blocks = g->blocks, p->numbers = g->numbers, p->unknowns = g->unknowns, p->triplets = g->triplets;
     p->threads = g->threads, p->block_threads = g->block_threads;
-    p->offset = g->offset, p->added = g->added, p->x = g->x, p->given_y = g->y, p->lack = g->lack;
+    p->offset = g->offset, p->added = g->added, p->x = g->x, p->given_y = g->y, p->infeasibility = g->infeasibility;
     p->block = taken(p, sizeof(Block) * (p->blocks + p->numbers), 0);
     p->triplet = taken(p, sizeof(Triplet) * p->triplets, 0);
     if (!p->failed) take_matrices(p, g);

@@ -1,4 +1,4 @@
-/* The body of newton.c, which includes it once for each precision. */
+/* The body of schur.c, which includes it once for each precision. */
 
 INLINE Real *OWN(panel)(const Path *p, int index) { return (Real *)p->system + p->panel_at[index]; }
 
@@ -78,7 +78,7 @@ static void OWN(assemble)(const Path *p, int index, Real *room) {
     }
     EACH(t, WIDTH) {
         Real *diagonal = panel + (low + t) * WIDTH + t;
-        *diagonal = low + t < p->unknowns ? (Real)(*diagonal * (1 + p->ridge)) : 1;
+        *diagonal = low + t < p->unknowns ? (Real)(*diagonal * (1 + p->regularisation)) : 1;
     }
 }
 

@@ -1,4 +1,4 @@
-/* Sweeps of Burer and Monteiro's method. sdp/burer_monteiro.py has the same in NumPy. */
+/* Sweeps of Burer and Monteiro's method. sdp/low_rank/sweeps.py has the same in NumPy. */
 #include "team.h"
 
 #define LANES (VECTOR_BYTES / 4)

@@ -64,3 +64,70 @@ EXPORT int64_t label(int parties, int64_t n, const int64_t *words, const int64_t
     free(room);
     return distinct;
 }
+
+/* Operator identities as rules; npa/algebra.py has the reference. A word is padded with -1. */
+typedef struct {
+    int letters, image_width;
+    const int *pairs, *adjoints, *trie, *signs, *images; /* the last two by the trie's node */
+} Rules;
+enum { KEEP, SWAP, MERGE, CANCEL, VANISH }; /* what the parties' own rules do to two letters */
+enum { NO_RULE = -2, A_SUM = 2 };           /* beside the signs -1, 0 and 1 */
+
+static void splice(int *word, int *length, int start, int end, const int *image) {
+    int at = start;
+    while (image && *image >= 0) word[at++] = *image++;
+    memmove(word + at, word + end, sizeof(int) * (*length - end));
+    *length -= end - at;
+}
+
+/* Rewrite at the first place, by the shortest rule, until none applies. Returns the sign. */
+static int normalise(const Rules *r, int *word, int *length) {
+    for (int sign = 1;;) {
+        for (int k = 0; k + 1 < *length;) {
+            int action = r->pairs[word[k] * r->letters + word[k + 1]], first = word[k];
+            if (action == VANISH) return 0;
+            if (action == SWAP) word[k] = word[k + 1], word[k + 1] = first;
+            else if (action != KEEP) splice(word, length, k, k + 1 + (action == CANCEL), NULL);
+            k = action == KEEP ? k + 1 : MAX(k - 1, 0);
+        }
+        int node = 0, start = -1, end = 0;
+        while (!node && ++start < *length) {
+            end = start;
+            do node = end < *length ? r->trie[node * r->letters + word[end++]] : 0;
+            while (node && r->signs[node] == NO_RULE);
+        }
+        if (!node) return sign;
+        if (r->signs[node] == A_SUM || !r->signs[node]) return r->signs[node];
+        splice(word, length, start, end, r->images + node * r->image_width);
+        sign *= r->signs[node];
+    }
+}
+
+/* A word has the real part of its adjoint, so the earlier of the two names their moment. */
+static int moment_of(const Rules *r, int *word, int *length, int *other) {
+    int sign = normalise(r, word, length);
+    while (sign && sign != A_SUM) {
+        int count = *length;
+        EACH(k, count) other[k] = r->adjoints[word[count - 1 - k]];
+        int factor = normalise(r, other, &count), order = count - *length;
+        if (!factor || factor == A_SUM) return factor;
+        for (int k = 0; !order && k < count; k++) order = other[k] - word[k];
+        if (order >= 0) return order || factor > 0 ? sign : 0;
+        memcpy(word, other, sizeof(int) * (*length = count));
+        sign *= factor;
+    }
+    return sign;
+}
+
+/* Turn each word into its moment's, and give its sign. With no sign, the word is left empty. */
+EXPORT void rewrite(int64_t count, int width, int letters, int image_width, int *words, int *signs, const int *pairs,
+                    const int *adjoints, const int *trie, const int *rule_signs, const int *images) {
+    Rules rules = {letters, image_width, pairs, adjoints, trie, rule_signs, images};
+    int other[width];
+    EACH(index, count) {
+        int *word = words + index * width, length = 0;
+        EACH(k, width) if (word[k] >= 0) word[length++] = word[k];
+        signs[index] = moment_of(&rules, word, &length, other);
+        for (int k = abs(signs[index]) == 1 ? length : 0; k < width; k++) word[k] = -1;
+    }
+}

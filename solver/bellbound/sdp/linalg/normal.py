@@ -1,0 +1,81 @@
+"""Least squares with a program's operator, which projects onto either side's affine set."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bellbound.support import matrices
+from bellbound.support.matrices import Matrix
+from bellbound.support.numerics import TINY, Array, add_to_diagonal
+
+_MOST_WORK = 5e10  # of a factorisation, which no time limit can cut short
+_MOST_GRADIENTS = 300
+_DENSE_SHARE = 0.02  # of nonzero entries, from which the factor would fill in anyway
+
+
+def definite_solver(gram: Matrix, regularisation: float) -> Callable[[Array], Array]:
+    """For a matrix with a unit diagonal, which is raised until it is definite."""
+    size = gram.shape[0]
+    for added in regularisation * 100.0 ** np.arange(5):
+        if matrices.is_dense(gram) or gram.nnz > _DENSE_SHARE * size**2:
+            add_to_diagonal(raised := np.array(matrices.as_dense(gram)), added)
+            factor, failed = lapack.dpotrf(raised.T, lower=1, overwrite_a=1)
+            if not failed:
+                return lambda right: np.asarray(lapack.dpotrs(factor, right, lower=1)[0])
+            continue
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import splu
+
+        try:
+            options, raised = {"SymmetricMode": True}, (gram + added * eye_array(size)).tocsc()
+            solve: Callable[[Array], Array] = splu(
+                raised, "MMD_AT_PLUS_A", 0.0, options=options
+            ).solve
+        except RuntimeError:  # a pivot is zero, so the diagonal is raised further
+            continue
+        return solve
+    raise np.linalg.LinAlgError("a system of normal equations is singular")
+
+
+def _by_gradients(rows: Matrix) -> Callable[[Array], Array]:
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    gram = LinearOperator((rows.shape[0],) * 2, lambda v: rows @ (v @ rows), dtype=float)
+    return lambda right: np.asarray(cg(gram, right, rtol=1e-12, maxiter=_MOST_GRADIENTS)[0])
+
+
+class Normal:
+    """With A = diag(gains) ``operator``, applies A and Aᵀ and solves with AᵀA.
+
+    Moments share no entry, so AᵀA is diagonal but for the few that constraints couple.
+    """
+
+    def __init__(self, operator: Matrix, gains: Array, is_orthogonal: bool = False) -> None:
+        self._forward = matrices.scaled_rows(operator, gains)
+        self._backward = self._forward.T
+        squares = matrices.row_norms(self._backward) ** 2
+        self._compliance = (squares > 0) / np.maximum(squares, TINY)
+        self._coupled = np.zeros(0, dtype=int)
+        if not is_orthogonal:
+            self._roots = np.sqrt(self._compliance)
+            rows = matrices.scaled_rows(self._backward.tocsr(), self._roots)
+            if matrices.gram_work(rows) > _MOST_WORK:
+                self._coupled, self._solve = np.arange(len(squares)), _by_gradients(rows)
+                return
+            gram = matrices.without_noise(matrices.gram(rows))
+            self._coupled = np.flatnonzero((gram != 0).sum(axis=1) > 1)
+            if len(self._coupled):
+                self._solve = definite_solver(gram[self._coupled][:, self._coupled], 1e-14)
+
+    def image(self, y: Array) -> Array:
+        return np.asarray(self._forward @ y)
+
+    def nearest(self, point: Array, pull: Array | float = 0.0) -> Array:
+        """The y that minimises ½‖A y - point‖² - pull·y."""
+        right = self._backward @ point + pull
+        y: Array = right * self._compliance
+        if len(self._coupled):
+            roots = self._roots[self._coupled]
+            y[self._coupled] = roots * self._solve(roots * right[self._coupled])
+        return y

@@ -1,0 +1,130 @@
+"""What a method is: a resumable generator of points, which ends by returning its reason.
+
+It knows neither the best bounds nor the way back from its program. After each point the driver
+sends it the ``Standing``, by which it may tune itself. Values are in normalised units, and leave
+out the objective's constant.
+"""
+
+import math
+import time
+from collections.abc import Generator
+from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
+
+from bellbound.sdp.settings import Settings, WarmStart
+from bellbound.support.numerics import EPS
+
+Found = TypeVar("Found")
+LEAST_TOLERANCE = 1e-9  # a point that cannot be proved feasible may miss by this or by the gap
+_ROUNDING_ROOM = 8.0
+
+
+class OutOfTimeError(Exception):
+    """The time limit passed within one step."""
+
+
+class Clock:
+    """``stop`` says why the search must end, once it must."""
+
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
+        self.stop: Literal["time_limit", "interrupted"] | None = None
+
+    @property
+    def left(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    def is_late(self, ahead: float = 0.0) -> bool:
+        """Whether the time limit has passed, or will have in ``ahead`` seconds."""
+        if not self.stop and self.left <= ahead:
+            self.stop = "time_limit"
+        return bool(self.stop)
+
+    def check(self) -> None:
+        if self.is_late():
+            raise OutOfTimeError
+
+
+class Units(NamedTuple):
+    """How an objective's values are to be read.
+
+    Attributes:
+        scale, largest: A gap is relative to the value, but to no less and no more than these.
+        least: Some feasible point reaches it, so a bound below it shows that there is none.
+    """
+
+    scale: float = 1.0
+    constant: float = 0.0
+    least: float = -math.inf
+    largest: float = math.inf
+
+
+def relative_gap(upper: float, lower: float, scale: float) -> float:
+    """The distance between two bounds, relative to their size or, near zero, to ``scale``."""
+    size = max(abs(upper), abs(lower), scale)
+    return upper / size - lower / size if size else 0.0
+
+
+class Tolerance(NamedTuple):
+    """When two bounds are near enough. The proof checks a matrix of ``size`` rows."""
+
+    gap: float
+    units: Units
+    size: int
+
+    def at(self, value: float) -> float:
+        """How far apart the bounds may end up, if the optimum is near this value.
+
+        The gap must hold with the constant and without it: a large constant would otherwise
+        hide everything else. No gap is chased below what the proofs allow for rounding.
+        """
+        scale, constant, _, largest = self.units
+        size = max(min(abs(value), abs(value + constant), largest), scale)
+        return max(self.gap * size, _ROUNDING_ROOM * (self.size + 2) ** 2 * EPS * abs(value))
+
+    @property
+    def feasibility(self) -> float:
+        return max(min(self.gap, 1e-4), LEAST_TOLERANCE)
+
+
+class Context(NamedTuple):
+    """What a method may know of the solve that it serves. ``threads`` is the most it may use."""
+
+    settings: Settings
+    tolerance: Tolerance
+    clock: Clock
+    threads: int
+
+
+class Standing(NamedTuple):
+    """Where the search stands.
+
+    Attributes:
+        upper: The bound, if the candidate that waits for its proof holds.
+        goal: The bound that would end the search.
+        hoped: The value that the last point hopes to prove.
+        is_final: No other method waits for its turn.
+    """
+
+    upper: float
+    lower: float
+    estimate: float | None
+    goal: float
+    hoped: float
+    is_final: bool
+
+
+class Step(NamedTuple, Generic[Found]):
+    """A point, after so many ``steps`` in all.
+
+    Attributes:
+        role: An "interior" point is taken back only once it may count. A "salvaged" one is proved
+            at once, and one on a "detour" says nothing about the optimum.
+    """
+
+    point: Found
+    steps: int
+    role: Literal["plain", "interior", "salvaged", "detour"] = "plain"
+    warm_start: WarmStart | None = None
+
+
+Method: TypeAlias = Generator[Step[Found], Standing, str]

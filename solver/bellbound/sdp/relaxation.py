@@ -1,0 +1,91 @@
+"""What every relaxation answers for itself.
+
+Each has its way to hold a dual point: as a diagonal, a matrix, or a list of entries. The proof and
+the driver know a relaxation only through these methods.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bellbound.sdp.linalg import cholesky
+from bellbound.support.numerics import TINY, Array, Indices, sum_up
+
+NO_WEIGHTS: Array = np.zeros(0)
+
+
+class Point(NamedTuple):
+    """A dual matrix in a relaxation's coordinates, and a weight for each linear constraint."""
+
+    dual: Array
+    weights: Array = NO_WEIGHTS
+
+
+class Submatrix(NamedTuple):
+    """A symmetric matrix of this size that is zero outside some rows and the same columns."""
+
+    size: int
+    rows: Indices
+    values: Array
+
+    def dense(self) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        matrix[np.ix_(self.rows, self.rows)] = self.values
+        return matrix
+
+
+class Entries(NamedTuple):
+    """A symmetric matrix of this size, by the nonzero entries of its upper triangle."""
+
+    size: int
+    rows: Indices
+    columns: Indices
+    values: Array
+
+    def dense(self) -> Array:
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.rows, self.columns] = matrix[self.columns, self.rows] = self.values
+        return matrix
+
+
+Stored = Array | Submatrix | Entries
+
+
+class RelaxationLike(Protocol):
+    @property
+    def size(self) -> int:
+        """The side of the matrix that is factorised."""
+
+    @property
+    def signs(self) -> Indices:
+        """For each linear constraint, the sign that its weight must have; 0 for any."""
+
+    def diagonal(self, dual: Array) -> Array: ...
+
+    def shifted(self, dual: Array, amount: float | Array) -> Array:
+        """The point with ``amount`` added to its diagonal, in double precision."""
+
+    def is_positive(self, dual: Array) -> bool:
+        """Whether Cholesky's algorithm completes on the dual matrix."""
+
+    def account(self, point: Point) -> list[float]:
+        """Terms whose exact sum bounds the objective, if the dual matrix is positive."""
+
+    def estimate(self, point: Point, shift: float | Array = 0.0) -> float:
+        """Quickly, the bound from a point with no residual after a shift, ignoring rounding."""
+
+    def algebraic(self) -> Point:
+        """A diagonally dominant point, which proves the sum of the coefficients' magnitudes."""
+
+    def slopes(self, weights: Array) -> Array:
+        """How the bound moves with the right side of each of the user's constraints."""
+
+    def stored(self, dual: Array) -> Stored:
+        """The dual as a certificate holds it."""
+
+
+def dual_value(relaxation: RelaxationLike, point: Point) -> float:
+    """The bound, in normalised units, that ``point`` proves if ``is_positive`` holds."""
+    n = relaxation.size
+    slack = n * cholesky.slack(relaxation.diagonal(point.dual))
+    return sum_up(np.array([slack, n * n * TINY, *relaxation.account(point)]))

@@ -1,0 +1,56 @@
+"""How a solve should run. Every question takes the same settings, and hands them on."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from bellbound.support.errors import InputError, non_negative, whole_number
+from bellbound.support.numerics import Array
+
+METHODS = ("auto", "interior_point", "admm", "low_rank", "exile")
+
+
+class WarmStart(NamedTuple):
+    """A point part of the way along a central path, from which a neighbouring program can start.
+
+    The optimum itself is too near the boundary (Gondzio, Math. Program. 83, 125).
+    """
+
+    shape: tuple[object, ...]
+    x: Array
+    y: Array
+    s: Array
+
+
+class Settings(NamedTuple):
+    """As ``bound`` describes them. Times are those of ``perf_counter``."""
+
+    started: float
+    gap: float = 1e-6
+    deadline: float = math.inf
+    threads: int | None = None
+    progress: Callable[[Any], object] | None = None
+    method: str = "auto"
+    rounds: int = 1
+    warm_start: WarmStart | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        gap: float,
+        time_limit: float | None,
+        threads: int | None,
+        progress: object = None,
+        method: str = "auto",
+        rounds: int = 1,
+    ) -> "Settings":
+        started = time.perf_counter()
+        allowance = math.inf if time_limit is None else non_negative("time_limit", time_limit)
+        threads = None if threads is None else whole_number("threads", threads, 1)
+        if progress is not None and not callable(progress):
+            raise InputError("progress must be a function, such as print")
+        if not isinstance(method, str) or method not in METHODS:
+            raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+        gap, rounds = non_negative("gap", gap), whole_number("rounds", rounds, 1)
+        return cls(started, gap, started + allowance, threads, progress, method, rounds)
