@@ -14,10 +14,13 @@ FLAGS = (
     "-O3 -std=gnu11 -fopenmp-simd -fno-math-errno -fno-trapping-math -ffp-contract=fast "
     "-pthread -fPIC -shared -fvisibility=hidden"
 )
-# The first runs on every processor, and tells whether the second can.
+# The first runs on every processor, and tells which of the others can.
 LIBRARIES = {"libkernels.so": ""}
 if sysconfig.get_platform().endswith("x86_64"):
     LIBRARIES["libkernels_avx2.so"] = "-mavx2 -mfma"
+    LIBRARIES["libkernels_avx512.so"] = (
+        "-mavx512f -mavx512vl -mavx512dq -mavx512bw -mfma -mprefer-vector-width=512"
+    )
 
 
 class Kernels(BuildHookInterface):

@@ -211,12 +211,13 @@ def test_descent_takes_the_same_steps(dtype, threads, monkeypatch):
 
 
 @needs_kernels
-def test_the_kernels_for_any_processor_pass_these_tests():
-    if "avx2" not in kernels.library._name:
-        pytest.skip("they are the ones that run")
+@pytest.mark.parametrize(("build", "wider"), [("plain", "_avx"), ("avx2", "_avx512")])
+def test_the_kernels_for_other_processors_pass_these_tests(build, wider):
+    if wider not in kernels.library._name:
+        pytest.skip("no wider ones run here")
     chosen = "labels or factor or eigen or subspace or path_ends or descent or annealing"
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", chosen]
-    done = subprocess.run(command, env=os.environ | {"BELLBOUND_KERNELS": "plain"}, check=False)
+    done = subprocess.run(command, env=os.environ | {"BELLBOUND_KERNELS": build}, check=False)
     assert done.returncode == 0
 
 

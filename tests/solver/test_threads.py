@@ -4,11 +4,11 @@ import threading
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bellbound as bb
 from bellbound.strategies.see_saw import SeeSaw
-from bellbound.support import threads
+from bellbound.support import limits, threads
 
 
 @pytest.mark.parametrize(
@@ -66,3 +66,45 @@ def test_a_solve_leaves_the_blas_as_it_found_it():
     before = threadpool_info()
     assert np.isfinite(bb.bound(bb.catalog.i3322(), 3, threads=2).upper)
     assert threadpool_info()[: len(before)] == before
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if "scipy" in each["filepath"].lower()}
+
+
+def test_a_cap_holds_from_any_thread_and_leaves_the_users_limits_working():
+    def solve():
+        bb.bound(bb.catalog.chsh(), 2, threads=1, progress=lambda _: seen.append(blas_threads()))
+
+    def limit():
+        with threadpool_limits(2):
+            seen.append(blas_threads())
+
+    seen = []
+    with threadpool_limits(2):
+        (worker := threading.Thread(target=solve)).start()
+        worker.join()
+        assert (seen[0], blas_threads()) == ({1}, {2})
+    solve()
+    (worker := threading.Thread(target=limit)).start()
+    worker.join()
+    assert seen[-1] == {2}
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "cores"),
+    [
+        ("0::/job", {"job/cpu.max": "150000 100000", "cpu.max": "max 100000"}, 1.5),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 0.5),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
+    ],
+)
+def test_the_default_respects_a_quota(line, files, cores, tmp_path, monkeypatch):
+    for name, text in (files | {"membership": line}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert limits.cpu_quota(tmp_path / "membership", tmp_path) == cores
+    monkeypatch.setattr(threads, "cpu_quota", lambda: cores)
+    monkeypatch.setattr(threads, "cores", lambda: 8)
+    with threadpool_limits(4):
+        assert (threads.allowed(None), threads.allowed(3)) == ({1.5: 2, 0.5: 1}.get(cores, 4), 3)

@@ -2,6 +2,8 @@
 
 import contextlib
 import ctypes
+import math
+from functools import cache
 import os
 import sys
 from collections.abc import Iterator
@@ -10,13 +12,14 @@ from pathlib import Path, PurePosixPath
 
 from bellbound.support.errors import TooLargeError
 
+_MEMBERSHIP, _MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _ASSUMED_BYTES = 16 * 10**9  # where the system does not tell
 _ALWAYS_FITS = 32 * 10**6  # spares small problems the cost of asking the system
 
 
 def memory_limit() -> int:
     """Bytes that this process may use: the least of RAM, its cgroups' limits and its ulimit."""
-    limits = [_physical_memory(), *cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))]
+    limits = [_physical_memory(), *cgroup_limits(_MEMBERSHIP, _MOUNT)]
     if sys.platform != "win32":
         import resource
 
@@ -41,22 +44,34 @@ def _physical_memory() -> int:
     return _ASSUMED_BYTES
 
 
-def cgroup_limits(membership: Path, mount: Path) -> Iterator[int]:
-    """The limits of the process's own cgroup and of those above it, where Slurm sets a job's."""
-    lines = ["0::/", "0:memory:/"]
+def _cgroups(membership: Path, mount: Path, controller: str) -> Iterator[tuple[Path, bool]]:
+    """The process's cgroup and those above it, where Slurm sets a job's; true in version 1."""
+    lines = ["0::/", f"0:{controller}:/"]
     with contextlib.suppress(OSError):
         lines += membership.read_text().splitlines()
     for line in lines:
-        _, controllers, own = (*line.split(":", 2), "", "")[:3]
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        root, name = (
-            (mount / "memory", "memory.limit_in_bytes") if controllers else (mount, "memory.max")
-        )
-        group = PurePosixPath(own.lstrip("/"))
-        for folder in (group, *group.parents):
-            with contextlib.suppress(OSError, ValueError):
-                yield int((root / folder / name).read_text())
+        _, controllers, place = (*line.split(":", 2), "", "")[:3]
+        if not controllers or controller in controllers.split(","):
+            root, group = mount / controller if controllers else mount, PurePosixPath(place.lstrip("/"))
+            yield from ((root / folder, bool(controllers)) for folder in (group, *group.parents))
+
+
+def cgroup_limits(membership: Path, mount: Path) -> Iterator[int]:
+    for folder, is_old in _cgroups(membership, mount, "memory"):
+        with contextlib.suppress(OSError, ValueError):
+            yield int((folder / ("memory.limit_in_bytes" if is_old else "memory.max")).read_text())
+
+
+@cache
+def cpu_quota(membership: Path = _MEMBERSHIP, mount: Path = _MOUNT) -> float:
+    """The cores' worth of time that a container may use; infinite if there is no quota."""
+    quotas = [math.inf]
+    for folder, is_old in _cgroups(membership, mount, "cpu"):
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_old else ("cpu.max",)
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            quotas += [quota / period] if quota > 0 < period else []
+    return min(quotas)
 
 
 def _usable() -> int:

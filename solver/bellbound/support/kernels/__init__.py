@@ -1,6 +1,7 @@
 """The compiled kernels, if they were built. Each has a NumPy reference that runs otherwise.
 
-``BELLBOUND_KERNELS=0`` in the environment turns them off, and ``plain`` keeps them from AVX2.
+``BELLBOUND_KERNELS=0`` in the environment turns them off, and ``plain`` or ``avx2`` keeps them
+from wider vectors.
 """
 
 import ctypes
@@ -11,11 +12,13 @@ from ctypes import c_double, c_int, c_int64, c_void_p
 from pathlib import Path
 from typing import Any
 
+_BUILDS = ("avx2", "avx512")
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the arguments
     "use_lapack": (None, c_void_p),
     "set_up": (c_void_p, c_void_p),
     "release": (None, c_void_p),
     "scale": (c_int, c_void_p),
+    "weigh": (None, c_void_p, c_void_p),
     "begin": (None, c_void_p, c_int, c_double),
     "factorise": (c_int, c_void_p, c_int),
     "solve_system": (None, c_void_p, c_void_p),
@@ -37,9 +40,10 @@ def _loaded() -> Any:
         return None
     try:
         library = ctypes.CDLL(str(Path(__file__).with_name("libkernels.so")))
-        wide = Path(__file__).with_name("libkernels_avx2.so")
-        if choice != "plain" and library.has_avx2() and wide.exists():
-            library = ctypes.CDLL(str(wide))
+        widest = min(library.widest_build(), {"plain": 0, "avx2": 1}.get(choice or "", 2))
+        builds = (Path(__file__).with_name(f"libkernels_{name}.so") for name in _BUILDS[:widest])
+        if usable := [path for path in builds if path.exists()]:
+            library = ctypes.CDLL(str(usable[-1]))
         for name, (result, *arguments) in _SIGNATURES.items():
             function = getattr(library, name)
             function.restype, function.argtypes = result, arguments

@@ -1,5 +1,6 @@
 /* The classical bound for two parties with two outcomes: max of a' M b over signs a and b.
  * strategies/signs.py has the same two searches in NumPy. */
+#define NARROW
 #include "kernels.h"
 
 typedef struct {

@@ -93,10 +93,10 @@ int cholesky(int n, double *a) {
     if (n > SMALL) lapack.potrf("L", &n, a, &side, &failed);
     else EACH(k, n) {
         double known[SMALL], *row = a + k * side;
-        combine(k, a + k, side, a, side, k / 4 * 4, side, known);
+        combine(k, a + k, side, a, side, k / UNIT * UNIT, side, known);
         if (!(row[k] > known[k])) return 1;
         double factor = 1 / sqrt(row[k] - known[k]);
-        for (int j = k / 4 * 4; j < side; j += LANES) AT(row + j) = factor * (AT(row + j) - AT(known + j));
+        for (int j = k / UNIT * UNIT; j < side; j += LANES) AT(row + j) = factor * (AT(row + j) - AT(known + j));
     }
     EACH(k, n) memset(a + k * side, 0, sizeof(double) * k);
     return failed;

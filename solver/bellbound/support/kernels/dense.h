@@ -6,7 +6,8 @@
 #define DENSE_H
 #include "kernels.h"
 
-#define PADDED(n) ROUND_UP(n, 4)
+#define UNIT MAX(VECTOR_BYTES / 8, 4)
+#define PADDED(n) ROUND_UP(n, UNIT)
 #define SMALL 160 /* rows; beyond, LAPACK is the faster */
 
 typedef struct { /* SciPy's, in the order of ROUTINES in sdp/interior_point/compiled.py */

@@ -1,4 +1,5 @@
 /* L-BFGS on the augmented Lagrangian of a tiled program. sdp/low_rank/descent.py has the same in NumPy. */
+#define NARROW
 #include "team.h"
 #ifdef __AVX__
 #include <immintrin.h>

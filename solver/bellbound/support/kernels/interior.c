@@ -11,7 +11,7 @@ typedef struct { /* as _Step in sdp/interior_point/compiled.py */
 } Step;
 
 /* whole += factor times packed, or whole = that */
-static void unpack(Path *p, double factor, const double *packed, double *whole, int is_added) {
+void unpack(Path *p, double factor, const double *packed, double *whole, int is_added) {
     if (!is_added) memset(whole, 0, WHOLE);
     BLOCKS(b) {
         double *own = whole + b->full;

@@ -63,6 +63,8 @@ typedef struct {
 /* The threads that stand by during a step. */
 INLINE int team_of(const Path *p) { return MAX(p->block_threads, p->unknowns < SHARED_SOLVES_FROM ? 1 : p->threads); }
 
+/* interior.c */
+void unpack(Path *p, double factor, const double *packed, double *whole, int is_added);
 /* blocks.c */
 int find_scalings(Path *p);
 void to_scaled(Path *p, double *whole);

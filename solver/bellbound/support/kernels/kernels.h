@@ -13,7 +13,9 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define ROUND_UP(n, unit) (((n) + (unit) - 1) / (unit) * (unit))
 
-#ifdef __AVX__
+#if defined(__AVX512F__) && !defined(NARROW) /* a file whose rows are padded to 32 bytes asks for that */
+#define VECTOR_BYTES 64
+#elif defined(__AVX__)
 #define VECTOR_BYTES 32
 #else
 #define VECTOR_BYTES 16

@@ -1,5 +1,6 @@
 /* The see-saw's work on many small Hermitian matrices, with a matrix in each lane of a vector.
  * Eigensystems come from Jacobi's rotations. strategies/measurements.py has the same in NumPy. */
+#define NARROW
 #include "kernels.h"
 
 #define LANES (VECTOR_BYTES / 8)

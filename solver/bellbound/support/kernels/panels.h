@@ -82,25 +82,29 @@ static void OWN(assemble)(const Path *p, int index, Real *room) {
     }
 }
 
-/* Take the columns from `from` up to `to` out of four later columns of `own`, from `j` on. `other`
- * has those four as rows. If `to` is `j`, that was all, and they are divided by their factor. */
+/* Take the columns from `from` up to `to` out of a few later columns of `own`, from `j` on. `other`
+ * has those as rows. If `to` is `j`, that was all, and they are divided by their factor. */
 INLINE void OWN(update)(Real *own, const Real *other, int64_t from, int64_t to, int64_t j, const Real *pivots) {
-    Vector sums[4][VECTORS], *columns = AT(own) + j * VECTORS;
-    EACH(c, 4) EACH(t, VECTORS) sums[c][t] = columns[c * VECTORS + t];
+    Vector sums[COLUMNS][VECTORS], *columns = AT(own) + j * VECTORS;
+    EACH(c, COLUMNS) EACH(t, VECTORS) sums[c][t] = columns[c * VECTORS + t];
     const Real *row = other + from * WIDTH + j % WIDTH;
 #pragma GCC unroll 2
     for (const Vector *column = AT(own) + from * VECTORS; column < AT(own) + to * VECTORS; column += VECTORS, row += WIDTH)
-        EACH(c, 4) EACH(t, VECTORS) sums[c][t] -= row[c] * column[t];
-    if (pivots) EACH(c, 4) EACH(t, VECTORS) {
-        EACH(k, c) sums[c][t] -= row[k * WIDTH + c] * sums[k][t];
-        sums[c][t] *= pivots[j + c];
+        EACH(c, COLUMNS) EACH(t, VECTORS) sums[c][t] -= row[c] * column[t];
+    if (pivots) {
+#pragma GCC unroll 8
+        for (int c = 0; c < COLUMNS; c++) {
+#pragma GCC unroll 8
+            for (int k = 0; k < c; k++) EACH(t, VECTORS) sums[c][t] -= row[k * WIDTH + c] * sums[k][t];
+            EACH(t, VECTORS) sums[c][t] *= pivots[j + c];
+        }
     }
-    EACH(c, 4) EACH(t, VECTORS) columns[c * VECTORS + t] = sums[c][t];
+    EACH(c, COLUMNS) EACH(t, VECTORS) columns[c * VECTORS + t] = sums[c][t];
 }
 
-/* Cholesky's algorithm on four columns on the diagonal. `pivots` gets 1 over their diagonal. */
+/* Cholesky's algorithm on a few columns on the diagonal. `pivots` gets 1 over their diagonal. */
 static int OWN(pivot)(Real *own, int64_t j, Real *pivots) {
-    for (int64_t c = j; c < j + 4; c++) {
+    for (int64_t c = j; c < j + COLUMNS; c++) {
         Vector *column = AT(own) + c * VECTORS;
         for (int64_t k = j; k < c; k++) EACH(t, VECTORS) column[t] -= own[k * WIDTH + c % WIDTH] * AT(own)[k * VECTORS + t];
         Real square = own[c * WIDTH + c % WIDTH];
@@ -124,7 +128,7 @@ static int OWN(eliminate)(Path *p, int low, int high, int above) {
             Real *own = OWN(panel)(p, index);
             int64_t from = MAX(start, p->first_column[index]);
             if (from > (last ? square : start + DEPTH - 1)) continue;
-            for (int64_t j = square; j < square + WIDTH; j += 4) {
+            for (int64_t j = square; j < square + WIDTH; j += COLUMNS) {
                 OWN(update)(own, other, from, last ? j : start + DEPTH, j, last && index != above ? p->pivots : NULL);
                 if (last && index == above && OWN(pivot)(own, j, p->pivots)) return 1;
             }
@@ -143,9 +147,9 @@ static void OWN(factorise)(Member *self, void *path) {
             first = MIN(first, p->first_column[index] / WIDTH);
         }
         for (int above = first; above < high; above++) {
-            if (above < low) wait_for(p->is_done + above, 1);
+            if (above < low) wait_for(self, p->is_done + above, 1);
             if (!LOAD(p->broken) && OWN(eliminate)(p, MAX(low, above), high, above)) STORE(p->broken, 1);
-            if (above >= low) STORE(p->is_done[above], 1);
+            if (above >= low) announce(self, p->is_done + above, 1);
         }
     }
 }
@@ -158,7 +162,7 @@ static void OWN(forward)(Member *self, Path *p) {
         int64_t low = index * WIDTH, k = p->first_column[index];
         Vector known[4][VECTORS] = {0}, own[VECTORS];
         for (int last = 0; last < 2; last++) {
-            if (last) wait_for(&p->solved_panels, (int)index);
+            if (last) wait_for(self, &p->solved_panels, (int)index);
             for (int64_t end = last ? low : low - (self->count - 1) * WIDTH; k < end; k += 4)
                 EACH(c, 4) EACH(t, VECTORS) known[c][t] += v[k + c] * panel[(k + c) * VECTORS + t];
         }
@@ -168,7 +172,7 @@ static void OWN(forward)(Member *self, Path *p) {
             Real found = v[low + c] = own[c / LANES][c % LANES] * pivots[low + c];
             EACH(t, VECTORS) own[t] -= found * panel[(low + c) * VECTORS + t];
         }
-        STORE(p->solved_panels, (int)index + 1);
+        announce(self, &p->solved_panels, (int)index + 1);
     }
 }
 
@@ -193,8 +197,8 @@ static void OWN(backward)(Member *self, Path *p) {
 #pragma GCC unroll 32
                 for (int k = 0; k < c; k++) own[k] -= found * panel[(low + k) * WIDTH + c];
             }
-            STORE(p->solved_panels, turn);
-        } else wait_for(&p->solved_panels, turn);
+            announce(self, &p->solved_panels, turn);
+        } else wait_for(self, &p->solved_panels, turn);
         Vector found[VECTORS];
         EACH(t, VECTORS) found[t] = AT(v + low)[t];
         for (int64_t run = self->index * RUN; run < low; run += self->count * RUN)

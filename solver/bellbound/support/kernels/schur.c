@@ -10,6 +10,7 @@
 #define TAKEN 4   /* panels at a time */
 #define DEPTH 128 /* columns of each that stay in the nearest cache */
 #define RUN 128
+#define COLUMNS (VECTOR_BYTES == 64 ? 8 : 4) /* that are updated at once, as the registers allow */
 #define LANES ((int)(VECTOR_BYTES / sizeof(Real)))
 #define WIDTH (VECTORS * LANES)
 #define AT(pointer) ((Vector *)(pointer))
@@ -44,6 +45,9 @@ EXPORT void begin(Path *p, int single, double regularisation) {
     p->weight = single ? p->dx : p->kept; /* `scale` has left W in `kept` */
     if (single) EACH(k, p->full) ((float *)p->weight)[k] = (float)p->kept[k];
 }
+
+/* Take W as it is given, packed, in place of the one that `scale` finds. */
+EXPORT void weigh(Path *p, const double *packed) { unpack(p, 1, packed, p->kept, 0); }
 
 /* Assemble and factorise the rows up to about `end`. Returns whether a pivot was not positive. */
 EXPORT int factorise(Path *p, int end) {

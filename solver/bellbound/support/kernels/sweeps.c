@@ -1,4 +1,5 @@
 /* Sweeps of Burer and Monteiro's method. sdp/low_rank/sweeps.py has the same in NumPy. */
+#define NARROW
 #include "team.h"
 
 #define LANES (VECTOR_BYTES / 4)

@@ -2,12 +2,11 @@
 #include "team.h"
 
 #include <pthread.h>
-#include <sched.h>
 #ifdef __SSE__
 #include <xmmintrin.h>
 #endif
 
-#define SPINS 2000 /* then the core is offered to others, since the awaited thread may lack one */
+#define SPINS 1000 /* some tens of microseconds; then it sleeps, since the awaited thread may lack a core */
 
 struct Team {
     struct __attribute__((aligned(64))) {
@@ -16,16 +15,35 @@ struct Team {
     } post[MOST_THREADS];
     void (*work)(Member *, void *);
     void *given;
-    int count, is_led;
+    int count, is_led, sleepers;
+    pthread_mutex_t lock;
+    pthread_cond_t change;
     void (*call)(Member *, void *); /* what the leader calls for; none ends the team */
     void *call_given;
 };
 
-void wait_for(const int *number, int least) {
-    for (int spins = 0; LOAD(*number) < least;) {
-        if (spins < SPINS) spins++;
-        else sched_yield();
+void wait_for(Member *self, const int *number, int least) {
+    for (int spins = 0; spins < SPINS; spins++) {
+        if (LOAD(*number) >= least) return;
+#ifdef __SSE__
+        _mm_pause();
+#endif
     }
+    Team *team = self->team;
+    pthread_mutex_lock(&team->lock);
+    __atomic_add_fetch(&team->sleepers, 1, __ATOMIC_SEQ_CST);
+    while (__atomic_load_n(number, __ATOMIC_SEQ_CST) < least) pthread_cond_wait(&team->change, &team->lock);
+    __atomic_sub_fetch(&team->sleepers, 1, __ATOMIC_SEQ_CST);
+    pthread_mutex_unlock(&team->lock);
+}
+
+void announce(Member *self, int *number, int value) {
+    Team *team = self->team;
+    __atomic_store_n(number, value, __ATOMIC_SEQ_CST);
+    if (!team || !__atomic_load_n(&team->sleepers, __ATOMIC_SEQ_CST)) return;
+    pthread_mutex_lock(&team->lock);
+    pthread_cond_broadcast(&team->change);
+    pthread_mutex_unlock(&team->lock);
 }
 
 double meet(Member *self, double share) {
@@ -33,9 +51,9 @@ double meet(Member *self, double share) {
     int meeting = ++self->meetings;
     double sum = 0;
     self->team->post[self->index].shares[meeting % 2] = share;
-    STORE(self->team->post[self->index].meetings, meeting);
+    announce(self, &self->team->post[self->index].meetings, meeting);
     EACH(k, self->count) {
-        wait_for(&self->team->post[k].meetings, meeting);
+        wait_for(self, &self->team->post[k].meetings, meeting);
         sum += self->team->post[k].shares[meeting % 2];
     }
     return sum;
@@ -51,7 +69,7 @@ void call_all(Member *leader, void (*work)(Member *, void *), void *given) {
 
 static void *take_part(void *member) {
     Member self = *(Member *)member;
-    wait_for(&self.team->count, 1);
+    wait_for(&self, &self.team->count, 1);
     self.count = self.team->count;
 #ifdef __SSE__ /* products of rounding errors underflow in single precision, which is slow */
     unsigned mode = _mm_getcsr();
@@ -68,7 +86,8 @@ static void *take_part(void *member) {
 }
 
 static void start(int threads, void (*work)(Member *, void *), void *given, int is_led) {
-    Team team = {.work = work, .given = given, .is_led = is_led};
+    Team team = {.work = work, .given = given, .is_led = is_led, .lock = PTHREAD_MUTEX_INITIALIZER,
+                 .change = PTHREAD_COND_INITIALIZER};
     Member members[MOST_THREADS] = {{.team = &team}};
     pthread_t others[MOST_THREADS];
     int count = 1;
@@ -76,9 +95,10 @@ static void start(int threads, void (*work)(Member *, void *), void *given, int 
         members[count] = (Member){.index = count, .team = &team};
         if (pthread_create(others + count, NULL, take_part, members + count)) break;
     }
-    STORE(team.count, count);
+    announce(members, &team.count, count);
     take_part(members);
     while (--count) pthread_join(others[count], NULL);
+    pthread_cond_destroy(&team.change), pthread_mutex_destroy(&team.lock);
 }
 
 void run_team(int threads, void (*work)(Member *, void *), void *given) { start(threads, work, given, 0); }

@@ -16,7 +16,9 @@ typedef struct {
 /* Run `work` on up to `threads` threads, the caller's among them, until all have returned. */
 void run_team(int threads, void (*work)(Member *, void *), void *given);
 /* Wait until a number that another thread raises is at least `least`. */
-void wait_for(const int *number, int least);
+void wait_for(Member *self, const int *number, int least);
+/* Raise such a number, and wake those who wait. */
+void announce(Member *self, int *number, int value);
 /* Wait for all members. Each gets the sum of their shares. */
 double meet(Member *self, double share);
 
