@@ -69,7 +69,9 @@ def test_a_solve_leaves_the_blas_as_it_found_it():
 
 
 def blas_threads():
-    return {each["num_threads"] for each in threadpool_info() if "scipy" in each["filepath"].lower()}
+    return {
+        each["num_threads"] for each in threadpool_info() if "scipy" in each["filepath"].lower()
+    }
 
 
 def test_a_cap_holds_from_any_thread_and_leaves_the_users_limits_working():
@@ -95,7 +97,11 @@ def test_a_cap_holds_from_any_thread_and_leaves_the_users_limits_working():
     ("line", "files", "cores"),
     [
         ("0::/job", {"job/cpu.max": "150000 100000", "cpu.max": "max 100000"}, 1.5),
-        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 0.5),
+        (
+            "3:cpu,cpuacct:/",
+            {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"},
+            0.5,
+        ),
         ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
     ],
 )

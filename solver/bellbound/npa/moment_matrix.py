@@ -71,7 +71,8 @@ class Labelled(ABC):
     def account(self, point: Point) -> list[float]:
         costs = self.linear.lagrangian(point.weights)
         magnitudes = self.sums(np.abs(point.dual)) + np.abs(costs)
-        summing = EPS * sum_up((self.terms(point.dual) + 2) * magnitudes)
+        # The products that vanish are many, and their sum is never used.
+        summing = EPS * sum_up(((self.terms(point.dual) + 2) * magnitudes)[:-1])
         identity = [float(self.sums(point.dual)[0]), float(costs[0])]
         missed = sum_up(np.abs(self.residual(point)))
         return [*identity, missed, summing, *self.linear.allowances(point.weights)]

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Generator
 from typing import Any, Literal, NamedTuple
 
@@ -17,7 +18,7 @@ from bellbound.sdp.method import (
     Tolerance,
     Units,
 )
-from bellbound.sdp.plan import STRATEGY, Machine, Shape, Stage, plan
+from bellbound.sdp.plan import BARRIER, STRATEGY, Machine, Shape, Stage, plan
 from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve
 from bellbound.sdp.settings import Settings, WarmStart
 from bellbound.support import kernels
@@ -133,7 +134,7 @@ class _Search:
         self._candidate: tuple[float, Candidate] | None = None
         self._waiting: tuple[Postsolve[Any], Step[Any]] | None = None
         self._warm_start: WarmStart | None = None
-        self._hoped, self._next_report, self._is_final = math.nan, 0.0, False
+        self._hopes, self._next_report, self._is_final = dict[str, float](), 0.0, False
         self._verdict, self._reason = "", "there was nothing to search"
         self._steps: dict[str, int] = {}
         self._ended: set[str] = set()
@@ -170,9 +171,10 @@ class _Search:
                 self.runs[name] = self._model.start(name, self._context)
             points, postsolve = self.runs[name]
             while True:
-                step = next(points) if is_new else points.send(self._standing())
+                standing = self._standing()._replace(hoped=self._hopes.get(name, math.nan))
+                step = next(points) if is_new else points.send(standing)
                 is_new, self._steps[name] = False, step.steps
-                self._consider(postsolve, step)
+                self._hopes[name] = self._consider(postsolve, step)
                 if self._is_done():
                     break
                 if step.steps >= stage.budget and not self._is_final:
@@ -194,15 +196,17 @@ class _Search:
         if name != STRATEGY:
             self._reason = f"{name} ended: {reason}"
 
-    def _consider(self, postsolve: Postsolve[Any], step: Step[Any]) -> None:
+    def _consider(self, postsolve: Postsolve[Any], step: Step[Any]) -> float:
+        """Returns the value that the point hopes to prove."""
         self._warm_start, standing = step.warm_start or self._warm_start, self._standing()
         if step.role == "interior" and not postsolve.is_due(step.point, standing):
             self._waiting = postsolve, step
-            return
+            return math.nan
         self._waiting, offer = None, postsolve.offer(step.point, standing)
         self._take(offer._replace(estimate=None) if step.role == "detour" else offer)
         if step.role == "salvaged":
             self.prove()
+        return offer.hoped
 
     def _take(self, offer: Offer) -> None:
         upper, lower = offer.upper, offer.lower
@@ -220,7 +224,7 @@ class _Search:
             self._lower = lower
         if offer.estimate is not None:
             self._estimate = offer.estimate if math.isfinite(offer.estimate) else None
-        self._hoped, self._verdict = offer.hoped, offer.verdict or self._verdict
+        self._verdict = offer.verdict or self._verdict
 
     def prove(self) -> None:
         """Proofs wait until they are needed, and only the most promising point gets one."""
@@ -232,7 +236,7 @@ class _Search:
                 log.info("the last point is of no use, as %s", error)
             self._waiting = None
         if self._candidate:
-            self._take(Offer(self._candidate[1].proved(self._upper.value), hoped=self._hoped))
+            self._take(Offer(self._candidate[1].proved(self._upper.value)))
             self._candidate = None
 
     def _standing(self) -> Standing:
@@ -240,7 +244,7 @@ class _Search:
         closing = lower + self._tolerance.at(lower) if lower > -math.inf else lower
         goal = max(closing, math.nextafter(self._model.units.least, -math.inf), self._enough)
         upper = min(upper, self._candidate[0]) if self._candidate else upper
-        return Standing(upper, lower, self._estimate, goal, self._hoped, self._is_final)
+        return Standing(upper, lower, self._estimate, goal, math.nan, self._is_final)
 
     def _is_closed(self) -> bool:
         goal = self._standing().goal
@@ -269,6 +273,8 @@ class _Search:
             reason = "the bound has met a known strategy"
         elif self._upper.value <= self._standing().goal:
             reason = "the gap that is left is the proof's allowance for rounding"
-        steps = {name: count for name, count in self._steps.items() if name != STRATEGY}
+        steps = Counter[str]()
+        for name in (name for name in self._steps if name != STRATEGY):
+            steps["admm" if name == BARRIER else name] += self._steps[name]
         bounds = self._upper, self._lower, self._estimate
-        return Outcome(*bounds, stop or "bound", reason, steps, self._warm_start)
+        return Outcome(*bounds, stop or "bound", reason, dict(steps), self._warm_start)

@@ -1,7 +1,7 @@
 """The runs that any program allows, and the model of a program with a unit diagonal."""
 
-from collections.abc import Generator
-from functools import cached_property
+from collections.abc import Callable, Generator
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,15 +13,19 @@ from bellbound.sdp.exile.projectors import Probe
 from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.low_rank import sweeps
 from bellbound.sdp.low_rank.postsolve import DiagonalFactor, factor_value
-from bellbound.sdp.method import Context, Standing, Tolerance, Units
-from bellbound.sdp.plan import Shape
+from bellbound.sdp.method import Context, Method, Standing, Tolerance, Units
+from bellbound.sdp.plan import BARRIER, Shape
 from bellbound.sdp.postsolve import Candidate, Direct, Offer, Postsolve, bound_from, may_close
 from bellbound.sdp.program import Iterate, Program, Triplets
 from bellbound.sdp.relaxation import Point, RelaxationLike
 from bellbound.sdp.unit_diagonal import UnitDiagonal
 from bellbound.support.numerics import TINY
 
-ON_PROGRAMS = {"interior_point": interior_point.points, "admm": admm.points}
+ON_PROGRAMS: dict[str, Callable[[Program, Context], Method[Iterate]]] = {
+    "interior_point": interior_point.points,
+    "admm": admm.points,
+    BARRIER: partial(admm.points, with_barrier=True),
+}
 
 
 class RelaxationModel(Model):

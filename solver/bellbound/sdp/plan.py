@@ -10,7 +10,11 @@ from typing import NamedTuple
 from bellbound.support.errors import InputError, TooLargeError
 
 OPERATIONS_A_SECOND = 1e11  # on one thread, for those who must turn a cost into a time
-MOST_UNKNOWNS = 12_000  # of a Schur complement, whose factorisation then takes about 10 s
+MOST_UNKNOWNS = 16_000  # of a Schur complement, whose factorisation then takes about 20 s
+_MOST_BARRIER_UNKNOWNS = 36_000  # in single precision, which then takes 2.6 GB
+_BARRIER_GAIN = 0.6  # the interior-point method is the surer, so it goes unless this much dearer
+_WORTH_A_SEARCH = 1e11
+BARRIER = "barrier_admm"  # a stage of ADMM, under whose name it is reported
 STRATEGY = "strategy"  # a stage that looks for a feasible point elsewhere, and is no method
 _BLOCK_MATRICES = 48
 _ADMM_SHARE, _FEWEST_ADMM_STEPS = 0.25, 200  # of the interior-point method's work; worth a try
@@ -66,6 +70,22 @@ def round_work(size: float, listed: float) -> float:
     return float(4e7 + 500 * listed * size**0.5)
 
 
+def step_work(shape: Shape) -> float:
+    """Of one step of ADMM."""
+    return float(22 * sum((n + 30) ** 3 for n in shape.sizes or (0,)))
+
+
+def barrier_work(shape: Shape, machine: Machine) -> float:
+    """Of two factorisations in single precision, and the steps around them."""
+    m, is_suited = (
+        float(shape.unknowns),
+        machine.has_kernels and shape.is_well_scaled and shape.sizes,
+    )
+    if not is_suited or m > _MOST_BARRIER_UNKNOWNS or not machine.fits(int(3 * m**2)):
+        return math.inf
+    return 0.5 * m**3 + 4000 * m**2 + 600 * step_work(shape)
+
+
 def interior_point_work(shape: Shape, machine: Machine) -> float:
     """Of all its factorisations; infinite if it is out of reach."""
     if shape.sizes is None:
@@ -91,44 +111,41 @@ def plan(shape: Shape, method: str, machine: Machine) -> list[Stage]:
             "the low-rank method needs a Bell expression with no constraints, or a program that "
             "only fixes its diagonal; leave the method to auto"
         )
-    if method != "auto":
+    if method != "auto" and (
+        method != "admm" or barrier_work(shape, machine) >= _BARRIER_GAIN * work
+    ):
         return [Stage(method, "it was asked for")]
+    search = [Stage(STRATEGY, "it closes the gap wherever the level is tight")] * shape.has_strategy
     if shape.sizes is None:
-        return [Stage("low_rank", "the dual is zero on most entries")]
+        return [*search, Stage("low_rank", "the dual is zero on most entries")]
     rows = sum(shape.sizes)
-    last = Stage("interior_point", "the first method has not closed the gap")
+    finish = Stage("interior_point", "the gap is still open")
     if shape.has_unit_diagonal:
         first = Stage("low_rank", "the diagonal is all that is constrained")
-        budget = _SWEEPS_A_ROW * (rows + 50)
-        return [first._replace(budget=budget), last] if work < math.inf else [first]
-    rescue = Stage("admm", "the interior-point method broke down", unless_within=_BREAKDOWN)
-    if shape.listed and _FACTOR_SHARE * (rounds := work / round_work(rows, shape.listed)) >= (
-        _FEWEST_ROUNDS
-    ):
-        first = Stage("low_rank", f"there are {shape.unknowns} unknowns", _FACTOR_SHARE * rounds)
-        stages = _with_strategy(first._replace(then=rounds), _FEWEST_ROUNDS, shape)
         return (
-            [*stages, last, rescue] if work < math.inf else [*stages, last._replace(method="admm")]
+            [first._replace(budget=_SWEEPS_A_ROW * (rows + 50)), finish]
+            if work < math.inf
+            else [first]
         )
-    steps = work / (22 * sum((n + 30) ** 3 for n in shape.sizes or (0,)))
-    if work == math.inf:
-        first = Stage("admm", f"a Schur complement of {shape.unknowns} unknowns is out of reach")
-        return _with_strategy(first, 4 * _FEWEST_ADMM_STEPS, shape)
+    rescue = Stage("admm", "the others have broken down", unless_within=_BREAKDOWN)
+    later = [finish] * (work < math.inf and method == "auto")
+    if (barrier := barrier_work(shape, machine)) < _BARRIER_GAIN * work:
+        work, later = barrier, [Stage(BARRIER, "a few factorisations can close the gap"), *later]
+    rounds, steps = work / round_work(rows, shape.listed), work / step_work(shape)
+    if method == "auto" and shape.listed and _FACTOR_SHARE * rounds >= _FEWEST_ROUNDS:
+        first = Stage(
+            "low_rank", f"there are {shape.unknowns} unknowns", _FACTOR_SHARE * rounds, rounds
+        )
+        return [*search, first, *later, rescue]
+    if not later:
+        return [
+            *search,
+            Stage("admm", f"a Schur complement of {shape.unknowns} unknowns is out of reach"),
+        ]
     fewest = _FEWEST_ADMM_STEPS * (1 if shape.has_interior else _SLOWER)
-    if _ADMM_SHARE * steps < fewest or not shape.is_well_scaled:
-        why = (
-            f"costs only {steps:.0f} ADMM steps" if shape.is_well_scaled else "copes with any scale"
-        )
-        return [Stage("interior_point", f"it {why}"), *[rescue] * shape.has_interior]
-    first = Stage("admm", "the Schur complement is the larger cost", _ADMM_SHARE * steps, steps)
-    stages = [first]
-    if first.budget > 10 * _FEWEST_ADMM_STEPS:
-        stages = _with_strategy(first, 4 * _FEWEST_ADMM_STEPS, shape)
-    return [*stages, last, rescue._replace(unless_within=0.0)]
-
-
-def _with_strategy(stage: Stage, after: int, shape: Shape) -> list[Stage]:
-    """A strategy closes the gap wherever the level is tight, so slow steps make room for it."""
-    search = Stage(STRATEGY, "the first steps have not closed the gap")
-    early = stage._replace(budget=after, then=0.0)
-    return [early, search, stage] if shape.has_strategy else [stage]
+    if later[0].method == BARRIER or (_ADMM_SHARE * steps >= fewest and shape.is_well_scaled):
+        first = Stage("admm", "the Schur complement is the larger cost", _ADMM_SHARE * steps, steps)
+        return [*search, first, *later, rescue._replace(unless_within=0.0)]
+    why = f"costs only {steps:.0f} ADMM steps" if shape.is_well_scaled else "copes with any scale"
+    search = search if work > _WORTH_A_SEARCH else []
+    return [*search, Stage("interior_point", f"it {why}"), *[rescue] * shape.has_interior]

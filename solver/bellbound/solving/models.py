@@ -30,6 +30,7 @@ from bellbound.sdp.tiles import Tiles
 from bellbound.sdp.unit_diagonal import UnitDiagonal
 from bellbound.solving.lifting import Lifting, lifted
 from bellbound.solving.units import units_of
+from bellbound.strategies.classical import classical_within
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError
@@ -42,6 +43,8 @@ _FEW_UNKNOWNS = 3000  # the interior-point method then takes a second or two
 _SEESAW_BATCHES = 3
 _FLOOR_FROM = 200  # rows; a smaller solve is over before anyone can stop it
 _FLOOR_GAP = 1e-7
+_FLOOR_ENTRIES, _FLOOR_SHARE = 11_000, 0.4  # for each symmetry, and of the rows; it is then cheap
+_CLASSICAL_STEPS = 2**24
 _FLOOR_SECONDS = 0.3  # that the lowest level may take beyond a time limit
 _EXILE_MATRICES = 2 * LBFGS_MEMORY + 16, 7  # at a moment matrix, and at a unit diagonal
 
@@ -101,9 +104,10 @@ class _LevelModel(RelaxationModel):
     def presolve(self, context: Context) -> Generator[Offer, None, plan.Shape]:
         task, matrix, method = self._task, self._matrix, context.settings.method
         if method == "auto":
-            yield self._floor(context)
+            for level in self._floors(context):
+                yield self._floor(level, context)
         if isinstance(matrix, Listed):
-            return plan.Shape(len(matrix.costs), None, listed=len(matrix.rows))
+            return plan.Shape(len(matrix.costs), None, listed=len(matrix.rows), has_strategy=True)
         # The search gets a third of the time, less what preparing the blocks would take.
         end = time.perf_counter() + context.clock.left / 3 - 8e-7 * self.size**2
         is_wanted = len(matrix.costs) >= _SYMMETRY_FROM and method not in ("exile", "low_rank")
@@ -112,8 +116,10 @@ class _LevelModel(RelaxationModel):
         has_strategy = bool(task.table and not task.conditions and not task.commuting)
         has_strategy &= not task.has_operator_rules
         if tiles.is_plain(task) and not self._symmetry:  # the program may never be needed
-            is_whole = self.size == self._level.size(task.parties)
-            listed = tiles.listed_share(task, self._level) * self.size**2 * is_whole
+            # From level 3 on the solution's rank is high, and ADMM takes half the factor's time.
+            suits = self.size == self._level.size(task.parties)
+            suits &= method == "low_rank" or self._level.depth < 3
+            listed = tiles.listed_share(task, self._level) * self.size**2 * suits
             return plan.Shape(len(matrix.costs) - 2, (self.size,), listed=listed, has_strategy=True)
         if self._reduction.residual > LEAST_TOLERANCE:
             yield Offer(checked_bound(matrix, self._reduction.contradiction()))
@@ -147,21 +153,34 @@ class _LevelModel(RelaxationModel):
         postsolve = Direct[Probe](lambda at: Offer(lifted(self._reduction, duals.x_of(at.point))))
         return Run(exile.points(duals, context, nearest=True), postsolve)
 
-    def _floor(self, context: Context) -> Offer:
-        """The bound of the lowest level, whose rows are the first rows of this one."""
+    def _floors(self, context: Context) -> list[Level]:
+        """The lowest level, and the highest that costs next to nothing beside this one."""
         task, settings, lowest = self._task, context.settings, lowest_level(self._task)
         is_watched = settings.progress or settings.deadline < math.inf
         is_lower = self._level.depth >= lowest.depth and self._level != lowest
         if task.has_operator_rules or not is_lower or not (is_watched or self.size >= _FLOOR_FROM):
-            return Offer()
+            return []
+        sizes = {
+            d: Level(d).size(task.parties) for d in range(lowest.depth + 1, self._level.depth + 1)
+        }
+        depths = [d for d, size in sizes.items() if size <= _FLOOR_SHARE * self.size]
+        if self.size < _FLOOR_FROM or not depths:
+            return [lowest]
+        order = min(symmetry.group_of(task, lowest, context.clock.is_late)[1], 8)
+        return [lowest, *[Level(d) for d in depths if sizes[d] ** 2 <= _FLOOR_ENTRIES * order][-1:]]
+
+    def _floor(self, lower: Level, context: Context) -> Offer:
+        """The bound of a lower level, whose rows are the first rows of this one."""
+        task, settings = self._task, context.settings
         try:
-            model = model_of(task, lowest, "auto")
+            model = model_of(task, lower, "auto")
         except InputError as error:
-            log.info("level %s gives no first bound: %s", lowest, error)
+            log.info("level %s gives no first bound: %s", lower, error)
             return Offer()
         # It gets half of the time that is left, since it may itself be large.
+        gap = min(_FLOOR_GAP, settings.gap / 3)
         deadline = time.perf_counter() + max(context.clock.left / 2, _FLOOR_SECONDS)
-        below = drive(model, settings._replace(gap=_FLOOR_GAP, deadline=deadline, warm_start=None))
+        below = drive(model, settings._replace(gap=gap, deadline=deadline, warm_start=None))
         if below.status == "interrupted":
             context.clock.stop = "interrupted"
         relaxation, point = below.upper.witness
@@ -170,15 +189,21 @@ class _LevelModel(RelaxationModel):
         return Offer(checked_bound(part, Point(dual, point.weights)))
 
     def _strategies(self, context: Context) -> Method[Offer]:
-        """A strategy is feasible at every level."""
-        assert self._task.table
-        search = StrategySearch(self._task.table, context.threads)
-        end = time.perf_counter() + context.clock.left / 20
-        for batch in range(_SEESAW_BATCHES if search.is_possible else 0):
-            search.next_batch(lambda _: time.perf_counter() > end)
+        """A strategy is feasible at every level: the best classical one, and then the see-saw's."""
+        table = self._task.table
+        assert table
+        search, end = (
+            StrategySearch(table, context.threads),
+            time.perf_counter() + context.clock.left / 20,
+        )
+        answers = classical_within(table, _CLASSICAL_STEPS, context.clock.left / 20).strategy
+        search.offer(SeesawResult.deterministic(table, answers))
+        for batch in range(1 + _SEESAW_BATCHES * search.is_possible):
+            if batch:
+                search.next_batch(lambda _: time.perf_counter() > end)
             if isinstance(best := search.best, SeesawResult):
                 value = search.normalised(best.value - best.rounding_error)
-                yield Step(Offer(lower=Bound(value, best)), batch + 1)
+                yield Step(Offer(lower=Bound(value, best)), batch)
             if time.perf_counter() > end:
                 break
         return "the see-saw has had its turn"

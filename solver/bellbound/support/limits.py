@@ -3,11 +3,11 @@
 import contextlib
 import ctypes
 import math
-from functools import cache
 import os
 import sys
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 from bellbound.support.errors import TooLargeError
@@ -52,7 +52,10 @@ def _cgroups(membership: Path, mount: Path, controller: str) -> Iterator[tuple[P
     for line in lines:
         _, controllers, place = (*line.split(":", 2), "", "")[:3]
         if not controllers or controller in controllers.split(","):
-            root, group = mount / controller if controllers else mount, PurePosixPath(place.lstrip("/"))
+            root, group = (
+                mount / controller if controllers else mount,
+                PurePosixPath(place.lstrip("/")),
+            )
             yield from ((root / folder, bool(controllers)) for folder in (group, *group.parents))
 
 
@@ -69,7 +72,9 @@ def cpu_quota(membership: Path = _MEMBERSHIP, mount: Path = _MOUNT) -> float:
     for folder, is_old in _cgroups(membership, mount, "cpu"):
         names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_old else ("cpu.max",)
         with contextlib.suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            quota, period = map(
+                int, " ".join((folder / name).read_text() for name in names).split()
+            )
             quotas += [quota / period] if quota > 0 < period else []
     return min(quotas)
 

@@ -18,7 +18,6 @@ Outcome = TypeVar("Outcome")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
-
 class _Blas:
     """One BLAS. threadpoolctl lets only one Python thread set OpenBLAS, and MKL only for itself.
 

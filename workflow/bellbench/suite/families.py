@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Solved(NamedTuple):
     value: float
     status: str
     check: Callable[[], float]  # what the certificate proves, about the problem that was asked
+    gap: float | None = None
 
 
 class Bell(NamedTuple):
@@ -25,10 +26,13 @@ class Bell(NamedTuple):
     inequality: bb.Inequality
     level: str
 
-    def solve(self, gap: float, threads: int) -> Solved:
-        found = bb.bound(self.inequality, self.level, gap=gap, threads=threads)
+    def solve(self, gap: float, threads: int, limit: float | None = None) -> Solved:
+        found = bb.bound(self.inequality, self.level, gap=gap, threads=threads, time_limit=limit)
         return Solved(
-            found.upper, found.status, lambda: bb.verify(found.certificate, self.inequality)
+            found.upper,
+            found.status,
+            lambda: bb.verify(found.certificate, self.inequality),
+            found.gap,
         )
 
     def parts(self, reduced: bool) -> list[Part]:
@@ -40,10 +44,14 @@ class Guessing(NamedTuple):
     of: dict[str, int]
     device: bb.Behaviour
 
-    def solve(self, gap: float, threads: int) -> Solved:
-        found = bb.guessing_probability(self.of, self.device, gap=gap, threads=threads)
-        asked = {"of": self.of, "subject_to": self.device}
-        return Solved(found.upper, found.status, lambda: bb.verify(found.certificate, **asked))  # type: ignore[arg-type]
+    def solve(self, gap: float, threads: int, limit: float | None = None) -> Solved:
+        found = bb.guessing_probability(
+            self.of, self.device, gap=gap, threads=threads, time_limit=limit
+        )
+        asked: dict[str, Any] = {"of": self.of, "subject_to": self.device}
+        return Solved(
+            found.upper, found.status, lambda: bb.verify(found.certificate, **asked), found.gap
+        )
 
     def parts(self, reduced: bool) -> list[Part]:
         return [Part.of(bb.Relaxation.of_guessing(self.of, self.device, reduced=reduced))]
@@ -56,8 +64,10 @@ class Entropy(NamedTuple):
     of: dict[str, int]
     device: bb.Behaviour
 
-    def solve(self, gap: float, threads: int) -> Solved:
-        found = bb.entropy(self.of, self.device, NODES, gap=gap, joint=False, threads=threads)
+    def solve(self, gap: float, threads: int, limit: float | None = None) -> Solved:
+        found = bb.entropy(
+            self.of, self.device, NODES, gap=gap, joint=False, threads=threads, time_limit=limit
+        )
         asked = {"of": self.of, "subject_to": self.device}
         return Solved(found.lower, found.status, lambda: bb.verify(found.certificate, **asked))  # type: ignore[arg-type]
 
@@ -72,8 +82,8 @@ class Program(NamedTuple):
     name: str
     problem: bb.sdp.Problem
 
-    def solve(self, gap: float, threads: int) -> Solved:
-        found = bb.sdp.solve(self.problem, gap=gap, threads=threads)
+    def solve(self, gap: float, threads: int, limit: float | None = None) -> Solved:
+        found = bb.sdp.solve(self.problem, gap=gap, threads=threads, time_limit=limit)
         return Solved(found.estimate, found.status, lambda: found.upper or math.nan)
 
     def parts(self, reduced: bool) -> list[Part]:
@@ -83,25 +93,31 @@ class Program(NamedTuple):
 Problem = Bell | Guessing | Entropy | Program
 
 
-def _bell(random: Random, name: str, inequality: bb.Inequality, level: str) -> Bell:
+def relabelled_at(random: Random, name: str, inequality: bb.Inequality, level: str) -> Bell:
     return Bell(f"{name} at {level}", relabelled(inequality, int(random.integers(2**32))), level)
 
 
-def _drawn(random: Random, family: str, draws: dict[str, tuple[range, int]]) -> Iterator[Bell]:
+def from_catalog(
+    random: Random, family: str, draws: dict[str, tuple[range, int]]
+) -> Iterator[Bell]:
     for level, (numbers, count) in draws.items():
         for number in sorted(random.choice(numbers, count, replace=False).tolist()):
-            yield _bell(random, f"{family}:{number}", getattr(bb.catalog, family)(number), level)
+            yield relabelled_at(
+                random, f"{family}:{number}", getattr(bb.catalog, family)(number), level
+            )
 
 
 def _avis_ito(random: Random) -> Iterator[Problem]:
     """At level 3, only those up to A4 have fewer than 200 rows."""
     draws = {"1+AB": (range(3, 90), 9), "2": (range(3, 90), 8), "3": (range(2, 5), 2)}
-    return _drawn(random, "avis_ito", draws)
+    return from_catalog(random, "avis_ito", draws)
 
 
 def _sliwa(random: Random) -> Iterator[Problem]:
     every = range(2, 47)
-    return _drawn(random, "sliwa", {"2": (every, 5), "1+AB+AC+BC+ABC": (every, 5), "3": (every, 3)})
+    return from_catalog(
+        random, "sliwa", {"2": (every, 5), "1+AB+AC+BC+ABC": (every, 5), "3": (every, 3)}
+    )
 
 
 def _games(random: Random) -> Iterator[Problem]:
@@ -111,24 +127,26 @@ def _games(random: Random) -> Iterator[Problem]:
     for level, own in (("1+AB", shapes), ("2", [(2, 4, 4), (3, 2, 2)])):
         for d, x, y in own:
             game = bb.Inequality.from_probabilities(random.integers(2, size=(d, d, x, y)) / (x * y))
-            yield _bell(random, f"game of {x} x {y} inputs, {d} outcomes", game, level)
+            yield relabelled_at(random, f"game of {x} x {y} inputs, {d} outcomes", game, level)
 
 
-def _rxx22(random: Random, sizes: dict[str, list[int]]) -> Iterator[Problem]:
+def drawn_rxx22(random: Random, sizes: dict[str, list[int]]) -> Iterator[Problem]:
     for level, own in sizes.items():
         for inputs in own:
             seed = int(random.integers(1000, 10**6))
-            yield _bell(random, f"rxx22:{inputs}:{seed}", bb.catalog.rxx22(inputs, seed), level)
+            yield relabelled_at(
+                random, f"rxx22:{inputs}:{seed}", bb.catalog.rxx22(inputs, seed), level
+            )
 
 
 def _named(random: Random) -> Iterator[Problem]:
     for level in ("2", "2+AAB+ABB", "3"):
-        yield _bell(random, "i3322", bb.catalog.i3322(), level)
+        yield relabelled_at(random, "i3322", bb.catalog.i3322(), level)
     for outcomes, level in ((3, "1+AB"), (4, "1+AB"), (5, "1+AB"), (3, "2")):
-        yield _bell(random, f"cglmp:{outcomes}", bb.catalog.cglmp(outcomes), level)
+        yield relabelled_at(random, f"cglmp:{outcomes}", bb.catalog.cglmp(outcomes), level)
 
 
-def _device(random: Random, inputs: tuple[int, int], lost: int) -> bb.Behaviour:
+def drawn_device(random: Random, inputs: tuple[int, int], lost: int) -> bb.Behaviour:
     """Near the angles of the chained inequality, with noise and losses, and in any order."""
     step = math.pi / max(inputs)
     alice, bob = (
@@ -148,12 +166,14 @@ def _guessing(random: Random) -> Iterator[Problem]:
     ):
         shape = f"{inputs[0]} x {inputs[1]} inputs, {max(lost + 1, 2)} outcomes"
         name = f"guess of {' and '.join(of)}, {shape}"
-        yield Guessing(name, of, _device(random, inputs, lost))
+        yield Guessing(name, of, drawn_device(random, inputs, lost))
 
 
 def _entropy(random: Random) -> Iterator[Problem]:
     for index, party in enumerate("ABA", 1):
-        yield Entropy(f"entropy of {party}, device {index}", {party: 0}, _device(random, (2, 2), 0))
+        yield Entropy(
+            f"entropy of {party}, device {index}", {party: 0}, drawn_device(random, (2, 2), 0)
+        )
 
 
 def _edges(random: Random, size: int, degree: int) -> list[list[int]]:
@@ -196,8 +216,8 @@ FAMILIES: dict[str, Callable[[Random], Iterator[Problem]]] = {
     "avis_ito": _avis_ito,
     "sliwa": _sliwa,
     "games": _games,
-    "rxx22_level_1": lambda random: _rxx22(random, {"1": [15, 25, 40, 55, 70, 130]}),
-    "rxx22_higher": lambda random: _rxx22(random, {"1+AB": [4, 5, 6, 7], "2": [3, 4, 5]}),
+    "rxx22_level_1": lambda random: drawn_rxx22(random, {"1": [15, 25, 40, 55, 70, 130]}),
+    "rxx22_higher": lambda random: drawn_rxx22(random, {"1+AB": [4, 5, 6, 7], "2": [3, 4, 5]}),
     "i3322_cglmp": _named,
     "guessing": _guessing,
     "entropy": _entropy,

@@ -31,7 +31,7 @@ _WAYS: dict[str, list[dict[str, object]]] = {
 
 def _ours(problem: families.Problem, config: Config, checks: bool = False) -> Record:
     started = time.perf_counter()
-    value, status, check = problem.solve(config["tolerance"], config["threads"])
+    value, status, check, _ = problem.solve(config["tolerance"], config["threads"])
     seconds = time.perf_counter() - started
     if checks and not math.isclose(proved := check(), value, rel_tol=1e-9, abs_tol=1e-9):
         raise meter.RunFailedError(INVALID, f"it reports {value}, but proves {proved}")

@@ -28,6 +28,7 @@ from bellbound.support.numerics import Array, Indices
 
 LARGEST_SIZE = 2500  # beyond it, preparing the blocks would overrun a time limit
 _MOST_MOVED = 6 * 10**6  # entries of the matrix, over all generators
+_FEW = 4  # generators are always kept, as two random products often miss half of a small group
 _DENSE_ENTRIES = 300_000  # below it, SciPy's sparse matrices cost more than they save
 _MOST_WIDE_UNKNOWNS = 3000  # completeness is solved with dense matrices of this size
 
@@ -41,7 +42,7 @@ def group_of(
         return [], 1
     group: Group = automorphisms(graph, stop)
     points, generators = graph.points.tolist(), group.generators
-    if len(generators) > (most := max(_MOST_MOVED // level.size(task.parties) ** 2, 2)):
+    if len(generators) > (most := max(_MOST_MOVED // level.size(task.parties) ** 2, _FEW)):
         generators = random_products(generators, most)
     return [
         {

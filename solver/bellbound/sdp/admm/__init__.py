@@ -15,6 +15,7 @@ from collections.abc import Generator
 
 import numpy as np
 
+from bellbound.sdp.admm.barrier import Barrier
 from bellbound.sdp.admm.polishing import Polishing
 from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.linalg.anderson import Anderson
@@ -27,6 +28,7 @@ from bellbound.support.threads import Mapper, block_threads, workers
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
 MATRICES = _MEMORY // 2 + 18
 
+_BEFORE_BARRIER = 60  # steps, which find the scaling
 _RELAXATION = 1.5
 _CHECK_EVERY = 20  # iterations; a check costs about two
 _SAFEGUARD = 4.0  # an extrapolation may raise the residual by this factor at most
@@ -43,19 +45,20 @@ _WORK_A_SECOND = 5e9  # n³ of an eigendecomposition
 _PATIENCE = 3000  # iterations without progress, beyond as many again as it took to get here
 
 
-def points(program: Program, context: Context) -> Method[Iterate]:
+def points(program: Program, context: Context, with_barrier: bool = False) -> Method[Iterate]:
     sizes = [panel.size for panel in program.cone.panels]
     if context.clock.is_late(2 * sum(n**3 for n in sizes) / _WORK_A_SECOND - 1):
         return "one step and its check would overrun the time limit"
     with workers(block_threads(sizes, context.threads)) as mapped:
-        return (yield from Admm(program, context, mapped).points())
+        return (yield from Admm(program, context, mapped).points(with_barrier))
 
 
 class Admm:
     """The iteration. It keeps one triangle of each block."""
 
     def __init__(self, program: Program, context: Context, mapped: Mapper) -> None:
-        self._program, self._clock, self._mapped = program, context.clock, mapped
+        self._program, self._context, self._mapped = program, context, mapped
+        self._clock = context.clock
         self.iterations = self._steps = 0  # without the polishing, and with it
         self._projectors = [spectrum.ConeProjector() for _ in program.cone.panels]
         self._dtype: type[np.floating] = np.float32
@@ -100,11 +103,13 @@ class Admm:
         self._anderson.forget()
         self._fallback: tuple[float, Array] | None = None
 
-    def points(self) -> Method[Iterate]:
+    def points(self, with_barrier: bool) -> Method[Iterate]:
         polishing, closest, reached = Polishing(self._clock), math.inf, 0
         while self.iterations < 2 * reached + _PATIENCE:
             gamma, dual, iterate = self._burst()
             now = yield Step(iterate, self._steps)
+            if with_barrier and self.iterations >= _BEFORE_BARRIER:
+                return (yield from self._barrier(iterate.y).points(self._steps))
             known = now.lower if now.lower > -math.inf or now.estimate is None else now.estimate
             upper = now.upper if math.isnan(now.hoped) else min(now.upper, now.hoped)
             if (distance := abs(upper - known)) < 0.9 * closest:
@@ -120,6 +125,14 @@ class Admm:
                 self._next_adaptation = int(_ADAPTATION_SPACING * self.iterations)
                 self._adapt(gamma, dual)
         return f"its last {self.iterations - reached} steps have made no progress"
+
+    def _barrier(self, y: Array) -> Barrier:
+        normal, zero = self._normal, 0 * self._point
+        start = np.sqrt(self._weights), -self._point / self._halves, y
+        self._anderson = Anderson(0, 1)  # its history would stay in memory
+        return Barrier(
+            self._program, self._context, self._mapped, start, lambda r: normal.nearest(zero, r / 2)
+        )
 
     def _burst(self) -> tuple[Array, Array, Iterate]:
         """Some steps. Returns both sides, and the nearest points of their affine sets."""

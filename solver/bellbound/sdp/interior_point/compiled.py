@@ -17,6 +17,7 @@ from bellbound.sdp.interior_point.start import (
 from bellbound.sdp.linalg import unlocked
 from bellbound.sdp.program import Iterate, Program
 from bellbound.support import kernels
+from bellbound.support.numerics import Array
 from bellbound.support.threads import block_threads
 
 ROUTINES = "dgemm dpotrf dsyevd"
@@ -93,6 +94,17 @@ class State:
     def __del__(self) -> None:
         if self.handle:
             self._library.release(self.handle)
+
+    def weigh(self, packed: Array) -> None:
+        """Take this W for the next factorisation, and not that of the point."""
+        packed = np.ascontiguousarray(packed, np.float64)
+        self._library.weigh(self.handle, kernels.address(packed))
+
+    def solved(self, right: Array) -> Array:
+        self._library.solve_system(
+            self.handle, kernels.address(solution := right.astype(np.float64))
+        )
+        return solution
 
     def factorises(self, single: bool, regularisation: float, tick: Tick) -> bool:
         """Assemble and factorise the Schur complement, in strips so as to keep to a time limit."""

@@ -1,5 +1,10 @@
 /* Set up the interior-point method's state: its room, and each block's entries by unknown. */
 #include "interior.h"
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#define LARGE_PAGES_FROM (4 << 20) /* bytes */
 
 typedef struct { /* as _Given in sdp/interior_point/compiled.py */
     int64_t blocks, numbers, unknowns, triplets, threads, block_threads;
@@ -12,6 +17,10 @@ typedef struct { /* as _Given in sdp/interior_point/compiled.py */
 static void *taken(Path *p, int64_t bytes, int cleared) {
     void *room = p->pool[p->pooled++] = cleared ? calloc(bytes + 64, 1) : malloc(bytes + 64);
     p->failed |= !room;
+#ifdef MADV_HUGEPAGE /* each fresh page costs a fault, and a large one spares 511 of those */
+    if (room && bytes > LARGE_PAGES_FROM)
+        madvise((void *)ROUND_UP((uintptr_t)room, 4096), bytes / 4096 * 4096 - 4096, MADV_HUGEPAGE);
+#endif
     return (void *)ROUND_UP((uintptr_t)room, 64);
 }
 
