@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, product
 
 import numpy as np
@@ -10,11 +10,11 @@ import numpy as np
 from bellbound.npa import words
 from bellbound.npa.level import Level
 from bellbound.problem.scenario import Party, Word, adjoint, reduced
-from bellbound.support import kernels
+from bellbound.support import kernels, memo
 from bellbound.support.numerics import Indices
 
 VANISHES = -1  # the key of a product that is zero; the identity's is 0
-_CACHED_SIZE = 200  # a sweep solves many problems on one small basis
+_CACHED_SIZE = 1600  # rows, up to which the whole matrix keeps its labels
 
 
 class Basis:
@@ -166,8 +166,8 @@ class Basis:
         return distinct[vanishing:], places.reshape(keys.shape) - vanishing
 
 
-_cached = lru_cache(maxsize=16)(Basis)
-
-
 def basis_of(parties: tuple[Party, ...], level: Level) -> Basis:
-    return (_cached if level.size(parties) <= _CACHED_SIZE else Basis)(parties, level)
+    """A sweep solves many problems on one basis."""
+    return memo.kept(
+        (parties, level), lambda: Basis(parties, level), lambda b: 24 * b.size**2 + 10**4
+    )

@@ -4,6 +4,8 @@ Equalities are solved, symmetric moments are merged, and rows that depend on oth
 Only speed depends on any of this, since a point is lifted back before it is proved.
 """
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +21,7 @@ from bellbound.sdp.cone import Cone, triangle
 from bellbound.sdp.problem import Standard
 from bellbound.sdp.program import Program, Triplets
 from bellbound.sdp.relaxation import Point
-from bellbound.support import matrices
+from bellbound.support import matrices, memo
 from bellbound.support.errors import InputError
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
@@ -218,6 +220,19 @@ class Reduction:
         self._shares = signs[active] / (norms[active] * repeats)
         return rows[order[is_new]]
 
+    def on(self, matrix: MomentMatrix) -> "Reduction":
+        """The same for a matrix that differs in its costs alone."""
+        if isinstance(self._touched, slice):
+            totals = matrix.costs @ self.span
+        else:
+            totals = np.append(matrix.costs[0], matrix.costs[self._free])
+        other = copy(self)
+        other.matrix, other.program = (
+            matrix,
+            replace(self.program, costs=totals[1:], constant=float(totals[0])),
+        )
+        return other
+
     def moments(self, y: Array) -> Array:
         if isinstance(self._touched, slice):
             return np.asarray(self.span @ np.concatenate([[1.0], y]))
@@ -297,6 +312,16 @@ class Reduction:
             return None
         profile = np.append(profile, np.full(self.matrix.size, profile.min()))
         return self.symmetry.by_row(profile) if self.symmetry else profile[: self.matrix.size]
+
+
+def reduction_of(matrix: MomentMatrix | Localized, symmetry: Symmetry | None = None) -> Reduction:
+    """Without constraints only the costs differ between two problems of one shape and symmetry."""
+    if isinstance(matrix, Localized) or len(matrix.signs) or matrix.task.has_norms:
+        return Reduction(matrix, symmetry)
+    key = matrix.task.parties, matrix.basis.level, matrix.rows.tobytes(), symmetry
+    size = symmetry.bytes if symmetry else 50 * matrix.size**2
+    known = memo.kept(key, lambda: Reduction(matrix, symmetry), lambda _: size)
+    return known if known.matrix is matrix else known.on(matrix)
 
 
 def _padded(parts: list[tuple[int, Indices, Array]], number: int, size: int) -> Array:

@@ -17,7 +17,7 @@ from bellbound.problem.task import Task
 from bellbound.proof import check
 from bellbound.proof.certificate import Certificate
 from bellbound.questions.confidence import Covered, answered
-from bellbound.questions.result import REASONS, Progress, Readback, Result, Status, warm_start_of
+from bellbound.questions.result import REASONS, Progress, Readback, Result, Status, warm_starts_of
 from bellbound.reading.tasks import Given, SubjectTo, checked_rules, pose
 from bellbound.sdp.driver import UNGUIDED, Guide, Model, Outcome, drive
 from bellbound.sdp.method import relative_gap
@@ -72,7 +72,7 @@ def bound(
         start: An earlier result on a problem of the same shape, from which the solve begins.
     """
     settings = Settings.checked(gap, time_limit, threads, progress, method, rounds)
-    settings = settings._replace(warm_start=warm_start_of(start, Result))
+    settings = settings._replace(warm_starts=warm_starts_of(start, Result))
     rules = checked_rules(identities, semidefinite, words)
 
     def ask(given: list[Given], own: Settings) -> Result:
@@ -176,7 +176,7 @@ def solve_model(
         method=settings.method,
         certificate=certificate,
         estimate=final.estimate,
-        readback=Readback(multipliers, solution, outcome.warm_start),
+        readback=Readback(multipliers, solution, tuple(filter(None, [outcome.warm_start]))),
         methods=tuple(outcome.steps),
         steps=tuple(outcome.steps.values()),
         iterations=sum(outcome.steps.values()),

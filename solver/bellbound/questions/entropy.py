@@ -12,7 +12,7 @@ from bellbound.problem.entropy_nodes import FORMULAS, MOST_NODES, Formula
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.nodes import Nodes
-from bellbound.questions.result import warm_start_of
+from bellbound.questions.result import warm_starts_of
 from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.sdp.settings import Settings
@@ -55,7 +55,7 @@ def entropy(
         joint: Solve the nodes together, which is tighter. Otherwise each is bounded alone.
     """
     options = Settings.checked(gap, time_limit, threads, progress)
-    options = options._replace(warm_start=warm_start_of(start, EntropyResult))
+    options = options._replace(warm_starts=warm_starts_of(start, EntropyResult))
     if nodes is not None and whole_number("nodes", nodes, 2) > MOST_NODES:
         raise InputError(f"nodes must be at most {MOST_NODES}, not {nodes}")
     if formula not in (*FORMULAS, "best"):

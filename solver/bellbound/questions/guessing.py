@@ -7,7 +7,7 @@ from bellbound.problem.entropy_nodes import guessing_objective
 from bellbound.problem.task import Task
 from bellbound.questions.bound import restated, solve
 from bellbound.questions.confidence import answered
-from bellbound.questions.result import Progress, Result
+from bellbound.questions.result import Progress, Result, warm_starts_of
 from bellbound.reading.adversary import Secret, secret
 from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.sdp.settings import Settings
@@ -24,6 +24,7 @@ def guessing_probability(
     threads: int | None = None,
     progress: Callable[[Progress], object] | None = None,
     confidence: float | None = None,
+    start: Result | None = None,
 ) -> Result:
     """Bound from above an adversary's chance of guessing the outcomes ``of``.
 
@@ -36,6 +37,7 @@ def guessing_probability(
         level: The adversary is party E. None is level 2, or the lowest that holds every term.
     """
     options = Settings.checked(gap, time_limit, threads, progress)
+    options = options._replace(warm_starts=warm_starts_of(start, Result))
 
     def ask(given: list[Given], settings: Settings) -> Result:
         own = secret(of, given)

@@ -16,7 +16,7 @@ from bellbound.problem.entropy_nodes import Formula
 from bellbound.questions.key_rate import KeyRate
 from bellbound.questions.nodes import Nodes
 from bellbound.questions.qubit_protocol import LARGEST_FLIP, Setup, binary_entropy, protocol
-from bellbound.questions.result import Status, warm_start_of
+from bellbound.questions.result import Status, warm_starts_of
 from bellbound.reading.adversary import secret
 from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError
@@ -115,7 +115,7 @@ class _Search:
         device, rules = self._setup.device(at), protocol(at[6])
         nodes = Nodes(secret({"A": 0}, rules.tested(device)), rule, None)
         found = nodes.solved(self._settings, joint=True)
-        self._settings = self._settings._replace(warm_start=warm_start_of(found, type(found)))
+        self._settings = self._settings._replace(warm_starts=warm_starts_of(found, type(found)))
         rate = KeyRate.of(device, rules, found)
         if self.best is None or self.best[0].lower < rate.lower < math.inf:
             self.best = rate, at.copy()

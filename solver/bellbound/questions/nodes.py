@@ -93,7 +93,7 @@ class Nodes:
             return found
         log.info("entropy: each node is solved alone, with its norms")
         try:
-            other = self._in_turn(settings._replace(warm_start=None))
+            other = self._in_turn(settings._replace(warm_starts=()))
         except KeyboardInterrupt:
             if not found:
                 raise
@@ -126,7 +126,7 @@ class Nodes:
         groups = [slice(count)] if joint else [slice(k, k + 1) for k in range(count)]
         clock = Clock(settings.deadline)
         shared = settings._replace(gap=settings.gap / len(groups), method="interior_point")
-        shared = shared if joint else shared._replace(threads=1, warm_start=None, progress=None)
+        shared = shared if joint else shared._replace(threads=1, progress=None)
 
         def run(nodes: slice) -> Outcome:
             least = sum(self.shares[nodes]) - math.log2(self._outcomes) - 1
@@ -140,7 +140,9 @@ class Nodes:
                     )
                     shared.progress(EntropyProgress(bits, model.stage, count, seconds))
 
-            return drive(model, shared, report if shared.progress else None, clock=clock)
+            starts = settings.warm_starts if len(settings.warm_starts) == len(groups) else ()
+            given = shared._replace(warm_starts=starts[groups.index(nodes) :][:1])
+            return drive(model, given, report if shared.progress else None, clock=clock)
 
         with workers(1 if joint else threads) as mapped:
             outcomes: list[Outcome] = list(mapped(run, groups))
@@ -163,7 +165,9 @@ class Nodes:
         )
         return replace(
             result,
-            readback=Readback(warm_start=proved[0].warm_start if joint else None),
+            readback=Readback(
+                warm_starts=tuple(filter(None, (each.warm_start for each in proved)))
+            ),
             **_account(result.status, outcomes[-1].reason, [each.steps for each in outcomes]),
         )
 

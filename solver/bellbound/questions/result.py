@@ -29,7 +29,7 @@ REASONS = driver.REASONS | {
 class Readback(NamedTuple):
     multipliers: Array = np.zeros(0)
     solution: Solution | None = None
-    warm_start: WarmStart | None = None
+    warm_starts: tuple[WarmStart, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -140,12 +140,12 @@ class Result:
         return math.fsum(total)
 
 
-def warm_start_of(start: object, kind: type) -> WarmStart | None:
+def warm_starts_of(start: object, kind: type) -> tuple[WarmStart, ...]:
     """Where an earlier result's solve has been. A problem of another shape ignores it."""
     if start is not None and not isinstance(start, kind):
         raise InputError(f"start takes an earlier {kind.__name__}, not {type(start).__name__}")
     readback: Readback = getattr(start, "readback", Readback())
-    return readback.warm_start
+    return readback.warm_starts
 
 
 class _Bounds(NamedTuple):

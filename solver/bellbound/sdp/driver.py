@@ -139,6 +139,7 @@ class _Search:
         self._steps: dict[str, int] = {}
         self._ended: set[str] = set()
         self.runs: dict[str, Run] = {}
+        self._aim()
 
     def run(self) -> None:
         presolve, settings = self._model.presolve(self._context), self._context.settings
@@ -171,7 +172,7 @@ class _Search:
                 self.runs[name] = self._model.start(name, self._context)
             points, postsolve = self.runs[name]
             while True:
-                standing = self._standing()._replace(hoped=self._hopes.get(name, math.nan))
+                standing = self._standing(self._hopes.get(name, math.nan))
                 step = next(points) if is_new else points.send(standing)
                 is_new, self._steps[name] = False, step.steps
                 self._hopes[name] = self._consider(postsolve, step)
@@ -222,6 +223,7 @@ class _Search:
             or (self._lower.is_priced and lower.value > -math.inf)
         ):
             self._lower = lower
+            self._aim()
         if offer.estimate is not None:
             self._estimate = offer.estimate if math.isfinite(offer.estimate) else None
         self._verdict = offer.verdict or self._verdict
@@ -239,18 +241,19 @@ class _Search:
             self._take(Offer(self._candidate[1].proved(self._upper.value)))
             self._candidate = None
 
-    def _standing(self) -> Standing:
-        lower, upper = self._lower.value, self._upper.value
+    def _aim(self) -> None:
+        lower = self._lower.value
         closing = lower + self._tolerance.at(lower) if lower > -math.inf else lower
-        goal = max(closing, math.nextafter(self._model.units.least, -math.inf), self._enough)
-        upper = min(upper, self._candidate[0]) if self._candidate else upper
-        return Standing(upper, lower, self._estimate, goal, math.nan, self._is_final)
+        self._goal = max(closing, math.nextafter(self._model.units.least, -math.inf), self._enough)
+
+    def _standing(self, hoped: float = math.nan) -> Standing:
+        upper = min(self._upper.value, self._candidate[0]) if self._candidate else self._upper.value
+        return Standing(upper, self._lower.value, self._estimate, self._goal, hoped, self._is_final)
 
     def _is_closed(self) -> bool:
-        goal = self._standing().goal
-        if self._candidate and self._candidate[0] <= goal:
+        if self._candidate and self._candidate[0] <= self._goal:
             self.prove()
-        return self._upper.value <= goal or bool(self._verdict)
+        return self._upper.value <= self._goal or bool(self._verdict)
 
     def _is_done(self) -> bool:
         if self._report:
@@ -263,6 +266,7 @@ class _Search:
         if self._meanwhile and not self._is_closed() and not self.clock.is_late():
             enough = self._meanwhile(self._standing())
             self._enough = self._enough if enough is None else enough
+            self._aim()
         return self._is_closed() or self.clock.is_late()
 
     def outcome(self) -> Outcome:
@@ -271,7 +275,7 @@ class _Search:
             reason = REASONS[stop] if stop else self._verdict
         elif self._upper.value <= self._enough:
             reason = "the bound has met a known strategy"
-        elif self._upper.value <= self._standing().goal:
+        elif self._upper.value <= self._goal:
             reason = "the gap that is left is the proof's allowance for rounding"
         steps = Counter[str]()
         for name in (name for name in self._steps if name != STRATEGY):

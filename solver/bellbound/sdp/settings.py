@@ -12,15 +12,13 @@ METHODS = ("auto", "interior_point", "admm", "low_rank", "exile")
 
 
 class WarmStart(NamedTuple):
-    """A point part of the way along a central path, from which a neighbouring program can start.
-
-    The optimum itself is too near the boundary (Gondzio, Math. Program. 83, 125).
-    """
+    """The last interior point of a solve, and its program's costs and offset."""
 
     shape: tuple[object, ...]
     x: Array
     y: Array
-    s: Array
+    costs: Array
+    offset: Array
 
 
 class Settings(NamedTuple):
@@ -33,7 +31,7 @@ class Settings(NamedTuple):
     progress: Callable[[Any], object] | None = None
     method: str = "auto"
     rounds: int = 1
-    warm_start: WarmStart | None = None
+    warm_starts: tuple[WarmStart, ...] = ()  # one for each program of the question
 
     @classmethod
     def checked(

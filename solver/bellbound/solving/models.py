@@ -14,7 +14,7 @@ from bellbound.npa.level import Level, lowest_level
 from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import Listed, MomentMatrix, lemmas_of
 from bellbound.presolve import symmetry
-from bellbound.presolve.reduction import Reduction
+from bellbound.presolve.reduction import Reduction, reduction_of
 from bellbound.problem.task import Task
 from bellbound.sdp import admm, exile, plan
 from bellbound.sdp.driver import Model, Run, drive
@@ -128,7 +128,7 @@ class _LevelModel(RelaxationModel):
     @cached_property
     def _reduction(self) -> Reduction:
         assert not isinstance(self._matrix, Listed)
-        started, reduction = time.perf_counter(), Reduction(self._matrix, self._symmetry)
+        started, reduction = time.perf_counter(), reduction_of(self._matrix, self._symmetry)
         program = reduction.program
         log.info(
             "presolve: %d moments and %d rows become %d unknowns, blocks of %s and %d "
@@ -180,7 +180,7 @@ class _LevelModel(RelaxationModel):
         # It gets half of the time that is left, since it may itself be large.
         gap = min(_FLOOR_GAP, settings.gap / 3)
         deadline = time.perf_counter() + max(context.clock.left / 2, _FLOOR_SECONDS)
-        below = drive(model, settings._replace(gap=gap, deadline=deadline, warm_start=None))
+        below = drive(model, settings._replace(gap=gap, deadline=deadline, warm_starts=()))
         if below.status == "interrupted":
             context.clock.stop = "interrupted"
         relaxation, point = below.upper.witness

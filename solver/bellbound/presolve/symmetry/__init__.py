@@ -17,12 +17,12 @@ from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.symmetry.automorphisms import Group, automorphisms, random_products
 from bellbound.presolve.symmetry.blocks import Block, Move, Orbits, Relabelling, decomposition
-from bellbound.presolve.symmetry.graph import graph_of
+from bellbound.presolve.symmetry.graph import Graph, graph_of
 from bellbound.presolve.symmetry.operators import move_on_blocks
 from bellbound.presolve.symmetry.widening import Widening, wide_letter, wide_parties, widening
 from bellbound.problem.scenario import Word, reduced
 from bellbound.problem.task import Task
-from bellbound.support import matrices
+from bellbound.support import matrices, memo
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
 
@@ -37,7 +37,16 @@ def group_of(
     task: Task, level: Level, stop: Callable[[], bool] = bool, shifts: bool = True
 ) -> tuple[list[Relabelling], int]:
     """Generators on the letters of ``wide_parties``, and the order of the group."""
-    graph = graph_of(task, level, shifts) if any(party.inputs for party in task.parties) else None
+    return _group(_graph(task, level, shifts), task, level, stop)
+
+
+def _graph(task: Task, level: Level, shifts: bool) -> Graph | None:
+    return graph_of(task, level, shifts) if any(party.inputs for party in task.parties) else None
+
+
+def _group(
+    graph: Graph | None, task: Task, level: Level, stop: Callable[[], bool]
+) -> tuple[list[Relabelling], int]:
     if graph is None:
         return [], 1
     group: Group = automorphisms(graph, stop)
@@ -61,7 +70,23 @@ def find(
     task = matrix.task
     if matrix.size > LARGEST_SIZE or not matrix.signed_labels:
         return None
-    generators, order = group_of(task, level, stop, shifts=isinstance(matrix, MomentMatrix))
+    graph = _graph(task, level, shifts=isinstance(matrix, MomentMatrix))
+    if graph is None or isinstance(matrix, Localized):
+        return _found(matrix, level, graph, stop)
+
+    def size(found: Symmetry | None) -> int:
+        """A search that was cut short is not kept."""
+        return memo.MOST_BYTES if stop() else found.bytes if found else 1000
+
+    key = task.parties, level, matrix.rows.tobytes(), len(matrix.signs), graph.digest()
+    return memo.kept(key, lambda: _found(matrix, level, graph, stop), size)
+
+
+def _found(
+    matrix: MomentMatrix | Localized, level: Level, graph: Graph | None, stop: Callable[[], bool]
+) -> "Symmetry | None":
+    task = matrix.task
+    generators, order = _group(graph, task, level, stop)
     own = {
         (p, wide_letter(party, letter)): (p, letter)
         for p, party in enumerate(task.parties)
@@ -150,8 +175,9 @@ class Symmetry:
         self.group_count, self._first_rows = len(firsts), firsts
 
     @property
-    def unknowns(self) -> int:
-        return int(self.span.shape[1]) - 1
+    def bytes(self) -> int:
+        """Roughly, with its blocks and with a program on them."""
+        return (1000 if self.is_wide or self.is_dense else 200) * self._labels.size
 
     @cached_property
     def completeness(self) -> Matrix:

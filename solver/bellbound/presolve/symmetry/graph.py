@@ -4,6 +4,7 @@ Its *points* are the outcomes of each input, and for a free party each letter wi
 Every term of the objective and of the constraints is an edge, coloured by its coefficient.
 """
 
+import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -39,6 +40,12 @@ class Graph(NamedTuple):
     edges: Indices
     places: Indices
     edge_colours: Indices
+
+    def digest(self) -> bytes:
+        """The same for two tasks whose coefficients differ, but are equal in the same places."""
+        _, firsts, classes = np.unique(self.edge_colours, return_index=True, return_inverse=True)
+        parts = self.node_colours, self.edges, self.places, firsts[classes]
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
 
 class _TooManyEdgesError(Exception):

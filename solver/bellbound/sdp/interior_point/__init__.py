@@ -23,13 +23,12 @@ _OVERSHOOT = 1e-3  # of the allowed distance
 def points(program: Program, context: Context) -> Method[Iterate]:
     """A warm start that does not close the gap is followed by a cold one."""
     count, reason = 0, ""
-    for start in starts(program, context.settings.warm_start):
-        kept, warm_start = deque[Iterate](maxlen=_KEPT), None
+    for start in starts(program, next(iter(context.settings.warm_starts), None)):
+        kept = deque[Iterate](maxlen=_KEPT)
         try:
-            for begun, iterate in _path(program, start, context):
+            for iterate in _path(program, start, context):
                 kept.append(iterate)
-                warm_start = warm_start or warm_start_at(program, begun, iterate)
-                yield Step(iterate, count := count + 1, "interior", warm_start)
+                yield Step(iterate, count := count + 1, "interior", warm_start_at(program, iterate))
                 allowed = context.tolerance.at(program.constant + iterate.lower)
                 if max(iterate.gap, abs(iterate.upper - iterate.lower)) < _OVERSHOOT * allowed:
                     reason = "it has converged, and the rest of the gap is lost in the proof"
@@ -50,7 +49,7 @@ def _suits_kernels(program: Program) -> bool:
     return compiled.is_available() and count > 0 and not is_linear
 
 
-def _path(program: Program, start: Start, context: Context) -> Iterator[tuple[Start, Iterate]]:
+def _path(program: Program, start: Start, context: Context) -> Iterator[Iterate]:
     """It never runs out, but raises ``LinAlgError`` with the cause of its end."""
 
     def wanted(lower: float) -> float:
@@ -66,7 +65,7 @@ def _path(program: Program, start: Start, context: Context) -> Iterator[tuple[St
         try:
             for iterate in compiled.path(program, begun, check, wanted, context.threads):
                 last.append(iterate)
-                yield begun, iterate
+                yield iterate
         except np.linalg.LinAlgError as error:
             is_far = last[0].gap > _FAR * max(abs(last[0].lower), 1)
             if is_far and may_restart and begun is start:
@@ -80,5 +79,4 @@ def _path(program: Program, start: Start, context: Context) -> Iterator[tuple[St
             else:
                 raise
             break
-    for iterate in reference.path(program, start, check):
-        yield start, iterate
+    yield from reference.path(program, start, check)

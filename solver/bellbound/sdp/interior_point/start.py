@@ -15,7 +15,8 @@ MOST_ITERATIONS = 80
 SHORTEST_STEP = 1e-3
 TOO_MANY = f"{MOST_ITERATIONS} steps have not sufficed"
 TOO_SHORT = "rounding errors have made its steps too short"
-_WARM_START_GAP = 0.03
+_WARM_START_GAP = 1e-4
+_LEAST_COLD_SHARE, _MOST_COLD_SHARE = 0.005, 0.4
 _FARTHER = 100.0
 _START_ROOM = 2.0  # how far inside the cone S starts, where no feasible point is known
 
@@ -45,20 +46,35 @@ def _shape(program: Program) -> tuple[object, ...]:
     return program.cone.sizes, program.cone.count, len(program.costs), len(program.triplets.values)
 
 
-def warm_start_at(program: Program, start: Start, iterate: Iterate) -> WarmStart | None:
-    """None until the gap is small enough."""
-    if iterate.gap > _WARM_START_GAP * max(abs(iterate.lower), 1):
+def warm_start_at(program: Program, iterate: Iterate) -> WarmStart | None:
+    """None until the point is nearly optimal."""
+    if max(iterate.gap / max(abs(iterate.lower), 1), iterate.infeasibility) > _WARM_START_GAP:
         return None
-    s = program.at(iterate.y) + iterate.infeasibility * start.added
-    return WarmStart(_shape(program), iterate.x, iterate.y, s)
+    return WarmStart(_shape(program), iterate.x, iterate.y, program.costs, program.offset)
 
 
-def starts(program: Program, warm_start: WarmStart | None) -> Iterator[Start]:
-    if warm_start and warm_start.shape == _shape(program):
-        yield Start(
-            Iterate(warm_start.x, warm_start.y, 1.0), warm_start.s - program.at(warm_start.y)
+def starts(program: Program, earlier: WarmStart | None) -> Iterator[Start]:
+    """An earlier optimum is too near the boundary, so it is mixed with the cold start.
+
+    That is the rule of Skajaa, Andersen and Ye, Math. Program. Comput. 5, 1 (2013). The cold
+    start's share grows with the change in the program, and a large change leaves nothing else.
+    """
+    cold = central_start(program)
+    if earlier and earlier.shape == _shape(program):
+        moved = earlier.offset - program.offset
+        change = np.linalg.norm(earlier.costs - program.costs) / (
+            np.linalg.norm(program.costs) or 1
         )
-    yield central_start(program)
+        change += np.abs(moved).max(initial=0.0)
+
+        if (share := _LEAST_COLD_SHARE + float(change)) < _MOST_COLD_SHARE:
+            (x, y, infeasibility, *_), added = cold
+            x, y = share * x + (1 - share) * earlier.x, share * y + (1 - share) * earlier.y
+            yield Start(
+                Iterate(x, y, infeasibility or 1.0 * moved.any()),
+                share * added + (1 - share) * moved,
+            )
+    yield cold
 
 
 def farther(program: Program, start: Start) -> Start:

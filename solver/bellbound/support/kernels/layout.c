@@ -4,7 +4,8 @@
 #include <sys/mman.h>
 #endif
 
-#define LARGE_PAGES_FROM (4 << 20) /* bytes */
+#define LARGE_PAGE (2 << 20) /* bytes */
+#define LARGE_PAGES_FROM (LARGE_PAGE / 4)
 
 typedef struct { /* as _Given in sdp/interior_point/compiled.py */
     int64_t blocks, numbers, unknowns, triplets, threads, block_threads;
@@ -15,13 +16,14 @@ typedef struct { /* as _Given in sdp/interior_point/compiled.py */
 
 /* Only the pages that are written to count as memory in use, so most room is not cleared. */
 static void *taken(Path *p, int64_t bytes, int cleared) {
-    void *room = p->pool[p->pooled++] = cleared ? calloc(bytes + 64, 1) : malloc(bytes + 64);
+    int64_t unit = bytes < LARGE_PAGES_FROM ? 64 : LARGE_PAGE;
+    bytes = ROUND_UP(bytes, unit);
+    void *room = p->pool[p->pooled++] = cleared ? calloc(bytes + unit, 1) : malloc(bytes + unit);
     p->failed |= !room;
 #ifdef MADV_HUGEPAGE /* each fresh page costs a fault, and a large one spares 511 of those */
-    if (room && bytes > LARGE_PAGES_FROM)
-        madvise((void *)ROUND_UP((uintptr_t)room, 4096), bytes / 4096 * 4096 - 4096, MADV_HUGEPAGE);
+    if (room && unit > 64) madvise((void *)ROUND_UP((uintptr_t)room, unit), bytes, MADV_HUGEPAGE);
 #endif
-    return (void *)ROUND_UP((uintptr_t)room, 64);
+    return (void *)ROUND_UP((uintptr_t)room, unit);
 }
 
 EXPORT void release(Path *p) {
