@@ -5,7 +5,7 @@ PIP := $(BIN)/pip install --quiet
 
 WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py)
 
-.PHONY: all install test test-workflow test-rest lint suite duels key-rates targets full-grid
+.PHONY: all install test test-workflow test-rest lint suite copt hard jobs duels key-rates targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -47,6 +47,16 @@ lint: install
 
 suite: install
 	$(BIN)/snakemake --cores $(CORES) suite
+
+# COPT is commercial. Without a licence it limits a problem's size, and is for non-commercial use.
+copt: install
+	$(PIP) --constraint constraints.txt coptpy
+
+hard: install
+	$(BIN)/snakemake --cores $(CORES) hard
+
+jobs: install
+	$(BIN)/snakemake --cores $(CORES) jobs
 
 duels: install
 	$(PIP) --constraint constraints.txt dwave-samplers \

@@ -25,6 +25,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/measure.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/suite.smk"
+include: "workflow/rules/hard.smk"
 include: "workflow/rules/key_rates.smk"
 include: "workflow/rules/duels.smk"
 
@@ -42,6 +43,18 @@ rule suite:
     input:
         rules.suite_summary.input.jobs,
         rules.suite_report.output,
+
+
+rule hard:
+    input:
+        rules.hard_summary.input.jobs,
+        rules.hard_summary.output,
+
+
+rule jobs:
+    input:
+        rules.measure_jobs.output,
+        rules.judge_jobs.output,
 
 
 rule key_rates:

@@ -30,11 +30,19 @@ tables:
 
 # `make suite`: everyday problems against every peer, at the tolerance above.
 suite:
-  seed: 5  # the solver is tuned on others
-  peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt]
-  time_limit: 10  # seconds; a later answer is a failure
+  seed: 11  # the first; the solver is tuned on lower ones
+  seeds: 3
+  peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt, copt]
+  time_limit: 3  # seconds; a later answer is a failure
   families: []  # none means all
   most: 0  # problems of each family; 0 means all
+
+# `make hard`: ten problems of 200 to 1,500 rows.
+hard:
+  seed: 11
+  peers: [scs, csdp, mosek, copt]
+  time_limit: 60  # seconds
+  problems: []  # their numbers, from 0; none means all
 
 # `make key-rates`: the best proved rate at each of these, with up to two minutes for each.
 key_rate_efficiencies: [0.795, 0.8, 0.805, 0.81, 0.82, 0.83, 0.85, 0.87, 0.9, 0.93, 0.95, 0.98, 1]

@@ -8,8 +8,9 @@ import pytest
 
 import bellbound as bb
 from bellbench.solvers import scs
-from bellbench.solvers.peers import Way
-from bellbench.suite import export, families
+from bellbench.solvers.peers import Minimum, Way
+from bellbench.suite import export, families, hard, measure, sweeps
+from bellbench.summary import hard as hard_scores
 from bellbench.summary import suite, suite_scores
 
 BELL = [name for name in families.FAMILIES if name != "entropy"]
@@ -32,7 +33,7 @@ def test_the_draw_follows_its_rule_and_its_seed():
 def test_the_bounds_of_a_small_draw_are_proved_and_tight(family):
     """SCS on the reduced problem is the independent truth."""
     for problem in families.draw(family, 7, 2):
-        value, status, check = problem.solve(1e-6, 1)
+        value, status, check, _ = problem.solve(1e-6, 1)
         (part,) = problem.parts(True)
         truth = part.offset + part.factor * scs.minimise(part.problem, Way("scs", 1e-8)).value
         assert (status, check()) == ("optimal", pytest.approx(value, rel=1e-9))
@@ -48,20 +49,20 @@ def test_presolve_shows_in_the_reduced_form():
 def test_a_wrong_or_late_answer_costs_the_limit_for_us_too(config):
     def row(problem, solver, seconds, value=1.0, status="ok"):
         own = {"problem": problem, "solver": solver, "seconds": seconds, "value": value}
-        return own | {"status": status, "form": "plain", "family": "f", "rows": 30}
+        return own | {"status": status, "form": "plain", "family": "f", "rows": 30, "seed": 1}
 
     rows = [row("p", "bellbound", 0.01, 1.001), row("p", "csdp", 1.0), row("p", "dsdp", 2.0)]
     rows += [row("q", "bellbound", 0.5), row("q", "csdp", None, None, "time limit")]
     rows += [row("q", "dsdp", 2.0), row("q", "scs", 0.1, 0.9), row("q", "scs", 1.0)]
     frame = suite_scores.judged([*rows, row("q", "mosek", None, None, "no licence")], config)
     assert frame["status"].value_counts()["wrong"] == 1
-    assert suite_scores.duels(frame)["ratio"].to_dict() == {"p": 0.1, "q": 2.0}
+    assert suite_scores.duels(frame)["ratio"].to_dict() == {(1, "p"): 1 / 3, (1, "q"): 2.0}
 
 
 @pytest.mark.skipif(not shutil.which("csdp"), reason="needs csdp")
 def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_path):
     folder = shutil.copytree(tiny[0], tmp_path / "copy")
-    process = workflow(folder, "suite")
+    process = workflow(folder, "suite", "hard")
     output = process.communicate()[0]
     assert process.returncode == 0, output
     frame = suite.read(folder / "results/suite.csv")
@@ -72,3 +73,48 @@ def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_
     assert "Speed-up, reduced" in (folder / "results/suite.md").read_text()
     assert 'id="suite"' in (folder / "results/report.html").read_text()
     assert (folder / "figures/profile.png").stat().st_size > 10_000
+    tier = pd.read_csv(folder / "results/hard.csv").set_index("solver")
+    assert (tier.loc["bellbound", "closed"], tier.loc["csdp", "status"]) == (True, "skipped")
+
+
+@pytest.mark.parametrize("seed", range(20, 24))
+def test_the_hard_tier_has_its_sizes(seed):
+    problems = hard.draw(seed)
+    rows = [
+        bb.Relaxation.of(p.inequality, p.level).rows
+        for p in problems
+        if isinstance(p, families.Bell)
+    ]
+    assert len({p.name for p in problems}) == hard.COUNT
+    assert 200 <= min(rows) <= max(rows) <= 1500
+
+
+def test_a_hard_problem_is_closed_only_by_a_right_answer_in_time(config):
+    def row(solver, value, seconds=1.0, status="optimal", **more):
+        given = {"solver": solver, "value": value, "seconds": seconds, "solver_status": status}
+        return given | {"problem": "p", "status": "ok"} | more
+
+    rows = [row("bellbound", 2.0, gap=1e-7, verified=True), row("csdp", 2.0), row("scs", 1.99)]
+    rows += [
+        row("copt", 2.0, 61.0),
+        row("bellbound-2", 2.1, 60.0, "time_limit", gap=0.05, verified=True),
+    ]
+    frame = hard_scores.judged(rows, config)
+    assert frame["closed"].tolist() == [True, True, False, False, False]
+    assert frame["distance"].tolist() == pytest.approx([1e-7, 0, 0.005, 0, 0.05])
+
+
+def test_a_peer_that_just_misses_is_tried_at_a_tighter_tolerance(config, monkeypatch):
+    problem = export.exported(families.warm_up())
+    monkeypatch.setattr(
+        scs, "minimise", lambda _, way: Minimum(30 * way.tolerance - 8**0.5, "optimal", 1.0)
+    )
+    rows = [row for row in measure._peer_rows(config, "scs", [problem]) if row["form"] == "plain"]
+    assert [row["way"] for row in rows if "dualised" not in row["way"]] == ["", "tolerance=1e-07"]
+
+
+def test_a_warm_sweep_reaches_the_cold_ones_value():
+    sweep = sweeps.draw(1, 0)[3]
+    sweep = sweep._replace(points=sweep.points[:6])
+    warm, cold = (sweep.solve(1e-6, 1, warm=flag) for flag in (True, False))
+    assert (warm.status, warm.check()) == ("optimal", pytest.approx(cold.value, abs=2e-6))

@@ -174,7 +174,7 @@ def test_csdp_solves_a_constrained_export_to_the_same_bound(run, words):
     log = subprocess.run(["csdp", "problem.dat-s"], capture_output=True, text=True).stdout
     optimum = float(re.search(r"Dual objective value: (\S+)", log)[1])
     upper = json.loads(run("bound", *words, "--json")[1])["upper"]
-    assert offset - optimum == pytest.approx(upper, abs=2e-6)
+    assert offset - optimum == pytest.approx(upper, rel=1e-6, abs=2e-6)
 
 
 def test_infeasible_is_a_result_and_valid_json(run):

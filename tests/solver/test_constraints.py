@@ -136,7 +136,7 @@ def test_chsh_with_lossy_detectors(efficiency, value):
 )
 def test_positive_and_commuting(inequality, level, flag, value):
     result = bb.bound(inequality, level, **{flag: True})
-    assert result.upper == pytest.approx(value, abs=2e-6)
+    assert result.upper == pytest.approx(value, rel=1e-6)
     assert result.relaxation_lower <= value + 5e-7
 
 

@@ -14,6 +14,7 @@ import bellbound as bb
 from bellbound import cli
 from bellbound.proof import exact, matching
 from bellbound.proof.kinds import KINDS
+from bellbound.support import memo
 from forging import File
 from known import COUNTS, HARDY, A, S, chsh_box, guess_at, program_of
 
@@ -163,6 +164,7 @@ def test_the_manual_lists_just_the_files_that_a_verdict_runs(tmp_path):
     for module in (m for name, m in sys.modules.items() if name.startswith("bellbound.")):
         for function in (f for f in vars(module).values() if hasattr(f, "cache_clear")):
             function.cache_clear()
+    memo.forget()
     sys.setprofile(lambda frame, *_: run.add(frame.f_code.co_filename))
     try:
         for k, (kind, _, stated) in enumerate(examples()):

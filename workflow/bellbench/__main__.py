@@ -60,7 +60,10 @@ def main() -> None:
             import_module("bellbench.measuring.key_rate").run(*options.arguments)
         elif options.step.startswith("suite."):
             config = json.loads(Path(options.config).read_text())
-            _claim(2 if options.step == "suite.duels" else config["threads"])
+            has_two = (
+                options.step in ("suite.duels", "suite.jobs") or "bellbound-2" in options.arguments
+            )
+            _claim(2 if has_two else config["threads"])
             import_module(f"bellbench.{options.step}").run(config, *options.arguments)
         else:
             write = import_module(f"bellbench.summary.{options.step}").write

@@ -21,7 +21,9 @@ wildcard_constraints:
     group=r"[\w-]+",
     digest="[0-9a-f]+",
     family=r"\w+",
-    solver=r"\w+",
+    solver=r"[\w-]+",
+    seed=r"\d+",
+    number=r"\d+",
 
 
 def config_file(wildcards):

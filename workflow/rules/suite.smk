@@ -4,6 +4,11 @@ SUITE = RAW / "suite" / suite_plan.stamp(PLAN.config)
 SUITE_FAMILIES = suite_plan.families(PLAN.config)
 
 
+def suite_priority(wildcards):
+    turn = int(wildcards.seed) - PLAN.config["suite"]["seed"]
+    return 10**5 - 100 * turn - SUITE_FAMILIES.index(wildcards.family)
+
+
 localrules:
     suite_programs,
     suite_summary,
@@ -12,9 +17,9 @@ localrules:
 
 rule suite_programs:
     output:
-        SUITE / "{family}.pickle",
+        SUITE / "{seed}.{family}.pickle",
     log:
-        LOGS / "suite-{family}.log",
+        LOGS / "suite-{seed}.{family}.log",
     priority: 10**6
     resources:
         real_cores=1,
@@ -22,19 +27,19 @@ rule suite_programs:
         step=STEP,
         config=config_file,
     shell:
-        "{params.step} --config {params.config:q} suite.export {wildcards.family} {output:q}"
-        " >{log:q} 2>&1"
+        "{params.step} --config {params.config:q} suite.export {wildcards.seed}"
+        " {wildcards.family} {output:q} >{log:q} 2>&1"
 
 
 # A family's solvers run one after the other, so that they meet the machine in one state.
 rule suite_measure:
     input:
-        SUITE / "{family}.pickle",
+        SUITE / "{seed}.{family}.pickle",
     output:
-        SUITE / "{family}.{solver}.json",
+        SUITE / "{seed}.{family}.{solver}.json",
     log:
-        LOGS / "suite-{family}.{solver}.log",
-    priority: lambda wildcards: 100 - SUITE_FAMILIES.index(wildcards.family)
+        LOGS / "suite-{seed}.{family}.{solver}.log",
+    priority: suite_priority
     threads: lambda w: RESOURCES.threads_for(PLAN.config["threads"], PLAN.config["exclusive"])
     resources:
         real_cores=lambda w: RESOURCES.cores_for(
@@ -48,13 +53,14 @@ rule suite_measure:
         config=config_file,
     shell:
         "{params.step} --config {params.config:q} suite.measure {wildcards.solver}"
-        " {wildcards.family} {input:q} {output:q} >{log:q} 2>&1"
+        " {wildcards.seed} {wildcards.family} {input:q} {output:q} >{log:q} 2>&1"
 
 
 rule suite_summary:
     input:
         jobs=expand(
-            SUITE / "{family}.{solver}.json",
+            SUITE / "{seed}.{family}.{solver}.json",
+            seed=suite_plan.seeds(PLAN.config),
             family=SUITE_FAMILIES,
             solver=suite_plan.solvers(PLAN.config),
         ),

@@ -14,7 +14,8 @@ default:
   repeat_within: 1.25
   suite:
     {seed: 5, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
-     most: 0}
+     most: 0, seeds: 1}
+  hard: {seed: 11, peers: [scs, csdp, mosek, copt], time_limit: 60, problems: []}
   key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:
     {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
@@ -36,17 +37,26 @@ properties:
     additionalProperties: false
     properties:
       seed: {$ref: "#/$defs/count"}
+      seeds: {$ref: "#/$defs/positive"}
       peers:
         type: array
         uniqueItems: true
-        items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt]}
+        items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt, copt]}
       time_limit: {$ref: "#/$defs/amount"}
       families:
         type: array
         items:
           enum: [avis_ito, sliwa, games, rxx22_level_1, rxx22_higher, i3322_cglmp, guessing, entropy,
-                 max_cut, theta]
+                 max_cut, theta, sweeps]
       most: {$ref: "#/$defs/count"}
+  hard:
+    type: object
+    additionalProperties: false
+    properties:
+      seed: {$ref: "#/$defs/count"}
+      peers: {type: array, uniqueItems: true, items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, copt]}}
+      time_limit: {$ref: "#/$defs/amount"}
+      problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 9}}
   key_rate_efficiencies:
     {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 0, maximum: 1}}
   rxx22:

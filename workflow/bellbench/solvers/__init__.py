@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 FORMS = ("moment", "dual")
 NO_LICENCE, NOT_INSTALLED = "no licence", "not installed"
 LICENCE_BUSY, LICENCE_LOST = "licence busy", "licence lost"
-INFEASIBLE, GAVE_UP = "called infeasible", "gave up"
+INFEASIBLE, GAVE_UP, SIZE_LIMIT = "called infeasible", "gave up", "size limit"
 
 
 class Answer(NamedTuple):
@@ -149,6 +149,7 @@ SOLVERS = {
 }
 # These run in the suite only.
 SUITE_PEERS = {
+    "copt": Solver("COPT", "copt", "interior point", ("coptpy",), _EXPORT, "coptpy", "`make copt`"),
     "qics": Solver("QICS", "qics", "interior point", ("qics",), _EXPORT, "qics", "PyPI's qics"),
     "pymanopt": Solver(
         "Pymanopt", "pymanopt", "first order", ("pymanopt",), _EXPORT, "pymanopt", "PyPI's pymanopt"

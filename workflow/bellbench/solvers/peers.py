@@ -21,6 +21,7 @@ class Way(NamedTuple):
     Attributes:
         dualised: It gets the program's dual, with a matrix for its unknown.
         rank: That of the solution, for a solver that must be told.
+        seconds: If not 0, a solver that can give an answer at a time limit does so after these.
     """
 
     solver: str
@@ -29,6 +30,7 @@ class Way(NamedTuple):
     dualised: bool = False
     linear_solver: str | None = None
     rank: int = 0
+    seconds: float = 0.0
 
 
 class Minimum(NamedTuple):

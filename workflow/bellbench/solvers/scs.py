@@ -23,6 +23,8 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     options: dict[str, object] = dict.fromkeys(("eps_abs", "eps_rel"), way.tolerance)
     if _MKL and way.linear_solver:
         options["linear_solver"] = way.linear_solver
+    if way.seconds:
+        options |= {"time_limit_secs": way.seconds, "max_iters": 10**9}
     return conic.minimise(problem, way, options)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import bellbound as bb
 from bellbench.planning.settings import Config
 from bellbench.problems.questions import Part
-from bellbench.suite import families
+from bellbench.suite import draws, families
 from bellbench.suite.plan import PLAIN, REDUCED
 from bellbound.benchmarking import replacing
 
@@ -17,11 +17,15 @@ _FAINT = 1e-4  # of the largest eigenvalue; a fainter direction does not count i
 
 
 class Exported(NamedTuple):
-    """``rank`` is that of the solution where the program has a unit diagonal, and otherwise 0."""
+    """``rank`` is that of the solution where the program has a unit diagonal, and otherwise 0.
+
+    ``value`` is ours. It only decides which peer gets a second try, and not who is right.
+    """
 
     name: str
     forms: dict[str, list[Part]]
     rank: int
+    value: float
 
     @property
     def is_reduced(self) -> bool:
@@ -32,20 +36,20 @@ class Exported(NamedTuple):
         return next(sizes) != next(sizes)
 
 
-def exported(problem: families.Problem) -> Exported:
+def exported(problem: draws.Drawn) -> Exported:
     forms = {PLAIN: problem.parts(False), REDUCED: problem.parts(True)}
-    return Exported(problem.name, forms, _rank(problem))
+    return Exported(problem.name, forms, _rank(problem), problem.solve(1e-6, 1).value)
 
 
-def _rank(problem: families.Problem) -> int:
+def _rank(problem: draws.Drawn) -> int:
     if not isinstance(problem, families.Bell) or problem.level != "1":
         return 0
     values = np.linalg.eigvalsh(bb.bound(problem.inequality, 1, gap=1e-9).moment_matrix())
     return int((values > _FAINT * values[-1]).sum())
 
 
-def run(config: Config, family: str, output: str) -> None:
-    problems = families.draw(family, config["suite"]["seed"], config["suite"]["most"])
+def run(config: Config, seed: str, family: str, output: str) -> None:
+    problems = draws.draw(family, int(seed), config["suite"]["most"])
     with replacing(output) as stream:
         pickle.dump(list(map(exported, problems)), stream)
 

@@ -108,8 +108,8 @@ def from_catalog(
 
 
 def _avis_ito(random: Random) -> Iterator[Problem]:
-    """At level 3, only those up to A4 have fewer than 200 rows."""
-    draws = {"1+AB": (range(3, 90), 9), "2": (range(3, 90), 8), "3": (range(2, 5), 2)}
+    """Level 3 is in the hard tier: its few small problems would recur on every seed."""
+    draws = {"1+AB": (range(3, 90), 9), "2": (range(3, 90), 8)}
     return from_catalog(random, "avis_ito", draws)
 
 
@@ -211,7 +211,6 @@ def _theta(random: Random) -> Iterator[Problem]:
         yield _program(f"theta, {size} vertices", size, [1.0] + [0.0] * len(edges), entries)
 
 
-OTHER_PROGRAMS = ("max_cut", "theta")  # no Bell problems, so they stay out of the headline
 FAMILIES: dict[str, Callable[[Random], Iterator[Problem]]] = {
     "avis_ito": _avis_ito,
     "sliwa": _sliwa,

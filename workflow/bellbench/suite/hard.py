@@ -16,6 +16,8 @@ from bellbench.suite.families import (
     relabelled_at,
 )
 
+COUNT = 10
+
 
 def _problems(random: Random) -> Iterator[Problem]:
     def between(least: int, most: int) -> int:
@@ -34,6 +36,5 @@ def _problems(random: Random) -> Iterator[Problem]:
         yield Guessing(name, {party: 0}, drawn_device(random, (inputs, inputs), 0))
 
 
-def draw(seed: int, most: int) -> list[Problem]:
-    """The first ``most`` of ten; all of them if that is 0."""
-    return list(_problems(np.random.default_rng([seed, zlib.crc32(b"hard")])))[: most or None]
+def draw(seed: int) -> list[Problem]:
+    return list(_problems(np.random.default_rng([seed, zlib.crc32(b"hard")])))

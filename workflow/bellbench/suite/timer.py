@@ -14,7 +14,7 @@ from bellbench.system.clock import Stopwatch
 from bellbench.system.records import Record
 
 _REPEATS, _REPEAT_BELOW = 3, 0.25  # a run shorter than this many seconds is the median of three
-_GRACE = 1.0  # seconds for the warm-up and for what is not timed
+_GRACE = 2.0  # seconds for the warm-up and for what is not timed
 _ATTEMPTS = 2  # for a run that other work disturbed
 
 
@@ -30,7 +30,7 @@ class Timer:
         before, stopwatch = psutil.Process().memory_info().rss, Stopwatch(self._config["threads"])
         return solve() | stopwatch.read() | {"before_mb": before / meter.MEGABYTE}
 
-    def _once(self, solve: Callable[[], Record], limit: float) -> Record:
+    def once(self, solve: Callable[[], Record], limit: float) -> Record:
         for _ in range(_ATTEMPTS):
             with tempfile.TemporaryDirectory() as folder:
                 task = partial(self._task, solve, folder)
@@ -46,8 +46,8 @@ class Timer:
         return own | {"status": found.status, "cause": found.cause}
 
     def timed(self, solve: Callable[[], Record], limit: float) -> Record:
-        runs = [self._once(solve, limit)]
+        runs = [self.once(solve, limit)]
         while len(runs) < _REPEATS and runs[-1].get("seconds", math.inf) < _REPEAT_BELOW:
-            runs.append(self._once(solve, limit))
+            runs.append(self.once(solve, limit))
         seconds = statistics.median_low(run.get("seconds", math.inf) for run in runs)
         return next(run for run in runs if run.get("seconds", math.inf) == seconds)

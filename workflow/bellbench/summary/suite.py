@@ -1,5 +1,6 @@
 """The suite's results: suite.csv, suite.md and the performance profile."""
 
+import statistics
 from pathlib import Path
 
 import matplotlib as mpl
@@ -8,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bellbench.planning.settings import Config
-from bellbench.suite.families import OTHER_PROGRAMS
+from bellbench.suite.draws import BESIDE_THE_HEADLINE, SWEEPS
 from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
 from bellbench.summary import markup, style
 from bellbench.summary import suite_scores as scores
@@ -41,11 +42,16 @@ def read(path: Path) -> pd.DataFrame:
     frame = pd.read_csv(path, keep_default_na=False, na_values=[""])
     if set(frame.get("format_version", [None])) != {scores.FORMAT_VERSION}:
         raise InputError(f"{path} is not a suite's table of format version {scores.FORMAT_VERSION}")
-    return frame.fillna({"cause": ""})
+    return frame.reindex(columns=scores.COLUMNS).fillna({"cause": "", "blas_kernel": ""})
 
 
 def _label(solver: object) -> str:
     return PEERS[str(solver)].label if solver in PEERS else str(solver)
+
+
+def _seeds(frame: pd.DataFrame) -> str:
+    first, last = frame["seed"].min(), frame["seed"].max()
+    return f"seed {first}" if first == last else f"seeds {first} to {last}"
 
 
 def tables(frame: pd.DataFrame) -> list[Table]:
@@ -58,42 +64,56 @@ def _table(title: str, rows: list[dict[str, object]], *notes: str) -> Table:
 
 def _speed_ups(frame: pd.DataFrame) -> Table:
     plain, reduced = (scores.duels(frame, form) for form in (PLAIN, REDUCED))
-    least, most = scores.EVERYDAY_ROWS
-    bell = plain[~plain["family"].isin(OTHER_PROGRAMS)]
-    groups = {"all": bell, f"{least} to {most} rows": bell[bell["rows"].between(least, most)]}
-    groups |= {str(name): own for name, own in plain.groupby("family", sort=False)}
+    bell = plain[~plain["family"].isin(BESIDE_THE_HEADLINE)]
+    groups = {"headline": bell} | {
+        str(name): own for name, own in plain.groupby("family", sort=False)
+    }
+
+    def over_seeds(pairs: pd.DataFrame) -> str:
+        each = [scores.speed_up(own) for _, own in pairs.groupby("seed")]
+        mean = brief(statistics.geometric_mean(each))
+        return f"{mean} ({brief(min(each))} to {brief(max(each))})" if len(each) > 1 else mean
+
+    def worst(pairs: pd.DataFrame) -> str:
+        least = pairs.reset_index().sort_values("ratio").iloc[0]
+        return f"{brief(least['ratio'])} ({least['problem']})"
+
     rows: list[dict[str, object]] = [
         {
             "Problems": name,
             "Count": len(own),
             "Ours (ms)": brief(1000 * scores.shifted_mean(own["ours"])),
             "Fastest peer (ms)": brief(1000 * scores.shifted_mean(own["peer"])),
-            "Speed-up": brief(scores.speed_up(own)),
-            "Worst": f"{brief(own['ratio'].min())} ({own['ratio'].idxmin()})",
+            "Speed-up": over_seeds(own),
+            "Worst": worst(own),
             "Slower on": int((own["ratio"] < 1).sum()),
-            "Speed-up, reduced": brief(scores.speed_up(reduced.loc[own.index])),
-            "Worst, reduced": brief(reduced.loc[own.index, "ratio"].min()),
+            "Speed-up, reduced": over_seeds(reduced.loc[own.index]),
+            "Worst, reduced": worst(reduced.loc[own.index]),
         }
         for name, own in groups.items()
         if len(own)
     ]
     first = frame.iloc[0]
+    kernels = frame[frame["blas_kernel"] != ""].groupby("blas_kernel")["solver"].unique()
+    blas = "; ".join(f"{name} for {', '.join(map(_label, own))}" for name, own in kernels.items())
     method = (
-        f"Seed {first['seed']}, on {first['cpu']}; threads a run: {first['threads']}. The "
-        "fastest peer "
-        "is chosen anew for each problem. Times are geometric means, shifted by "
-        f"{1000 * scores.SHIFT:g} ms, and a speed-up is the peers' mean over ours. In the reduced "
-        "columns the peers get our presolved problem for free. All are asked for a tolerance of "
-        f"{first['tolerance']:g}. An answer that is off the solvers' median by "
-        f"{first['accuracy']:g}, "
+        f"Drawn by {_seeds(frame)}, on {first['cpu']}; threads a run: {first['threads']}. "
+        f"OpenBLAS's kernels: {blas or 'not recorded'}. The fastest peer is chosen anew for each "
+        f"problem. Times are geometric means, shifted by {1000 * scores.SHIFT:g} ms. A speed-up is "
+        "the peers' mean over ours, as the geometric mean over the seeds and with their range. In "
+        "the reduced columns the peers get our presolved problem for free. All are asked for a "
+        f"tolerance of {first['tolerance']:g}, and a peer that just misses is tried again at a "
+        f"tighter one. An answer that is off the solvers' median by {first['accuracy']:g}, "
         f"relative to that or to 1, or that takes over {first['time_limit']:g} s, is a failure and "
-        "costs that limit. The first two rows leave out max-cut and theta."
+        "costs that limit. The headline leaves out max-cut and theta, which are no Bell problems, "
+        "I3322 and CGLMP, which were tuned for, and the sweeps. For a sweep, our time is that of "
+        "one of its 40 points, and the peer's that of one solve."
     )
     return _table("The suite", rows, method, _TIMED)
 
 
 def _times(frame: pd.DataFrame) -> Table:
-    family = frame.drop_duplicates("problem").set_index("problem")["family"]
+    family = frame.drop_duplicates(["seed", "problem"]).set_index(["seed", "problem"])["family"]
     plain, reduced = (scores.charged(frame, form) for form in (PLAIN, REDUCED))
     rows = []
     for name in family.unique():
@@ -145,11 +165,12 @@ def profile(frame: pd.DataFrame) -> Figure:
     """The performance profile of Dolan and Moré, Math. Program. 91, 201 (2002)."""
     figure, panels = style.panels(2)
     titles = "Peers on the plain problem", "Peers on our reduced problem"
+    frame = frame[frame["family"] != SWEEPS]
     solved = frame[frame["status"] == OK]
-    count = frame["problem"].nunique()
+    count = frame.groupby(["seed", "problem"]).ngroups
     for axes, form, title in zip(panels, (PLAIN, REDUCED), titles, strict=True):
         own = solved[solved["form"].eq(form) | solved["solver"].eq(OURS)]
-        factors = own["seconds"] / own.groupby("problem")["seconds"].transform("min")
+        factors = own["seconds"] / own.groupby(["seed", "problem"])["seconds"].transform("min")
         for solver, each in factors.groupby(own["solver"], sort=False):
             steps = np.concatenate([[1], np.sort(each), [max(1000, factors.max())]])
             shares = np.minimum(np.arange(len(steps)), len(each)) / count
@@ -160,5 +181,5 @@ def profile(frame: pd.DataFrame) -> Figure:
     panels[0].set_ylabel("Share of the problems solved")
     absent = frame[frame["status"].isin(scores.ABSENT)].drop_duplicates("solver")
     missing = "".join(f" {_label(r.solver)}: {r.status}." for r in absent.itertuples())
-    note = f"{count} problems, seed {frame['seed'].iloc[0]}. Pymanopt runs only those at level 1."
+    note = f"{count} problems on {_seeds(frame)}. Pymanopt runs only those at level 1."
     return style.finish(figure, note + missing)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bellbench.planning.settings import Config
 from bellbench.solvers import NO_LICENCE, NOT_INSTALLED
-from bellbench.suite.plan import OURS, PLAIN
+from bellbench.suite.plan import ACCURACY, OURS, PLAIN
 from bellbench.system.meter import OK
 from bellbench.system.records import Record
 
@@ -15,12 +15,12 @@ FORMAT_VERSION = 1
 WRONG = "wrong"
 ABSENT = (NO_LICENCE, NOT_INSTALLED)
 SHIFT = 0.001  # seconds; it keeps the jitter of the shortest runs out of the means
-EVERYDAY_ROWS = (20, 150)
-_ACCURACY = 10  # times the tolerance that all solvers are given
+_PROBLEM = ["seed", "problem"]
 _TEXT = ["family", "problem", "solver", "form", "way", "status", "cause", "solver_status", "cpu"]
+_TEXT += ["blas_kernel"]
 COLUMNS = """format_version seed family problem rows unknowns reduced_unknowns solver form way
     status cause solver_status value reference error seconds memory_mb lost_share threads tolerance
-    accuracy time_limit cpu""".split()  # noqa: SIM905
+    accuracy time_limit cpu blas_kernel""".split()  # noqa: SIM905
 
 
 def judged(rows: Iterable[Record], config: Config) -> pd.DataFrame:
@@ -31,11 +31,16 @@ def judged(rows: Iterable[Record], config: Config) -> pd.DataFrame:
     frame = pd.DataFrame(list(rows)).reindex(columns=COLUMNS)
     frame[_TEXT] = frame[_TEXT].astype(object).fillna("")
     settings = {key: config[key] for key in ("threads", "tolerance")}
-    settings |= {key: config["suite"][key] for key in ("seed", "time_limit")}
-    accuracy = _ACCURACY * config["tolerance"]
+    settings["time_limit"] = config["suite"]["time_limit"]
+    accuracy = ACCURACY * config["tolerance"]
     frame = frame.assign(format_version=FORMAT_VERSION, accuracy=accuracy, **settings)
-    answers = frame[frame["status"] == OK].groupby(["problem", "solver"])["value"].median()
-    frame["reference"] = frame["problem"].map(answers.groupby("problem").median())
+    answers = frame[frame["status"] == OK].groupby([*_PROBLEM, "solver"])["value"].median()
+    frame["reference"] = (
+        answers.groupby(_PROBLEM)
+        .median()
+        .reindex(pd.MultiIndex.from_frame(frame[_PROBLEM]))
+        .to_numpy()
+    )
     frame["error"] = (frame["value"] - frame["reference"]).abs() / frame["reference"].abs().clip(
         lower=1
     )
@@ -43,7 +48,7 @@ def judged(rows: Iterable[Record], config: Config) -> pd.DataFrame:
     frame.loc[is_wrong, "status"] = WRONG
     frame.loc[is_wrong, "cause"] = [f"off by {each:.2g}" for each in frame.loc[is_wrong, "error"]]
     best = frame.assign(rank=frame["seconds"].where(frame["status"] == OK, np.inf))
-    best = best.sort_values("rank", kind="stable").drop_duplicates(["problem", "solver", "form"])
+    best = best.sort_values("rank", kind="stable").drop_duplicates([*_PROBLEM, "solver", "form"])
     return frame.loc[best.index.sort_values()].round(
         {"seconds": 6, "memory_mb": 2, "lost_share": 3}
     )
@@ -53,7 +58,7 @@ def charged(frame: pd.DataFrame, form: str) -> pd.DataFrame:
     """Seconds by problem and solver, where a failure costs the time limit. Ours is in each form."""
     own = frame[(frame["form"].eq(form) | frame["solver"].eq(OURS)) & ~frame["status"].isin(ABSENT)]
     own = own.assign(seconds=own["seconds"].where(own["status"] == OK, own["time_limit"]))
-    return own.pivot(index="problem", columns="solver", values="seconds")
+    return own.pivot(index=_PROBLEM, columns="solver", values="seconds")
 
 
 def shifted_mean(seconds: "pd.Series[float]") -> float:
@@ -64,7 +69,7 @@ def duels(frame: pd.DataFrame, form: str = PLAIN) -> pd.DataFrame:
     """For each problem, our seconds beside those of its fastest peer."""
     seconds = charged(frame, form)
     peers = seconds.drop(columns=OURS).dropna(how="all")
-    facts = frame.drop_duplicates("problem").set_index("problem")[["family", "rows"]]
+    facts = frame.drop_duplicates(_PROBLEM).set_index(_PROBLEM)[["family", "rows"]]
     if peers.empty:
         return facts[:0].assign(ours=0.0, peer=0.0, fastest="", ratio=0.0)
     own = facts.join(peers.min(axis=1).rename("peer"), how="inner")
