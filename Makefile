@@ -4,8 +4,17 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet
 
 WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py)
+KERNEL_TESTS := $(addprefix tests/solver/test_,kernels.py classical.py operators.py)
+# Structs are filled in part, and tasks share one signature, on purpose.
+STRICT := -Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-unused-parameter
+# The release tools have an environment of their own, since their needs clash with Snakemake's.
+TOOLS := build/tools/bin
+AUDIT := auditwheel==6.8.2 patchelf==0.19.3.0
+ON_LINUX := $(filter Linux,$(shell uname -s))
+SANITISED = PYTHONPATH=build/sanitised ASAN_OPTIONS=detect_leaks=0 \
+    LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)"
 
-.PHONY: all install test test-workflow test-rest lint suite copt hard jobs duels key-rates targets full-grid
+.PHONY: all install test test-workflow test-rest lint suite copt hard jobs duels key-rates finite-size proved wheel sanitise cross targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -14,7 +23,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt $(wildcard solver/bellbound/support/kernels/*.[ch])
 	$(PYTHON) -m venv .venv
-	$(PIP) --constraint constraints.txt --editable '.[workflow,slurm,dev]'
+	CFLAGS='$(KERNEL_FLAGS)' $(PIP) --constraint constraints.txt --editable '.[workflow,slurm,dev]'
 	@# Not every system has a wheel of these, or one of the pinned version.
 	for baseline in mosek sdpa-python; do \
 	    $(PIP) --only-binary :all: --constraint constraints.txt $$baseline \
@@ -45,6 +54,36 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 
+$(TOOLS):
+	$(PYTHON) -m venv build/tools
+
+# An sdist, and from it a wheel. On Linux it gets the oldest manylinux tag that it meets.
+wheel: $(TOOLS)
+	$(TOOLS)/pip install --quiet build==1.6.1 twine==7.0.0 $(if $(ON_LINUX),$(AUDIT))
+	rm -rf dist
+	BELLBOUND_REQUIRE_KERNELS=1 $(TOOLS)/python -m build
+ifdef ON_LINUX
+	PATH="$(abspath $(TOOLS)):$$PATH" auditwheel repair --only-plat --wheel-dir dist dist/*-linux_*.whl
+	rm dist/*-linux_*.whl
+endif
+	$(TOOLS)/twine check --strict dist/*
+
+# The kernels' tests on a copy of the library, under GCC's address and undefined-behaviour checks.
+sanitise: install
+	rm -rf build/sanitised && mkdir -p build/sanitised && cp -r solver/bellbound build/sanitised
+	CFLAGS='-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all' \
+	    $(BIN)/python hatch_build.py build/sanitised/bellbound/support/kernels
+	$(SANITISED) $(BIN)/python tests/installed.py
+	$(SANITISED) $(BIN)/pytest -q $(KERNEL_TESTS)
+
+# The kernels for Linux and macOS, on x86-64 and Arm. Zig's compiler has the headers of all four.
+cross: $(TOOLS)
+	$(TOOLS)/pip install --quiet ziglang==0.17.1
+	for target in x86_64-linux-gnu aarch64-linux-gnu x86_64-macos aarch64-macos; do \
+	    CC="$(TOOLS)/python -m ziglang cc -target $$target" CFLAGS='$(STRICT)' \
+	        $(TOOLS)/python hatch_build.py build/cross/$$target $${target%%-*} || exit 1; \
+	done
+
 suite: install
 	$(BIN)/snakemake --cores $(CORES) suite
 
@@ -65,6 +104,14 @@ duels: install
 
 key-rates: install
 	$(BIN)/snakemake --cores $(CORES) key_rates
+
+finite-size: install
+	$(BIN)/bellbound keyrate --efficiency 0.92:1:9 --visibility 0.99 --trials 1e6,1e8,1e10 \
+	    --csv --plot figures/finite_size.png >results/finite_size.partial
+	mv results/finite_size.partial results/finite_size.csv
+
+proved: install
+	$(BIN)/snakemake --cores $(CORES) proved
 
 targets: install
 	$(BIN)/snakemake --cores $(CORES) targets

@@ -28,6 +28,7 @@ include: "workflow/rules/suite.smk"
 include: "workflow/rules/hard.smk"
 include: "workflow/rules/key_rates.smk"
 include: "workflow/rules/duels.smk"
+include: "workflow/rules/proved.smk"
 
 
 # The batches are asked for by name, so that a fresh clone measures them although the tables
@@ -67,6 +68,12 @@ rule duels:
     input:
         rules.measure_duels.output,
         rules.judge_duels.output,
+
+
+rule proved:
+    input:
+        rules.proved_table.input.jobs,
+        rules.proved_table.output,
 
 
 rule targets:

@@ -56,7 +56,17 @@ def entries(prefix: str, module: Any) -> Iterator[str]:
                     yield f"{call(f'{name}.{method}', own)}\n\n{text(own)}\n".rstrip() + "\n"
 
 
-METHODS = ("save", "mean", "moment_matrix", "write", "certify", "polynomial", "dagger")
+METHODS = (
+    "save",
+    "mean",
+    "moment_matrix",
+    "write",
+    "certify",
+    "polynomial",
+    "dagger",
+    "canonical",
+    "latex",
+)
 
 
 def page() -> str:

@@ -72,3 +72,24 @@ def program_of(costs, matrices):
     return bb.sdp.Problem(
         np.array(costs, float), [len(matrices[0])], np.insert(places, 1, 0, 1), values
     )
+
+
+def tura(count):
+    """Tura et al., Science 344, 1256. Its classical bound is twice the number of parties."""
+    parties = [bb.observables(chr(ord("A") + p), 2) for p in range(count)]
+    pairs = itertools.permutations(parties, 2)
+    singles = 2 * sum(own[0] for own in parties)
+    return singles + sum(a[0] * b[1] - (a[0] * b[0] + a[1] * b[1]) / 2 for a, b in pairs)
+
+
+def directions(count, seed):
+    vectors = np.random.default_rng(seed).normal(size=(count, 3))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def correlated(correlators):
+    """The behaviour with these full correlators, and no others."""
+    signs = np.ones(())
+    for _ in range(np.ndim(correlators)):
+        signs = np.multiply.outer(signs, [1, -1])
+    return bb.Behaviour.from_probabilities((1 + np.multiply.outer(signs, correlators)) / signs.size)

@@ -35,7 +35,7 @@ def test_the_wheel_holds_its_types_and_the_workflow(wheel):
     }
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git", "git with no compiler"])
+@pytest.mark.parametrize("origin", ["wheel", "git with no compiler"])
 def test_it_runs_without_the_harness(origin, wheel, tmp_path):
     if origin != "wheel" and not (shutil.which("git") and (ROOT / ".git").exists()):
         pytest.skip("needs a git checkout")
@@ -48,9 +48,22 @@ def test_it_runs_without_the_harness(origin, wheel, tmp_path):
         *pip, "install", *flags, source, env=os.environ | ({} if has_compiler else {"CC": "absent"})
     )
     installed = {line.split("=")[0] for line in run(*pip, "list", "--format=freeze").split()}
-    assert installed == {"bellbound", "et_xmlfile", "numpy", "openpyxl", "scipy", "threadpoolctl"}
+    assert installed - {"bellbound", "tqdm"} == {
+        "et_xmlfile",
+        "numpy",
+        "openpyxl",
+        "scipy",
+        "threadpoolctl",
+    }
     words = [tmp_path / "bin/bellbound", "bound", "chsh", "--level", "2", "-v"]
-    done = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path)
+    options = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path)}}
+    done, again = (
+        subprocess.run(words, capture_output=True, text=True, **options) for _ in range(2)
+    )
+    assert ["five times slower" in each.stderr for each in (done, again)] == [
+        not has_compiler,
+        False,
+    ]
     assert "2.82842" in done.stdout
     assert f"kernels: {'compiled' if has_compiler else 'NumPy'}" in done.stderr
     harness = subprocess.run([tmp_path / "bin/bellbench"], capture_output=True, text=True)

@@ -10,8 +10,8 @@ import bellbench
 import bellbound
 
 LAYERS = {
-    bellbound: """support sdp statistics problem catalog reading npa presolve strategies proof
-        solving questions benchmarking __init__ cli __main__""",
+    bellbound: """support sdp statistics problem catalog reading npa presolve strategies
+        polytope proof closed_forms solving questions benchmarking __init__ cli __main__""",
     bellbench: """__init__ arrays system problems solvers planning measuring suite summary compare
         launch __main__""",
 }

@@ -42,7 +42,7 @@ def test_progress_unpacks_into_four():
 
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_flags(command):
-    parser = cli.arguments._parser()._subparsers._group_actions[0].choices[command]
+    parser = cli.arguments.parser_of_commands()._subparsers._group_actions[0].choices[command]
     now = {flag: action.default for action in parser._actions for flag in action.option_strings}
     assert RELEASED["flags"][command].items() <= now.items()
 

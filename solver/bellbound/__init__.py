@@ -6,27 +6,37 @@ from bellbound.support import loading  # noqa: F401  (must come before NumPy)
 from bellbound import benchmarking, catalog, sdp
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality, mean
-from bellbound.problem.polynomial import Polynomial, observables, operators, projectors
+from bellbound.problem.measurements import observables, operators, projectors, unitaries
+from bellbound.problem.polynomial import Polynomial
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
+from bellbound.proof.plan import Plan
 from bellbound.proof.region import RegionCertificate
 from bellbound.proof.verification import verify
 from bellbound.questions.bell_test import p_value
 from bellbound.questions.bound import bound
+from bellbound.questions.classical import classical
 from bellbound.questions.entropy import entropy
 from bellbound.questions.entropy_result import EntropyResult
+from bellbound.questions.exact_bound import ExactBound, exact_bound
 from bellbound.questions.export import Relaxation, export
+from bellbound.questions.facet import FacetResult, facet
 from bellbound.questions.guessing import guessing_probability
 from bellbound.questions.key_rate import KeyRate, key_rate
 from bellbound.questions.key_search import BestKeyRate, best_key_rate
+from bellbound.questions.length import Length, certify, plan
+from bellbound.questions.local_search import LocalResult
+from bellbound.questions.local_test import LocalTest, local_test
+from bellbound.questions.locality import critical_efficiency, local_visibility
 from bellbound.questions.no_signalling import NoSignallingResult, no_signalling
 from bellbound.questions.quantum_value import QuantumValue, quantum_value
 from bellbound.questions.result import Progress, Result
 from bellbound.questions.see_saw import seesaw
 from bellbound.questions.visibility import VisibilityResult, visibility
 from bellbound.reading.files import read, read_all
-from bellbound.strategies.classical import ClassicalResult, classical
+from bellbound.strategies.canonical import CanonicalForm
+from bellbound.strategies.classical import ClassicalResult
 from bellbound.strategies.strategy import SeesawResult, VectorStrategy
 from bellbound.support.errors import CertificateError, InputError, TooLargeError
 from bellbound.support.version import VERSION
@@ -35,16 +45,23 @@ __version__ = VERSION
 __all__ = [
     "Behaviour",
     "BestKeyRate",
+    "CanonicalForm",
     "Certificate",
     "CertificateError",
     "ClassicalResult",
     "EntropyCertificate",
     "EntropyResult",
+    "ExactBound",
+    "FacetResult",
     "Inequality",
     "InputError",
     "KeyRate",
     "KeyRateCertificate",
+    "Length",
+    "LocalResult",
+    "LocalTest",
     "NoSignallingResult",
+    "Plan",
     "Polynomial",
     "Progress",
     "QuantumValue",
@@ -59,22 +76,30 @@ __all__ = [
     "best_key_rate",
     "bound",
     "catalog",
+    "certify",
     "classical",
+    "critical_efficiency",
     "entropy",
+    "exact_bound",
     "export",
+    "facet",
     "guessing_probability",
     "key_rate",
+    "local_test",
+    "local_visibility",
     "mean",
     "no_signalling",
     "observables",
     "operators",
     "p_value",
+    "plan",
     "projectors",
     "quantum_value",
     "read",
     "read_all",
     "sdp",
     "seesaw",
+    "unitaries",
     "verify",
     "visibility",
 ]

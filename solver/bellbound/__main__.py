@@ -1,3 +1,3 @@
-from bellbound.cli.arguments import main
+from bellbound.cli import main
 
 raise SystemExit(main())

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bellbound as bb
-from bellbench.suite import duels
+from bellbench.suite import duels, locality
 from bellbench.summary import duels as summary
 from bellbench.system import records
 
@@ -19,6 +19,12 @@ def test_the_annealer_gets_the_same_problem():
     pytest.importorskip("dwave.samplers")
     inequality = bb.catalog.i3322()
     assert duels.sampled(inequality) == pytest.approx(bb.classical(inequality).value)
+
+
+def test_column_generation_finds_the_local_visibility():
+    pytest.importorskip("highspy")
+    table = locality.werner(7, 1)
+    assert locality.by_columns(table) == pytest.approx(locality.visibility(table), abs=2e-5)
 
 
 def test_verdicts_follow_the_times_and_the_values(tmp_path):

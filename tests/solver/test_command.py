@@ -14,10 +14,11 @@ import time
 from decimal import Decimal
 
 import numpy as np
+import psutil
 import pytest
 
 import bellbound as bb
-from bellbound.cli.arguments import main
+from bellbound.cli import main
 from bellbound.reading import source
 from bellbound.support import printing
 from known import HARDY, chsh_box, entropy_at, guess_at
@@ -240,6 +241,11 @@ def test_value_gives_a_row_for_each(run, tmp_path, jobs):
     assert len(run("value", "=many.txt")[1].splitlines()) == 5
 
 
+def work_done(child):
+    family = [psutil.Process(child.pid), *psutil.Process(child.pid).children()]
+    return sum(each.cpu_times().user for each in family)
+
+
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c_loses_no_row(jobs):
     words = ["value", "chsh", "i3322", "i3322", "i3322", "--json", "--jobs", jobs]
@@ -247,7 +253,9 @@ def test_ctrl_c_loses_no_row(jobs):
         [*COMMAND, *words], stdout=subprocess.PIPE, preexec_fn=heed_ctrl_c
     ) as child:
         lines = [child.stdout.readline()]
-        time.sleep(1)
+        wanted = work_done(child) + int(jobs)
+        while work_done(child) < wanted:  # processor time, so that a busy machine only delays it
+            time.sleep(0.02)
         child.send_signal(signal.SIGINT)
         first, *rest = map(json.loads, lines + child.stdout.readlines())
     assert (child.returncode, first["name"], first["status"]) == (130, "chsh", "optimal")

@@ -137,3 +137,26 @@ def test_no_forged_strategy_beats_the_quantum_bound(seed, tmp_path):
             file.arrays[name] = file.arrays[name] * (1 + random.choice([0, 0, 4e-13, 1e-3, 1]))
         with suppress(bb.CertificateError):
             assert bb.verify(file.write(tmp_path / "forged"), chsh) <= math.sqrt(8) + 1e-11
+
+
+@pytest.mark.parametrize("question", [bb.local_visibility, bb.critical_efficiency])
+def test_no_forged_threshold_of_locality_passes_the_true_one(question, tmp_path):
+    random, truth, passed = np.random.default_rng(0), question(box(0.6)), 0
+    for correlator in (0.55, 0.6, 0.7):
+        question(box(correlator)).certificate.save(tmp_path / str(correlator))
+    for _ in range(120):
+        file, other = (File(tmp_path / name) for name in random.choice(["0.55", "0.6", "0.7"], 2))
+        own = file.header["local"]
+        file.arrays["data"] = box(0.6).probabilities
+        for name in ("weights", "coefficients", "answers"):
+            file.arrays[name] = file.arrays[name] * random.choice([1] * 9 + [-1, 0, 2, 2**60])
+        for name in ("lower", "upper", "radius"):
+            own[name] = random.choice(
+                [own[name], other.header["local"][name], 0.0, 1.0, -1.0],
+                p=[0.5, 0.2, 0.1, 0.1, 0.1],
+            )
+        with suppress(bb.InputError):
+            assert bb.verify(file.write(tmp_path / "forged"), subject_to=box(0.6)) >= truth.lower
+            assert own["lower"] <= truth.upper
+            passed += 1
+    assert passed

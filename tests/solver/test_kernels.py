@@ -30,7 +30,8 @@ from bellbound.strategies import measurements, operators, signs
 from bellbound.strategies.classical import classical_within
 from bellbound.strategies.see_saw import SeeSaw
 from bellbound.support import kernels
-from known import S
+from bellbound.support.interrupts import Patience
+from known import S, tura
 
 needs_kernels = pytest.mark.skipif(not kernels.library, reason="no compiler built the kernels")
 
@@ -246,7 +247,7 @@ def test_branch_and_bound_is_exact_with_marginals(seed, either):
 
 
 def test_pruning_leaves_a_small_share_of_the_tree(either):
-    tree = signs.Tree(np.random.default_rng(0).choice([-1.0, 1], (30, 30)), 2**40, lambda: False)
+    tree = signs.Tree(np.random.default_rng(0).choice([-1.0, 1], (30, 30)), 2**40, Patience())
     assert tree.search()
     assert 2**40 - tree.nodes < 2**29 / (50 if kernels.library else 10)
 
@@ -276,12 +277,8 @@ def test_annealing_takes_the_same_steps(monkeypatch):
 
 
 def test_the_see_saw_violates_the_five_party_inequality_of_tura():
-    parties = [bb.observables(name, 2) for name in "ABCDE"]
-    pairs = itertools.permutations(parties, 2)
-    tura = 2 * sum(own[0] for own in parties)
-    tura += sum(a[0] * b[1] - (a[0] * b[0] + a[1] * b[1]) / 2 for a, b in pairs)
-    assert bb.classical(tura).value == 10
-    assert bb.seesaw(tura).value == pytest.approx(10.151464, abs=1e-6)
+    assert bb.classical(tura(5)).value == 10
+    assert bb.seesaw(tura(5)).value == pytest.approx(10.151464, abs=1e-6)
 
 
 @needs_kernels

@@ -92,7 +92,7 @@ def test_closed_forms(objective, level, value):
         (lambda: bb.bound(S, subject_to=[A[0] == 1]), "mean values"),
         (lambda: 0 <= bb.mean(S) <= 1, "as two"),
         (lambda: bb.mean(S) * bb.mean(S), "only by a number"),
-        (lambda: A[0] * 1j, "real"),
+        (lambda: bb.mean(A[0] * 1j), "Hermitian"),
         (lambda: A[0] * float("nan"), "finite"),
         (lambda: A[0] + bb.projectors("A", 2, 3)[0][0], "2 outcomes in one place"),
         (lambda: bb.observables("Alice", 2), "one capital letter"),

@@ -92,7 +92,7 @@ def test_classical_agrees_with_brute_force(index, seed):
 
 @pytest.mark.parametrize("shape", [(2, 2, 5, 6), (3, 4, 4, 3), (2, 3, 2, 3, 2, 3)])
 def test_classical_in_many_batches_and_by_local_search(shape, monkeypatch):
-    monkeypatch.setattr("bellbound.strategies.classical._BATCH_ENTRIES", 40)
+    monkeypatch.setattr("bellbound.strategies.exhaustive._BATCH_ENTRIES", 40)
     table = np.random.default_rng(1).normal(size=shape)
     inequality, expected = bb.Inequality.from_probabilities(table), naive.classical(table)
     for result, exact in (bb.classical(inequality), True), (classical_within(inequality, 0), False):
@@ -104,7 +104,7 @@ def test_classical_in_many_batches_and_by_local_search(shape, monkeypatch):
 def test_classical_is_not_exact_past_its_size():
     result = bb.classical(bb.catalog.rxx22(70))
     assert not result.exact
-    assert result.value <= bb.bound(bb.catalog.rxx22(70)).upper <= result.upper
+    assert result.value < result.upper <= bb.bound(bb.catalog.rxx22(70)).upper
 
 
 @pytest.mark.parametrize("index", range(len(SCENARIOS)))

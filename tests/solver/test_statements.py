@@ -34,6 +34,7 @@ BISECTION = program_of(
 def examples():
     """Each form of file, with its kind and its whole statement."""
     hardy, tiles = bb.Inequality.parse("p(11|00)"), bb.catalog.rxx22(16, 1)
+    protocol = bb.plan(BOX, 4000, 0.01, time_limit=0)
     moments = bb.Relaxation.of(CHSH, 2).problem
     found = [
         ("bound", bb.bound(CHSH), {"against": CHSH}),
@@ -47,6 +48,11 @@ def examples():
         ("visibility", bb.visibility(BOX), {"subject_to": BOX}),
         ("visibility", bb.visibility(DATA, confidence=0.99), SAMPLE),
         ("key_rate", bb.key_rate(BOX, KEY, **SMALL), {"subject_to": BOX}),
+        ("bound", bb.exact_bound(hardy, subject_to=HARDY), {"against": hardy, "subject_to": HARDY}),
+        ("length", bb.certify(DATA, protocol), {"subject_to": DATA, "protocol": protocol}),
+        ("local", bb.local_visibility(BOX), {"subject_to": BOX}),
+        ("local", bb.local_visibility(DATA, confidence=0.99), SAMPLE),
+        ("efficiency", bb.critical_efficiency(BOX), {"subject_to": BOX}),
         ("sdp_upper", bb.sdp.solve(BISECTION), {"against": BISECTION}),
         ("sdp_lower", bb.sdp.solve(moments), {"against": moments}),
     ]
@@ -128,7 +134,7 @@ def test_no_match_however_wrong_gives_a_false_bound(monkeypatch):
                 bb.verify(stored, None, checker, of=FIRST, subject_to=given)
 
 
-@pytest.mark.parametrize("kind", ["guessing", "entropy", "visibility", "key_rate"])
+@pytest.mark.parametrize("kind", ["guessing", "entropy", "visibility", "key_rate", "local"])
 def test_a_tolerance_or_other_data_are_never_ignored(kind):
     _, found, stated = next(each for each in examples() if each[0] == kind)
     for other in (replace(BOX, tolerance=0.1), bb.Behaviour.from_probabilities(chsh_box(0.6))):
@@ -168,7 +174,7 @@ def test_the_manual_lists_just_the_files_that_a_verdict_runs(tmp_path):
     sys.setprofile(lambda frame, *_: run.add(frame.f_code.co_filename))
     try:
         for k, (kind, _, stated) in enumerate(examples()):
-            bb.verify(tmp_path / str(k), kind=kind, exact=k in (0, 3), **stated)
+            bb.verify(tmp_path / str(k), kind=kind, exact=k in (0, 3) or kind == "local", **stated)
     finally:
         sys.setprofile(None)
     ours = {Path(f).relative_to(package).as_posix() for f in run if Path(f).is_relative_to(package)}
@@ -187,7 +193,7 @@ def test_an_exact_verdict_takes_no_number_from_the_other_checker(monkeypatch):
     cases = [
         each
         for k, each in enumerate(examples())
-        if not each[0].startswith(("strategy", "sdp")) and k != 1
+        if not each[0].startswith(("strategy", "sdp", "local", "efficiency", "length")) and k != 1
     ]
     before = [bb.verify(found, exact=True, **stated) for _, found, stated in cases]
     value = bb.Certificate.dual_value

@@ -65,10 +65,10 @@ def test_the_command_shows_the_logarithm_where_p_underflows(capsys, tmp_path):
     )
 
 
-def test_three_outcomes_are_named_as_the_reason(capsys, tmp_path):
+def test_three_outcomes_get_the_strongest_test(capsys, tmp_path):
     np.save(path := tmp_path / "counts.npy", np.full((3, 3, 2, 2), 9))
-    assert cli.main(["test", str(path)]) == 2
-    assert "these counts have A: 2 inputs, 3 outcomes" in capsys.readouterr().err
+    assert cli.main(["test", str(path)]) == 0
+    assert "at most 1 against local models" in capsys.readouterr().out
 
 
 def test_progress_under_a_confidence_holds_at_that_confidence():

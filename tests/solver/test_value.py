@@ -84,7 +84,11 @@ def test_a_table_with_no_marginals_needs_no_see_saw(inputs, monkeypatch):
 
 
 def test_a_large_table_gets_an_interval():
-    found = bb.quantum_value(catalog.rxx22(60), time_limit=2)
+    def stop(now):
+        if now.upper < 1.06 * now.lower:
+            raise KeyboardInterrupt
+
+    found = bb.quantum_value(catalog.rxx22(60), time_limit=None, progress=stop)
     assert bb.classical(catalog.rxx22(60)).value < found.lower < found.upper < 1.06 * found.lower
 
 
@@ -170,7 +174,7 @@ def test_no_signalling_is_exact_where_the_numbers_are():
 
 def test_the_commuting_relaxation_proves_a_violation_past_enumeration(monkeypatch):
     monkeypatch.setattr(verdict, "_QUICK_STEPS", 0)
-    monkeypatch.setattr(verdict, "_STEPS_A_SECOND", 0)
+    monkeypatch.setattr(verdict, "STEPS_A_SECOND", 0)
     inequality = catalog.chained(14)
     _, judged = verdict.full(inequality, bb.quantum_value(inequality), 1e-6, 60)
     assert (judged.classical.exact, judged.word) == (False, "violated")

@@ -1,5 +1,5 @@
 """The ``bellbound`` command."""
 
-from bellbound.cli.arguments import main
+from bellbound.cli.entry import main
 
 __all__ = ["main"]

@@ -1,113 +1,37 @@
-"""The ``bellbound`` command: its arguments, and its exit status."""
+"""The ``bellbound`` command: its subcommands and their arguments."""
 
 import argparse
-import io
-import json
-import logging
-import os
 import re
-import sys
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
 
 from bellbound import catalog
-from bellbound.cli import checking, commands, experiment, key_rates, programs, randomness, value
+from bellbound.cli import (
+    checking,
+    commands,
+    experiment,
+    key_rates,
+    lengths,
+    locality,
+    programs,
+    proving,
+    randomness,
+    value,
+)
 from bellbound.problem.entropy_nodes import FORMULAS
 from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
 from bellbound.proof.kinds import KINDS
 from bellbound.questions.see_saw import RESTARTS
 from bellbound.reading.files.numbered import LABELS
 from bellbound.sdp.settings import METHODS
-from bellbound.support import kernels, loading
-from bellbound.support.errors import CertificateError, InputError, printable
-from bellbound.support.log import log
+from bellbound.support import kernels
 from bellbound.support.version import VERSION
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
 _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
 _CONFIDENCE_HELP = "of a bound from counts (default: 0.99; in JSON, the most likely point)"
 _INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {catalog.usage()}"
-_NEGATED_EXPRESSION = re.compile(
-    r"-(?![-hov]|[0-9.]+(?:[eE][-+]?[0-9]+)?\Z)(?=.*[0-9₀-₉'′])", re.DOTALL
-)
 
 Option = Callable[..., object]
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit with 0 for a result, 1 for a certificate that fails and 2 for bad input."""
-    words = sys.argv[1:] if arguments is None else arguments
-    # A leading space keeps argparse from taking "-A1*B1" for an option.
-    words = [f" {w}" if _NEGATED_EXPRESSION.match(w) else w for w in words]
-    words = _with_columns_joined(words)
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # the encoding may lack a user's letter
-    status = 0
-    try:
-        loading.end()
-        try:
-            status = _run(_parser().parse_args(words))
-        finally:
-            sys.stdout.flush()
-    except InputError as error:
-        _tell("error", error)
-        return 2
-    except MemoryError:
-        _tell("error", "out of memory")
-        return 2
-    except KeyboardInterrupt:
-        _tell("stopped", "interrupted")
-        return 130
-    except BrokenPipeError:  # the reader has seen enough, as with `| head`
-        _discard_output()
-    except OSError as error:  # such as a full disk behind the standard output
-        _discard_output()
-        _tell("error", f"cannot write {error.filename or 'the output'}: {error.strerror}")
-        return 2
-    return status
-
-
-def _with_columns_joined(words: list[str]) -> list[str]:
-    """argparse would take the value of ``--columns -,x,y,a,b`` for an option."""
-    joined: list[str] = []
-    for word in words:
-        if joined[-1:] == ["--columns"] and re.match(r" ?-[\s,]", word):
-            joined[-1] += f"={word.strip()}"
-        else:
-            joined.append(word)
-    return joined
-
-
-def _run(options: argparse.Namespace) -> int:
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("bellbound: %(message)s"))
-    if options.verbose:
-        log.addHandler(handler)
-        log.setLevel(logging.INFO)
-        log.info("kernels: %s", kernels.path())
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            return int(options.run(options) or 0)
-    except CertificateError as error:
-        _tell("certificate refused", error)
-        if options.json:
-            print(json.dumps({"valid": False, "error": str(error)}))
-        return 1
-    finally:
-        log.removeHandler(handler)
-
-
-def _discard_output() -> None:
-    """Or Python would try to write what is left once more, as it exits."""
-    with suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _tell(kind: str, message: object) -> None:
-    with suppress(OSError):
-        print(f"bellbound: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def _counts(text: str) -> int | list[int]:
@@ -123,11 +47,15 @@ def _outcomes(text: str) -> int | list[int] | list[int | list[int]]:
     return [_counts(party.strip().replace("/", ",")) for party in text.split(",")]
 
 
-def _parser() -> argparse.ArgumentParser:
+def parser_of_commands() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="bellbound", description="Fast, proved bounds on Bell inequalities."
+        prog="bellbound",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        description="Fast, proved bounds on Bell inequalities.",
     )
-    parser.add_argument("--version", action="version", version=f"bellbound {VERSION}")
+    parser.add_argument(
+        "--version", action="version", version=f"bellbound {VERSION} ({kernels.described()})"
+    )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, run: Callable[[argparse.Namespace], int | None], purpose: str) -> Option:
@@ -159,6 +87,15 @@ def _parser() -> argparse.ArgumentParser:
     option("--tolerance", type=float, metavar="T", help="each probability is good to this")
     _add_solving(option)
 
+    option = add("prove", proving.run, "give the exact value, with its sum of squares")
+    _add_input(option)
+    option("--level", help="a number, or a string such as 1+AB (default: the lowest tight one)")
+    option("--subject-to", action="append", metavar="TEXT", help=_CONSTRAINT_HELP)
+    option("--latex", action="store_true", help="print the identity for a paper")
+    option("--time-limit", type=float, default=60.0, metavar="SECONDS", help="(default: 60)")
+    option("--threads", type=int, help="at most this many threads")
+    option("--certificate", metavar="FILE", help="save the proof, for `bellbound verify`")
+
     _add_data_commands(add)
 
     option = add("keyrate", key_rates.run, "prove asymptotic key rates for two lossy qubits")
@@ -171,6 +108,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     option("--jobs", type=int, help="points to solve at once (default: one for each core)")
     option("--csv", action="store_true", help="print a table in CSV")
+    option("--trials", metavar="N[,N...]", help="also forecast the rate of runs of these lengths")
     option("--plot", metavar="FILE", help="draw the curve, as PNG, PDF or SVG")
     option("--certificates", metavar="FOLDER", help="save each point's proof there")
 
@@ -190,10 +128,17 @@ def _parser() -> argparse.ArgumentParser:
     option("--flip", type=float, metavar="Q", help="fail unless the outcome is flipped so")
     option("--behaviour", metavar="FILE", help="the probabilities or counts that it may assume")
     _add_data(option, "fail unless it holds with this probability")
+    _add_path(option)
+    _add_run(option)
+    _add_outcome_of_run(option)
 
     option = add("classical", commands.run_classical, "find the classical bound and its strategy")
     _add_input(option)
     option("--time-limit", type=float, metavar="SECONDS", help="then give both ends")
+
+    option = add("facet", locality.run_facet, "tell whether inequalities are facets")
+    _add_input(option, nargs="+")
+    option("--csv", action="store_true", help="print a table in CSV")
 
     option = add("seesaw", commands.run_seesaw, "find a quantum strategy, and so a lower bound")
     _add_input(option)
@@ -228,14 +173,44 @@ def _add_data_commands(add: Callable[..., Option]) -> None:
     option("--inequality", metavar="INPUT", help="chosen before the experiment (default: CHSH)")
     option("--inequality-notation", choices=[*NOTATIONS, *SHORT_NAMES], help="of its table")
     option("--settings", metavar="TABLE", help="their probabilities (default: all equal)")
+    option("--best", action="store_true", help="use the statistically strongest inequality")
+    option("--calibration", metavar="FILE", help="earlier data, to which the best one is fitted")
     _add_data(option)
 
-    option = add("visibility", experiment.run_visibility, "bound the visibility of measured data")
+    option = add("local", locality.run_local, "tell whether data are local, and how robustly not")
+    option("file", metavar="FILE", help="probabilities or counts")
+    option("--efficiency", action="store_true", help="give the critical detection efficiency")
+    _add_path(option)
+    _add_data(option, _CONFIDENCE_HELP)
+    _add_solving(option)
+
+    option = add(
+        "visibility", experiment.run_visibility, "bound the v up to which data are quantum"
+    )
     option("file", metavar="FILE", help="probabilities or counts")
     option("--level", help="a number, or a string such as 1+AB (default: 2)")
     _add_data(option, _CONFIDENCE_HELP)
     _add_assumptions(option)
     _add_solving(option)
+
+    option = add("plan", lengths.run_plan, "fix a protocol before a run, and forecast its bits")
+    option("file", metavar="FILE", help="the honest device's probabilities, or calibration counts")
+    option("--trials", type=float, required=True, metavar="N", help="the length of the run")
+    _add_run(option, soundness=1e-10)
+    _add_key(option)
+    option("--of", default="A", metavar="PARTIES", help="whose entropy is credited (default: A)")
+    option("--time-limit", type=float, default=20.0, metavar="SECONDS", help="(default: 20)")
+    option("--threads", type=int, help="at most this many threads")
+    option("-o", "--output", required=True, metavar="FILE.json", help="the protocol")
+    _add_data(option)
+
+    option = add("certify", lengths.run_certify, "prove how many bits a run's counts can give")
+    option("file", metavar="FILE", help="the counts of all the trials")
+    _add_run(option)
+    _add_key(option)
+    _add_outcome_of_run(option)
+    option("--certificate", metavar="FILE", help="save the proof, for `bellbound verify`")
+    _add_data(option)
 
     option = add("randomness", randomness.run, "bound the guessing probability and entropy")
     option(
@@ -251,6 +226,34 @@ def _add_data_commands(add: Callable[..., Option]) -> None:
     _add_data(option, _CONFIDENCE_HELP)
     _add_solving(option)
     option("--guessing-certificate", metavar="FILE", help="--certificate saves the entropy's proof")
+
+
+def _add_run(option: Option, soundness: float | None = None) -> None:
+    usual = f" (default: {soundness:g})" if soundness else ""
+    option(
+        "--soundness",
+        type=float,
+        default=soundness,
+        metavar="E",
+        help=f"the distance from ideal bits{usual}",
+    )
+    option("--settings", metavar="TABLE", help="their probabilities, such as '[0.4 0.1; 0.4 0.1]'")
+    option("--bias", type=float, metavar="B", help="a fair input's chance is within this of a half")
+
+
+def _add_key(option: Option) -> None:
+    option("--key", metavar="'A0 B2'", help="the inputs that make a key, counted from 0")
+    option("--flip", type=float, metavar="Q", help="with which Alice changes her key outcome")
+
+
+def _add_outcome_of_run(option: Option) -> None:
+    option("--protocol", metavar="FILE.json", help="that `bellbound plan` wrote before the run")
+    option("--leak", type=float, metavar="BITS", help="that a key's error correction revealed")
+
+
+def _add_path(option: Option) -> None:
+    option("--noise", metavar="FILE", help="the probabilities of a local noise (default: white)")
+    option("--detectors", metavar="PARTIES", help="those that lose photons, as A (default: all)")
 
 
 def _add_data(option: Option, confidence: str | None = None) -> None:

@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 
 from bellbound import sdp
-from bellbound.cli import commands, data, operators, output, programs
+from bellbound.cli import commands, data, lengths, locality, operators, output, programs, proving
 from bellbound.cli.output import show
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import OperatorRules, Task
@@ -13,10 +13,14 @@ from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.proof.kinds import kind_of
+from bellbound.proof.length import LengthCertificate
+from bellbound.proof.local import LocalCertificate
 from bellbound.proof.region import RegionCertificate
+from bellbound.proof.squares import SquaresCertificate
 from bellbound.proof.statement import Statement
-from bellbound.proof.verification import checked
+from bellbound.proof.verification import checked, run_of
 from bellbound.questions.confidence import checked_confidence
+from bellbound.questions.result import operator_lines
 from bellbound.reading.tasks import Given, first_input_of
 from bellbound.sdp import ProgramCertificate
 from bellbound.strategies.strategy import Strategy
@@ -33,6 +37,15 @@ def run(options: Namespace) -> None:
     found, proved = checked(options.file, wanted, options.exact)
     if isinstance(found, ProgramCertificate):
         programs.show_verified(found, proved, wanted.program is not None, options.json)
+        return
+    if isinstance(found, SquaresCertificate):
+        proving.show_verified(found, proved, wanted, options.json)
+        return
+    if isinstance(found, LengthCertificate):
+        lengths.show_verified(found, proved, wanted, options)
+        return
+    if isinstance(found, LocalCertificate):
+        locality.show_verified(found, proved, wanted, options)
         return
     if isinstance(found, KeyRateCertificate):
         _show_key_rate(found, proved, wanted, options)
@@ -63,7 +76,7 @@ def run(options: Namespace) -> None:
             | {"level": level, "infeasible": infeasible, "exact": options.exact}
             | {"objective": subject, "constraints": [c.written(first) for c in task.conditions]}
             | {"positive": task.positive, "commuting": task.commuting, "compared": compared}
-            | {"operator_constraints": output.operator_lines(task, first)}
+            | {"operator_constraints": operator_lines(task, first)}
             | {"not_compared": left, "confidence": region and region.confidence}
             | {"kind": kind_of(found), "holds": _holds(wanted, region)}
             | output.scenario_of(task)
@@ -144,7 +157,15 @@ def _wanted(options: Namespace) -> Statement:
     level = None if options.confidence is None else checked_confidence(options.confidence)
     program = None if options.program is None else sdp.read(options.program)
     more = options.flip, options.kind, program, options.trace_bound
-    return Statement(against, given or None, options.commuting, of, level, rules, *more)
+    path = locality.noise_of(options), options.detectors
+    run = run_of(
+        options.protocol,
+        options.soundness,
+        lengths.settings_of(options),
+        options.leak,
+        options.bias,
+    )
+    return Statement(against, given or None, options.commuting, of, level, rules, *more, *path, run)
 
 
 def _holds(wanted: Statement, region: RegionCertificate | None) -> str | None:

@@ -14,12 +14,12 @@ from bellbound.problem.task import Task
 from bellbound.proof.certificate import Certificate
 from bellbound.questions import verdict
 from bellbound.questions.bound import bound
+from bellbound.questions.classical import classical
 from bellbound.questions.export import Relaxation
 from bellbound.questions.result import Readback, Result
 from bellbound.questions.see_saw import seesaw
 from bellbound.reading import source
 from bellbound.reading.tasks import pose
-from bellbound.strategies.classical import classical
 
 
 def load(options: Namespace, text: str) -> Inequality:

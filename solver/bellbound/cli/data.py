@@ -26,6 +26,9 @@ def load(options: Namespace, path: str | None, shared_flags: bool = True) -> Beh
     flags = {name: getattr(options, name, None) for name in Layout._fields}
     if not shared_flags:
         flags |= dict.fromkeys(("notation", "inputs", "order"))
+    is_run = getattr(options, "protocol", None) or (hasattr(options, "leak") and options.settings)
+    if is_run and path.lower().endswith((".npy", ".mat")):  # the stated settings check the axes
+        flags["order"] = flags["order"] or "abxy"
     return source.load_behaviour(path, Layout(**flags))
 
 
@@ -60,8 +63,8 @@ def show_behaviour(data: Behaviour) -> None:
 
 
 def show_reading(data: Behaviour) -> None:
-    for index, line in enumerate(data.reading):
-        show("" if index else "read as", line)
+    for label, text in data.lines_of_reading():
+        show(label, text)
     if data.counts is not None and (test := data.signalling_test):
         show("trials", f"{data.counts.sum():.0f}")
         if not (asked := data.events.asked).all():

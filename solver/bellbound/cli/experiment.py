@@ -2,15 +2,16 @@
 
 import math
 from argparse import Namespace
+from typing import Any
 
-from bellbound.cli import data, output
+from bellbound.cli import data, lengths, output
 from bellbound.cli.output import Direction, show
 from bellbound.problem import formatting
 from bellbound.problem.behaviour import SIGNALS_BELOW, Behaviour
-from bellbound.questions.bell_test import CHSH_RELABELLINGS, bell_test, chsh_of
+from bellbound.questions.bell_test import CHSH_RELABELLINGS, BellTest, bell_test, chsh_of, fits_chsh
+from bellbound.questions.local_test import LocalTest, local_test
 from bellbound.questions.visibility import VisibilityResult, visibility, within_tolerance
 from bellbound.reading import source
-from bellbound.reading.files import literal
 from bellbound.support.errors import InputError, SignallingError
 from bellbound.support.numerics import TINY
 from bellbound.support.printing import nearest, rounded_up
@@ -19,6 +20,13 @@ from bellbound.support.printing import nearest, rounded_up
 def run_test(options: Namespace) -> None:
     counts = data.load(options, options.file)
     assert counts
+    settings = lengths.settings_of(options)
+    is_best = options.best or options.calibration is not None
+    if is_best and options.inequality is not None:
+        raise InputError("--best and --calibration choose the inequality, so name none")
+    if is_best or (options.inequality is None and not fits_chsh(counts)):
+        _run_best(options, counts, settings)
+        return
     if options.inequality is None:
         inequality, looked = chsh_of(counts)
     else:
@@ -30,9 +38,7 @@ def run_test(options: Namespace) -> None:
             options.inequality, options.inequality_notation, outcomes, labels=options.labels
         )
         looked = False
-    if options.settings is not None and not literal.is_literal(options.settings):
-        raise InputError("--settings takes a table such as '[0.4 0.1; 0.4 0.1]'")
-    found = bell_test(inequality, counts, options.settings and literal.load(options.settings))
+    found = bell_test(inequality, counts, settings)
     tests = CHSH_RELABELLINGS if options.inequality is None else 1
     found = found.among(tests)
     text = formatting.stated(inequality, inequality.origin.first_input, output.SHOWN_TERMS)
@@ -53,13 +59,38 @@ def run_test(options: Namespace) -> None:
     show("classical", direction.value(found.classical))
     how = "Bentkus's bound" if found.wins is None else f"{found.wins} wins in {found.trials} trials"
     how += f"; times {tests} for the choice of a relabelling" if tests > 1 else ""
+    advice = "If you chose the inequality before the experiment, name it with --inequality."
+    _show_p_value(found, counts, how, advice * (tests > 1))
+
+
+def _run_best(options: Namespace, counts: Behaviour, settings: Any) -> None:
+    found = local_test(counts, data.load(options, options.calibration), settings)
+    if options.json:
+        names = ("log10_p", "p_value", "strength", "trials", "log10_penalty", "settings")
+        own = {name: getattr(found, name) for name in names} | data.record(counts, None)
+        own |= {"inequality": formatting.stated(found.inequality, 1, None)}
+        output.print_json(
+            own | {"factors": found.factors, "inputs": counts.inputs, "outcomes": counts.outcomes}
+        )
+        return
+    data.show_behaviour(counts)
+    fitted = "the calibration" if options.calibration else "these counts"
+    show("inequality", f"the strongest for {fitted}; --json has its coefficients")
+    show("strength", f"{nearest(found.strength, 4)} bits a trial")
+    how = "a product of test factors"
+    how += f"; times 10^{found.log10_penalty:.1f} for the fit" * (not options.calibration)
+    advice = "With earlier counts as --calibration, the fit costs nothing."
+    _show_p_value(found, counts, how, advice * (not options.calibration))
+
+
+def _show_p_value(found: BellTest | LocalTest, counts: Behaviour, how: str, advice: str) -> None:
     p = f"at most {rounded_up(found.p_value, 5)}"
     if found.p_value <= TINY:
         p = f"log10 p is at most {rounded_up(found.log10_p, 7)}"
     show("p-value", f"{p} against local models with memory ({how})")
     print(f"It assumes settings that are random and {found.settings}, and no trial dropped.")
-    if tests > 1:
-        print("If you chose the inequality before the experiment, name it with --inequality.")
+    if advice:
+        print(advice)
     if (counts.signalling or 0) < SIGNALS_BELOW:
         print("The data signal, which can mimic a violation.")
 
@@ -120,6 +151,11 @@ def _shown(options: Namespace, behaviour: Behaviour, level: float | None) -> Vis
         if result.upper < 1
         else f"Level {result.level} does not rule out that the {subject} is {kind}."
     )
+    if options.commuting:
+        print(
+            f"This is the bound of level {result.level}, and the threshold may lie well below it. "
+            "`bellbound local` finds the threshold from both sides."
+        )
     if level is not None:
         print(data.ASSUMED)
     return result

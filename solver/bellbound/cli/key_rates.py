@@ -13,8 +13,10 @@ from typing import Any
 
 from bellbound.cli import output, workers
 from bellbound.problem.devices import probability
+from bellbound.problem.schedule import checked_trials
 from bellbound.questions.key_rate import KeyRate, key_rate
 from bellbound.questions.key_search import BestKeyRate, best_key_rate
+from bellbound.questions.length import plan
 from bellbound.questions.qubit_protocol import STANDARD, Setup
 from bellbound.support.errors import InputError, non_negative, quoted, whole_number
 from bellbound.support.printing import rounded_down, rounded_up
@@ -37,6 +39,7 @@ _COLUMNS = (
     "seconds",
     "asymptotic",
 )
+_SOUNDNESS = 1e-10
 _BAR = 30  # characters
 
 Row = dict[str, Any]
@@ -49,6 +52,7 @@ class _Job:
     time_limit: float
     folder: str | None
     threads: int | None
+    trials: tuple[int, ...] = ()
     last: KeyRate | None = None
 
     def outcome(
@@ -70,7 +74,36 @@ class _Job:
             rate.certificate.save(Path(self.folder, f"keyrate-{given!r}.npz"))
         figures = rate.lower, rate.entropy.lower, rate.leak, rate.flip
         values = *setup, *figures, *angles, max(from_chsh, 0.0), rate.status, rate.seconds, True
-        return dict(zip(_COLUMNS, values, strict=True))
+        forecasts = {_forecast_column(n): self._forecast(rate, n) for n in self.trials}
+        return dict(zip(_COLUMNS, values, strict=True)) | forecasts
+
+    def _forecast(self, rate: KeyRate, trials: int) -> float:
+        """Key bits a trial, for the same device and flip."""
+        if rate.lower <= 0:
+            return 0.0
+        found = plan(
+            rate.behaviour,
+            trials,
+            _SOUNDNESS,
+            key={"A": 0, "B": 2},
+            flip=rate.flip,
+            threads=self.threads,
+        )
+        return found.forecast / trials
+
+
+def _forecast_column(trials: int) -> str:
+    return f"forecast_{trials}"
+
+
+def _trials(text: str | None) -> tuple[int, ...]:
+    try:
+        counts = [float(part) for part in text.split(",")] if text is not None else []
+    except ValueError as error:
+        raise InputError(
+            f"--trials takes numbers such as 1e8,1e10, not {quoted(text or '')}"
+        ) from error
+    return tuple(sorted(set(map(checked_trials, counts))))
 
 
 def efficiencies(text: str) -> list[float]:
@@ -98,10 +131,16 @@ def run(options: Namespace) -> int:
     )
     job = _checked(options, threads=max(cores() // jobs, 1) if jobs > 1 else None)
     if options.csv:
-        print(",".join(_COLUMNS), flush=True)
+        print(",".join([*_COLUMNS, *map(_forecast_column, job.trials)]), flush=True)
     elif not options.json:
         print("Asymptotic key rates in bits a round, each proved; a negative one promises no key.")
-        print(_line("efficiency", "key rate", "H(A|E)", "H(A|B)", "flip", "status"), flush=True)
+        if job.trials:
+            print(f"Each n is a forecast at a soundness of {_SOUNDNESS:g}, and no proof.")
+        lengths = (f"n = {n:.6g}" for n in job.trials)
+        print(
+            _line("efficiency", "key rate", "H(A|E)", "H(A|B)", "flip", "status", *lengths),
+            flush=True,
+        )
     ended: dict[int, workers.Outcome] = {}
     shown = 0
 
@@ -143,7 +182,12 @@ def _checked(options: Namespace, threads: int | None) -> _Job:
     flip = None if options.optimise else probability("--flip", options.flip or 0.0)
     limit = non_negative("--time-limit", options.time_limit)
     job = _Job(
-        probability("--visibility", options.visibility), flip, limit, options.certificates, threads
+        probability("--visibility", options.visibility),
+        flip,
+        limit,
+        options.certificates,
+        threads,
+        _trials(options.trials),
     )
     if job.folder is not None:
         os.makedirs(job.folder, exist_ok=True)
@@ -170,7 +214,11 @@ def _show(efficiency: float, row: workers.Outcome, options: Namespace) -> None:
             rounded_down(row["entropy"], 6),
             rounded_up(row["leak"], 6),
         )
-        print(_line(f"{efficiency:.6g}", *bounds, f"{row['flip']:.4g}", row["status"]), flush=True)
+        forecasts = (rounded_down(row[name], 6) for name in list(row)[len(_COLUMNS) :])
+        print(
+            _line(f"{efficiency:.6g}", *bounds, f"{row['flip']:.4g}", row["status"], *forecasts),
+            flush=True,
+        )
 
 
 def _plot(rows: list[Row], path: str) -> None:
@@ -178,9 +226,20 @@ def _plot(rows: list[Row], path: str) -> None:
 
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes, x = figure.subplots(), [row["efficiency"] for row in rows]
-    axes.plot(x, [max(row["lower"], 0) for row in rows], "o-", label="proved, from all statistics")
-    axes.plot(x, [row["from_chsh"] for row in rows], "--", label="closed form, from CHSH alone")
-    axes.set(xlabel="detection efficiency", ylabel="asymptotic key rate (bits a round)")
+    axes.plot(
+        x,
+        [max(row["lower"], 0) for row in rows],
+        "o-",
+        label="asymptotic and proved, from all statistics",
+    )
+    axes.plot(x, [row["from_chsh"] for row in rows], "--", label="asymptotic, from CHSH alone")
+    for name in reversed(lengths := list(rows[0])[len(_COLUMNS) :]):
+        label = f"forecast for {float(name.partition('_')[2]):.3g} trials"
+        axes.plot(x, [row[name] for row in rows], ".-", linewidth=1, label=label)
+    axes.set(
+        xlabel="detection efficiency",
+        ylabel=f"{'asymptotic ' * (not lengths)}key rate (bits a round)",
+    )
     axes.set_title(f"Two qubits at visibility {rows[0]['visibility']:g}")
     axes.grid(alpha=0.3)
     axes.legend()

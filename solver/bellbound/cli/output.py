@@ -16,8 +16,9 @@ from bellbound.problem import formatting
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
-from bellbound.questions.result import Progress, Result
+from bellbound.questions.result import Progress, Result, assumptions
 from bellbound.strategies.classical import ClassicalResult
+from bellbound.support.display import labelled, status_of
 from bellbound.support.errors import InputError, printable
 from bellbound.support.printing import DIGITS, nearest, rounded_down, rounded_up
 
@@ -58,7 +59,19 @@ class Direction(NamedTuple):
 
 
 def show(label: str, text: str) -> None:
-    print(f"{label:<12} {printable(text)}", flush=True)
+    print(labelled(label, text), flush=True)
+
+
+def cell(value: object) -> object:
+    """Text that a spreadsheet would evaluate gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    text = one_line(value)
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") else text
+
+
+def one_line(name: str | None) -> str:
+    return printable(name or "").replace("\n", " ")
 
 
 def print_json(record: dict[str, Any]) -> None:
@@ -112,26 +125,8 @@ def show_task(task: Task, first_input: int) -> None:
 
 
 def show_constraints(task: Task, first_input: int, most: int | None = _SHOWN_CONSTRAINTS) -> None:
-    lines = [each.written(first_input, most and SHOWN_TERMS) for each in task.conditions[:most]]
-    if len(lines) < len(task.conditions):
-        lines.append(f"... ({len(task.conditions) - len(lines)} more)")
-    lines += operator_lines(task, first_input)
-    lines += ["every probability is at least 0"] if task.positive else []
-    lines += ["all operators commute"] if task.commuting else []
-    for index, line in enumerate(lines):
-        show("" if index else "subject to", line)
-
-
-def operator_lines(task: Task, first_input: int) -> list[str]:
-    rules = (("=", task.identities), (">=", task.semidefinite))
-    return [
-        f"{h.written(first_input)} {sign} 0, as an operator" for sign, own in rules for h in own
-    ]
-
-
-def status_of(result: Any) -> str:
-    gap = "" if result.gap is None else f", gap {result.gap:.1e}"
-    return f"{result.status}{gap}, {result.seconds:.2g} s"
+    for line in assumptions(task, first_input, most):
+        show(*line)
 
 
 def show_solve(result: Result, label: str, direction: Direction, how: str = "proved") -> None:

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from bellbound import sdp
 from bellbound.cli import output
 from bellbound.cli.output import show
+from bellbound.support.display import status_of
 from bellbound.support.errors import InputError
 from bellbound.support.printing import nearest, rounded_down, rounded_up
 from bellbound.support.storage import replacing
@@ -43,7 +44,7 @@ def _show_problem(problem: sdp.Problem) -> None:
 
 
 def _show_result(result: sdp.Result, given: float | None) -> None:
-    show("status", output.status_of(result))
+    show("status", status_of(result))
     if result.status != "optimal":
         show("", result.reason)
     if result.status in ("infeasible", "unbounded"):

@@ -18,6 +18,7 @@ from bellbound.questions.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.guessing import guessing_probability
 from bellbound.questions.result import Result
 from bellbound.reading.tasks import Given, pose
+from bellbound.support.display import status_of
 from bellbound.support.errors import InputError, SignallingError
 from bellbound.support.printing import rounded_down, rounded_up
 
@@ -183,7 +184,7 @@ def _entropy_so_far(now: EntropyProgress) -> str:
 def _show_bound(result: Result | EntropyResult, how: str, is_final: bool) -> None:
     label = "guessing" if isinstance(result, Result) else "entropy"
     basis = how if how == "proved" else f"{how},"
-    status = f"({basis} at level {result.level}; {output.status_of(result)})"
+    status = f"({basis} at level {result.level}; {status_of(result)})"
     if result.status == "infeasible":
         beyond = f"none {how}, since that exact point is infeasible"
         show(label, output.infeasible(False, how) if is_final else beyond)

@@ -18,7 +18,8 @@ from bellbound.reading import source
 from bellbound.reading.files import checked_hints
 from bellbound.reading.files.entries import Entry
 from bellbound.sdp.settings import Settings
-from bellbound.support.errors import InputError, printable, whole_number
+from bellbound.support.display import status_of
+from bellbound.support.errors import InputError, whole_number
 from bellbound.support.printing import rounded_down, rounded_up
 
 _COLUMNS = ("name", "classical", "classical_exact", "lower", "upper", "no_signalling", "verdict")
@@ -81,7 +82,7 @@ def _one(entry: Entry, job: Job, options: Namespace) -> int:
     show("found by", f"a strategy of dimension {value.dim}, and a proof at {level}")
     if value.tsirelson:
         show("", "with no marginals, level 1 is the quantum value by Tsirelson's theorem")
-    show("status", output.status_of(value))
+    show("status", status_of(value))
     if verdict.no_signalling is not None:
         show("no-signal", f"{direction.bound(verdict.no_signalling)} (proved)")
     print(verdict.sentence)
@@ -98,7 +99,7 @@ def _record(entry: Entry, summary: Outcome) -> dict[str, Any]:
 
 def _many(entries: list[Entry], job: Job, jobs: int, options: Namespace) -> int:
     """Exit with 2 if an entry was bad, and with 130 if some were not reached."""
-    width = min(max(len(_plain(entry.name)) for entry in entries), _NAME_WIDTH)
+    width = min(max(len(output.one_line(entry.name)) for entry in entries), _NAME_WIDTH)
     table = csv.writer(sys.stdout, lineterminator="\n")
     if options.csv:
         table.writerow(_COLUMNS)
@@ -126,7 +127,9 @@ def _many(entries: list[Entry], job: Job, jobs: int, options: Namespace) -> int:
         if options.json:
             output.print_json(record)
         elif options.csv:
-            table.writerow([_cell(_in_own_direction(record).get(column)) for column in _COLUMNS])
+            table.writerow(
+                [output.cell(_in_own_direction(record).get(column)) for column in _COLUMNS]
+            )
             sys.stdout.flush()
         else:
             print(_text_row(record, width), flush=True)
@@ -147,23 +150,11 @@ def _in_own_direction(record: dict[str, Any]) -> dict[str, Any]:
     return swapped | {key: 0.0 - swapped[key] for key in numbers if swapped[key] is not None}
 
 
-def _cell(value: object) -> object:
-    """Text that a spreadsheet would evaluate gets a leading apostrophe."""
-    if not isinstance(value, str):
-        return value
-    text = _plain(value)
-    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") else text
-
-
-def _plain(name: str | None) -> str:
-    return printable(name or "").replace("\n", " ")
-
-
 def _text_row(record: dict[str, Any], width: int) -> str:
-    name = _plain(record["name"])
+    name = output.one_line(record["name"])
     name = name if len(name) <= width else f"...{name[3 - width :]}"
     if record["status"] == "error":
-        return f"{name:<{width}}  error: {_plain(record['error'])}"
+        return f"{name:<{width}}  error: {output.one_line(record['error'])}"
     direction, outer = Direction(record["negated"]), record["no_signalling"]
     classical = direction.value(record["classical"])
     own = _in_own_direction(record)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -54,8 +55,9 @@ def _in_processes(
 
     def stop(*_: object) -> None:
         nonlocal stopped
-        for process in workers.values():  # a second Ctrl-C does not wait for them
-            with suppress(ProcessLookupError):
+        # A second Ctrl-C does not wait for them. On Windows they have the first from the console.
+        for process in workers.values() if stopped or sys.platform != "win32" else ():
+            with suppress(OSError):
                 os.kill(process.pid or 0, signal.SIGTERM if stopped else signal.SIGINT)
         stopped = True
 

@@ -191,7 +191,7 @@ class Algebra:
         )
         words = np.concatenate([np.broadcast_to(p, (*shape, p.shape[-1])) for p in parts], axis=-1)
         words, signs = np.ascontiguousarray(words), np.empty(shape, np.int32)
-        arrays = map(kernels.address, (words, signs, *self._tables))
+        arrays = kernels.addresses(np.int32, words, signs, *self._tables)
         sizes = signs.size, words.shape[-1], len(self._letters), self._tables[-1].shape[1]
         kernels.library.rewrite(*sizes, *arrays)
         whole = words.reshape(signs.size, -1).view(f"V{4 * words.shape[-1]}")[:, 0]

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, product
 
 import numpy as np
@@ -148,7 +148,7 @@ class Basis:
     def _labelled(self, rows: Indices) -> tuple[Indices, Indices]:
         if not kernels.library or self.key_type is object:
             return self.plain_labelled(rows)
-        size, at, tables = len(rows), kernels.address, self.tables.values()
+        size, at, tables = len(rows), partial(kernels.address, kind=np.int64), self.tables.values()
         own = np.array([each[rows] for each in self.rows.values()], dtype=np.int64)
         keys, places = np.empty(size * (size + 1) // 2, np.int64), np.empty((size, size), np.int64)
         lists = list(map(at, tables)), list(map(len, tables)), list(self._radices.values())

@@ -76,9 +76,10 @@ def product_table(party: Party, letters: Indices, lengths: Indices) -> Indices:
     if party.commuting or not kernels.library:
         return plain_product_table(party, letters, lengths)
     first = np.array(first_numbers(party, 2 * longest), dtype=np.int64)
-    table, at = np.empty((len(letters),) * 2, dtype=np.int64), kernels.address
+    table = np.empty((len(letters),) * 2, dtype=np.int64)
     sizes = len(letters), longest + 1, party.excluded, party.letters
-    kernels.library.products(at(letters), at(lengths), *sizes, at(first), at(table))
+    at = kernels.addresses(np.int64, letters, lengths, first, table)
+    kernels.library.products(*at[:2], *sizes, *at[2:])
     return table
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,14 @@ from bellbound.problem.polynomial import Polynomial, exact, in_letters, listed, 
 from bellbound.problem.scenario import PARTY_LETTERS, Party, describe
 from bellbound.statistics import likelihood
 from bellbound.statistics.likelihood import ModelTest
+from bellbound.support.display import Lines, html_table, labelled
 from bellbound.support.errors import InputError, non_negative
 from bellbound.support.numerics import EPS, Array
 
 SIGNALS_BELOW = 1e-3  # the p-value from which counts get a warning
 _NORMALISED = 1e-3  # admits probabilities that were printed to four decimals
 _NOISE = 1e-13  # what floating point leaves in probabilities that were computed
+_SHOWN = 16  # settings, and outcomes of each
 _MOST_PROJECTIONS = 100_000
 
 
@@ -267,6 +270,44 @@ class Behaviour:
 
     def __repr__(self) -> str:
         return f"<Behaviour with {describe(self.parties)}; moved by {self.moved:.2g}>"
+
+    def _rows(self) -> list[list[str]]:
+        """The counts or the probabilities, with a row for each of the first settings."""
+        table = self.probabilities if self.counts is None else self.counts
+        outcomes, asked = (
+            list(islice(np.ndindex(self.outcomes), _SHOWN)),
+            np.argwhere(self.events.asked),
+        )
+        digits = 6 if self.counts is None else 15
+        rows = [["inputs", *(",".join(map(str, own)) for own in outcomes)]]
+        for inputs in asked[:_SHOWN].tolist():
+            values = (f"{table[(*own, *inputs)].round(12):.{digits}g}" for own in outcomes)
+            rows.append([",".join(map(str, inputs)), *values])
+        is_cut = max(len(asked), math.prod(self.outcomes)) > _SHOWN
+        return rows + [["...", *[""] * len(outcomes)]] * is_cut
+
+    def lines_of_reading(self) -> Lines:
+        return [("" if k else "read as", line) for k, line in enumerate(self.reading)]
+
+    def _lines(self) -> Lines:
+        lines = [("scenario", describe(self.parties)), *self.lines_of_reading()]
+        if self.signalling is not None:
+            lines.append(("signalling", f"p = {self.signalling:.3g}"))
+        return [
+            *lines,
+            ("table", f"{'probabilities' if self.counts is None else 'counts'}, by outcomes"),
+        ]
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        width = max(len(cell) for row in rows for cell in row[1:]) + 2
+        grid = [
+            (first, "".join(cell.ljust(width) for cell in rest).rstrip()) for first, *rest in rows
+        ]
+        return "\n".join(labelled(*line) for line in (*self._lines(), *grid))
+
+    def _repr_html_(self) -> str:
+        return html_table(self._lines()) + html_table(self._rows())
 
 
 def _nearest(data: Array, events: Events) -> Array:

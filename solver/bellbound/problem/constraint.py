@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Literal, NoReturn
 
 from bellbound.problem import symbols
-from bellbound.problem.polynomial import Polynomial, exact, reciprocal
+from bellbound.problem.polynomial import ComplexPolynomial, Polynomial, exact, reciprocal
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import round_up
 
@@ -39,6 +39,9 @@ class Mean:
     __array_ufunc__ = None  # NumPy's numbers leave the comparison to this class
 
     def __init__(self, polynomial: Polynomial, error: float = 0.0) -> None:
+        if isinstance(polynomial, ComplexPolynomial):  # its roots of unity are rounded
+            polynomial = polynomial.hermitian()
+            error += polynomial.rounding
         self.polynomial, self.error = polynomial, error
 
     def __add__(self, other: "Mean | float") -> "Mean":

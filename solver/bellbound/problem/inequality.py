@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from hashlib import sha256
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from bellbound.problem.scenario import Party, describe
 from bellbound.problem.terms import Terms
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
-from bellbound.support.numerics import Array, largest_magnitude
+from bellbound.support.numerics import EPS, Array, largest_magnitude
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,8 +79,12 @@ class Inequality:
         error = notations.conversion_error(
             values, counts, not notations.reading_error(table, exact)
         )
-        origin = Origin("probability")
-        return cls(np.ascontiguousarray(letters), counts, error, origin=origin, by_input=lists)
+        with np.errstate(over="ignore", invalid="ignore"):
+            most = values.max(axis=tuple(range(len(parties))))
+            ceiling = float(most.sum() + EPS * most.size * np.abs(most).sum()) + error
+        letters = np.ascontiguousarray(letters)
+        origin = Origin("probability", ceiling=(sha256(letters.data).digest(), ceiling))
+        return cls(letters, counts, error, origin=origin, by_input=lists)
 
     @classmethod
     def from_collins_gisin(cls, table: ArrayLike, outcomes: Outcomes = 2) -> "Inequality":
@@ -136,6 +141,13 @@ class Inequality:
     def scale(self) -> float:
         """The largest coefficient in magnitude, the constant aside."""
         return largest_magnitude(self.coefficients.reshape(-1)[1:])
+
+    @property
+    def ceiling(self) -> float:
+        """The value if every setting had its best outcomes, where it was given in probabilities."""
+        digest, most = self.origin.ceiling
+        is_same = digest and digest == sha256(self.coefficients.tobytes()).digest()
+        return most + self.rounding if is_same else math.inf
 
     @property
     def exponent(self) -> int:
@@ -217,7 +229,12 @@ class Inequality:
         return formatting.whole(self)
 
     def __repr__(self) -> str:
-        return f"<Inequality with {describe(self.parties)}>"
+        terms = formatting.stated(self, self.origin.first_input, 12)
+        return f"<Inequality {terms}, with {describe(self.parties)}>"
+
+    def _repr_latex_(self) -> str:
+        terms = formatting.stated(self, self.origin.first_input, symbols.MOST_SHOWN)
+        return f"${symbols.typeset(terms)}$"
 
 
 def is_bell_expression(terms: Terms) -> bool:

@@ -26,6 +26,7 @@ class Origin(NamedTuple):
     Attributes:
         negated: It was written with a lower bound, so the coefficients are minus the user's.
         bound_error: Bounds the rounding error of ``stated_bound``.
+        ceiling: A digest of the coefficients, and the trivial bound of their probabilities.
     """
 
     notation: str = "correlator"
@@ -34,6 +35,7 @@ class Origin(NamedTuple):
     negated: bool = False
     bound_error: float = 0.0
     name: str | None = None
+    ceiling: tuple[bytes, float] = (b"", math.inf)
 
 
 def named(notation: object) -> str | None:

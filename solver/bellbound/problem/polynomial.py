@@ -8,22 +8,20 @@ from fractions import Fraction
 from itertools import product as choices_of
 from numbers import Complex, Integral, Rational, Real
 from operator import itemgetter
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from bellbound.problem import symbols
 from bellbound.problem.scenario import PARTY_LETTERS, Party, Word, reduced, written_outcomes
 from bellbound.problem.symbols import ADJOINT, OBSERVABLE, OPERATOR, Exact, Product, Symbol
-from bellbound.support.errors import InputError, TooLargeError, non_negative, whole_number
+from bellbound.support.errors import InputError, TooLargeError, whole_number
 from bellbound.support.numerics import EPS
 
 Parties = Mapping[int, Party]
-_NORMS = (1e-9, 1e9)  # keeps the powers of a norm far inside double precision
 # Larger expansions would run for minutes, and no level that fits in memory holds their terms.
 MOST_PRODUCTS, _MOST_PRODUCTS_OF_A_POWER, _HIGHEST_POWER = 10**7, 300_000, 1000
 _ABSENT = Party(0, 2)
-_MOST_OPERATORS = 10**6
 _ADJOINTS = {OPERATOR: ADJOINT, ADJOINT: OPERATOR}
 
 
@@ -60,9 +58,11 @@ class Polynomial:
             self._terms, self._summands = _without_zeros(total), ()
         return self._terms
 
-    def __add__(self, other: "Polynomial | float") -> "Polynomial":
+    def __add__(self, other: "Polynomial | complex") -> "Polynomial":
         if (operand := _operand(other)) is None:
             return NotImplemented
+        if isinstance(operand, ComplexPolynomial):
+            return operand + self
         if operand._summands:  # or p + p, repeated, would double the work each time
             _ = operand.terms
         total = Polynomial(
@@ -87,9 +87,11 @@ class Polynomial:
     def __rsub__(self, other: float) -> "Polynomial":
         return (-self).__radd__(other)
 
-    def __mul__(self, other: "Polynomial | float | Fraction") -> "Polynomial":
+    def __mul__(self, other: "Polynomial | complex | Fraction") -> "Polynomial":
         if (operand := _operand(other)) is None:
             return NotImplemented
+        if isinstance(operand, ComplexPolynomial):
+            return operand.__rmul__(self)
         parties = merged([self.parties, operand.parties])
         require_few_products(len(self.terms) * len(operand.terms), MOST_PRODUCTS)
         total: dict[Product, Exact] = {}
@@ -103,9 +105,11 @@ class Polynomial:
 
     __rmul__ = __matmul__ = __mul__
 
-    def __truediv__(self, other: float) -> "Polynomial":
+    def __truediv__(self, other: complex) -> "Polynomial":
+        if isinstance(other, Complex) and other.imag:
+            return self * (1 / other)
         factor, share = reciprocal(other), _relative_rounding(other)
-        return self * Polynomial({(): factor}, {}, share and 2 * share / abs(float(other)))
+        return self * Polynomial({(): factor}, {}, share and 2 * share / abs(other))
 
     def _norm(self) -> float:
         """A bound on the operator's norm, but for rounding; infinite beyond double precision."""
@@ -122,7 +126,7 @@ class Polynomial:
             raise TooLargeError(f"too large: a power is at most {_HIGHEST_POWER}")
         result, products = Polynomial({(): 1}, self.parties), 0
         for _ in range(power):
-            products += len(result.terms) * len(self.terms)
+            products += math.prod(sum(len(p.terms) for p in _parts(own)) for own in (result, self))
             require_few_products(products, _MOST_PRODUCTS_OF_A_POWER)
             result *= self
         return result
@@ -142,8 +146,8 @@ class Polynomial:
         """Whether the two are one operator, however each was written."""
         if (operand := _operand(other)) is None:
             return NotImplemented
-        difference = self - operand
-        return not in_letters(difference, listed(difference.parties))
+        parts = _parts(self - operand)
+        return not any(in_letters(own, listed(own.parties)) for own in parts)
 
     def __le__(self, other: object) -> NoReturn:
         raise InputError("constraints are on mean values; write mean(polynomial) <= number")
@@ -155,6 +159,100 @@ class Polynomial:
 
     def __repr__(self) -> str:
         return symbols.written(self.terms.items())
+
+    def _repr_latex_(self) -> str:
+        terms = list(self.terms.items())
+        left_out = max(len(terms) - symbols.MOST_SHOWN, 0)
+        return f"${symbols.typeset(symbols.written(terms[: symbols.MOST_SHOWN], 0, left_out))}$"
+
+
+class ComplexPolynomial(Polynomial):
+    """One with real coefficients, plus i times another. It has ``terms`` once that cancels."""
+
+    __slots__ = ("imaginary", "real")
+
+    def __init__(self, real: Polynomial, imaginary: Polynomial) -> None:
+        parties, rounding = (
+            merged([real.parties, imaginary.parties]),
+            real.rounding + imaginary.rounding,
+        )
+        super().__init__({}, parties, rounding)
+        self.real, self.imaginary = real, imaginary
+
+    def hermitian(self) -> Polynomial:
+        """The real polynomial that it is but for ``rounding``."""
+        parties = listed(self.parties)
+        left = sum(map(abs, in_letters(self.imaginary, parties).values()))
+        if left > (allowed := self.rounding + 1e-12 * self.real._norm()):
+            if (
+                sum(
+                    map(abs, in_letters(self.imaginary + self.imaginary.dagger(), parties).values())
+                )
+                > allowed
+            ):
+                raise InputError(
+                    "an expression with complex coefficients must be Hermitian; add its dagger()"
+                )
+            raise InputError(
+                "a commutator with an imaginary coefficient needs complex moments, and ours are "
+                "real; complex coefficients must cancel once the terms are written in projectors"
+            )
+        return Polynomial(self.real.terms, self.parties, self.rounding + float(left) * (1 + EPS))
+
+    @property
+    def terms(self) -> dict[Product, Exact]:
+        return self.hermitian().terms
+
+    def __add__(self, other: "Polynomial | complex") -> Polynomial:
+        if (operand := _operand(other)) is None:
+            return NotImplemented
+        return ComplexPolynomial(*map(Polynomial.__add__, _parts(self), _parts(operand)))
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Polynomial:
+        return ComplexPolynomial(-self.real, -self.imaginary)
+
+    def __mul__(self, other: "Polynomial | complex | Fraction") -> Polynomial:
+        return (
+            NotImplemented
+            if (operand := _operand(other)) is None
+            else _complex_product(self, operand)
+        )
+
+    def __rmul__(self, other: "Polynomial | complex | Fraction") -> Polynomial:
+        return (
+            NotImplemented
+            if (operand := _operand(other)) is None
+            else _complex_product(operand, self)
+        )
+
+    __matmul__ = __mul__
+
+    def dagger(self) -> Polynomial:
+        return ComplexPolynomial(self.real.dagger(), -self.imaginary.dagger())
+
+    def __reduce__(self) -> Any:
+        return ComplexPolynomial, (self.real, self.imaginary)
+
+    def __repr__(self) -> str:
+        return f"{self.real!r} + i ({self.imaginary!r})"
+
+    def _repr_latex_(self) -> str:
+        return f"{self.real._repr_latex_()[:-1]} + i ({self.imaginary._repr_latex_()[1:-1]})$"
+
+
+def _parts(own: Polynomial) -> tuple[Polynomial, Polynomial]:
+    return (
+        (own.real, own.imaginary)
+        if isinstance(own, ComplexPolynomial)
+        else (own, Polynomial({}, {}))
+    )
+
+
+def _complex_product(left: Polynomial, right: Polynomial) -> Polynomial:
+    (a, b), (c, d) = _parts(left), _parts(right)
+    return ComplexPolynomial(a * c - b * d, a * d + b * c)
 
 
 def require_few_products(count: int, most: int) -> None:
@@ -191,6 +289,13 @@ def reciprocal(value: object) -> Fraction:
 def _operand(value: object) -> Polynomial | None:
     if isinstance(value, Polynomial):
         return value
+    if isinstance(value, Complex) and value.imag:  # each part is rounded relative to the whole
+        error = abs(complex(value)) * max(map(_relative_rounding, (value.real, value.imag)))
+        parts = (
+            Polynomial(_without_zeros({(): exact(own) or 0}), {}, error)
+            for own in (value.real, value.imag)
+        )
+        return ComplexPolynomial(*parts)
     if not (number := exact(value)):
         return None if number is None else Polynomial({}, {})
     share = _relative_rounding(value)
@@ -262,83 +367,6 @@ def _kind(party: Party) -> str:
     if party.is_free:
         return f"{'Hermitian ' * party.hermitian}operators of norm {party.norm:g}"
     return f"{written_outcomes(party)} outcomes"
-
-
-def _count(name: str, value: object, least: int, each: int = 1) -> int:
-    count = whole_number(name, value, least)
-    if count * each > _MOST_OPERATORS:
-        raise TooLargeError(f"too large: a party has at most {_MOST_OPERATORS:,} operators")
-    return count
-
-
-def party_index(name: object) -> int:
-    if not isinstance(name, str) or len(name) != 1 or name not in PARTY_LETTERS:
-        raise InputError(f"a party is named by one capital letter, such as 'A', not {name!r}")
-    return PARTY_LETTERS.index(name)
-
-
-def _single(index: int, party: Party, x: int, kind: int) -> Polynomial:
-    return Polynomial({((index, x, kind),): 1}, {index: party})
-
-
-def observables(party: str, inputs: int) -> list[Polynomial]:
-    """A party's ±1 observables, with A A = 1. Outcome 0 is +1.
-
-    Args:
-        party: A capital letter.
-        inputs: The number of measurements.
-    """
-    index, own = party_index(party), Party(_count("inputs", inputs, 1), 2)
-    return [_single(index, own, x, OBSERVABLE) for x in range(inputs)]
-
-
-def projectors(
-    party: str, inputs: int, outcomes: int | Iterable[int] = 2
-) -> list[list[Polynomial]]:
-    """A party's projectors: ``P[x][a]`` is that of outcome a of input x.
-
-    They obey P P = P, and those of one input are orthogonal and sum to 1. By Naimark's theorem a
-    bound on them also holds for POVMs.
-
-    Args:
-        party: A capital letter.
-        inputs: The number of measurements.
-        outcomes: The number of outcomes, or a list with one number for each input.
-    """
-    index, count = party_index(party), _count("inputs", inputs, 1)
-    given = list(outcomes) if isinstance(outcomes, Iterable) else [outcomes] * count
-    if len(given) != count:
-        raise InputError(f"there are {count} inputs, but outcomes has {len(given)} entries")
-    own = Party.with_outcomes([_count("outcomes", each, 2, count) for each in given])
-    return [measurement(index, own, x) for x in range(count)]
-
-
-def measurement(index: int, party: Party, x: int) -> list[Polynomial]:
-    """The projectors of one input."""
-    return [_single(index, party, x, a) for a in range(party.outcomes_of(x))]
-
-
-def operators(party: str, count: int, norm: float, hermitian: bool = False) -> list[Polynomial]:
-    """A party's operators, which obey no rule but those that you give to ``bound``.
-
-    Args:
-        party: A capital letter.
-        count: The number of operators.
-        norm: Each one's norm is at most this. Every bound rests on it.
-        hermitian: Each is its own adjoint.
-    """
-    if hermitian not in (True, False):
-        raise InputError(f"hermitian must be True or False, not {hermitian!r}")
-    index, bound = party_index(party), non_negative("norm", norm)
-    if not _NORMS[0] <= bound <= _NORMS[1]:
-        raise InputError(f"norm must be between {_NORMS[0]:g} and {_NORMS[1]:g}, not {norm!r}")
-    own = Party(
-        _count("count", count, 1),
-        0,
-        bound if bound >= norm else bound * (1 + 2**-52),
-        hermitian=bool(hermitian),
-    )
-    return [_single(index, own, x, OPERATOR) for x in range(count)]
 
 
 def in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, Fraction]:

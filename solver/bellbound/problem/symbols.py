@@ -1,5 +1,6 @@
 """Operators as people name them, and sums of their products as text."""
 
+import re
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ from bellbound.problem.scenario import PARTY_LETTERS, Party
 
 # A symbol is (party, input, kind). The kind is a projector's outcome, or one of these.
 OBSERVABLE, OPERATOR, ADJOINT = -1, -2, -3
+MOST_SHOWN = 60  # terms, where an object shows itself
 Symbol = tuple[int, int, int]
 Product = tuple[Symbol, ...]
 Exact = int | Fraction
@@ -40,6 +42,15 @@ def name(symbol: Symbol, first_input: int = 0) -> str:
     if kind >= 0:
         return f"{party}({kind}|{x})"
     return f"{party}{x}†" if kind == ADJOINT else f"{party}{x}"
+
+
+def typeset(text: str) -> str:
+    """A sum of ours in LaTeX. It must hold no text of a user's."""
+    text = re.sub(r"([A-Z])\((\d+)\|(\d+)\)", r"\1_{\2|\3}", text)
+    text = re.sub(r"\b([A-Z])(\d+)", r"\1_{\2}", re.sub(r"\bp([A-Z]+)\(", r"p_{\1}(", text))
+    text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text)
+    text = re.sub(r"\.\.\. \((\d+) more\)", r"\\ldots \\text{ (\1 more)}", text)
+    return text.replace("†", "^\\dagger").replace("<=", "\\le").replace(">=", "\\ge")
 
 
 def number(value: Exact | float) -> str:

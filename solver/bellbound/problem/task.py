@@ -16,7 +16,7 @@ from bellbound.problem.notations import Origin
 from bellbound.problem.polynomial import Parties, Polynomial, listed, merged
 from bellbound.problem.scenario import Party, Word
 from bellbound.problem.terms import Terms
-from bellbound.support.errors import InputError
+from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.numerics import EPS
 
 Objective = Inequality | Terms
@@ -155,8 +155,13 @@ def _as_meant(rule: Polynomial, parties: tuple[Party, ...]) -> Terms:
 def as_inequality(given: object) -> Inequality:
     """An inequality itself, or a polynomial that is one."""
     if isinstance(given, Polynomial):
-        if table := Task.of(Mean(given)).table:
-            return table
+        if isinstance(own := Task.of(Mean(given)).objective, Inequality):
+            return own
+        if is_bell_expression(own):
+            raise TooLargeError(
+                f"too large: a table of these {len(own.parties)} parties would have "
+                f"{math.prod(party.letters + 1 for party in own.parties):,} entries"
+            )
         raise InputError(
             "this polynomial is no Bell expression: each term may have one measurement a party"
         )

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +16,18 @@ from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality, table_on
 from bellbound.problem.notations import Origin
 from bellbound.problem.protocol import Protocol
-from bellbound.problem.scenario import Party, Word
+from bellbound.problem.scenario import Party, Word, reduced
+from bellbound.problem.schedule import Schedule, checked_key
 from bellbound.problem.task import Condition, Objective
 from bellbound.problem.terms import Terms
+from bellbound.proof import length
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
+from bellbound.proof.length import LengthCertificate
+from bellbound.proof.local import LocalCertificate
 from bellbound.proof.region import Region, RegionCertificate, parts_of
+from bellbound.proof.squares import SquaresCertificate
 from bellbound.sdp.general.certificate import ProgramCertificate
 from bellbound.sdp.relaxation import Entries, Stored, Submatrix
 from bellbound.statistics.regions import Prices
@@ -32,13 +39,22 @@ from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.storage import load_archive
 
 AnyCertificate = Certificate | EntropyCertificate | RegionCertificate
-Checkable = AnyCertificate | KeyRateCertificate | ProgramCertificate | SeesawResult | VectorStrategy
+Checkable = (
+    AnyCertificate
+    | KeyRateCertificate
+    | LocalCertificate
+    | SquaresCertificate
+    | LengthCertificate
+    | ProgramCertificate
+    | SeesawResult
+    | VectorStrategy
+)
 
 
 def read(path: Path) -> tuple[Checkable, bool]:
     """The certificate, not yet checked, and whether its checksum matches."""
     members = load_archive(path)
-    try:
+    with untrusted():
         header = json.loads(members.pop("header").tobytes())
         if header["format"] == strategy.FORMAT:
             found = restored(header, members)
@@ -55,21 +71,95 @@ def read(path: Path) -> tuple[Checkable, bool]:
         certificate = _certificate(header, unread)
         _require_none(unread)
         return certificate, header.pop("sha256") == Encoded(header, members).digest()
+
+
+@contextmanager
+def untrusted() -> Iterator[None]:
+    """A damaged header fails in many ways, and each becomes an ``InputError``."""
+    try:
+        yield
     except InputError:
         raise
     except KeyError as error:
         raise InputError(f"it has no {error}") from error
-    except (ValueError, TypeError, OverflowError, RecursionError, AttributeError) as error:
+    except (
+        ValueError,
+        TypeError,
+        ArithmeticError,
+        IndexError,
+        RecursionError,
+        AttributeError,
+    ) as error:
         raise InputError(f"its header is damaged ({error})") from error
 
 
 def _certificate(header: Header, members: Members) -> Checkable:
     if "program" in header:
         return ProgramCertificate.decoded(header["program"], members)
+    if "local" in header:
+        return LocalCertificate.decoded(header["local"], members)
+    if own := header.get("length"):
+        counts, protocol = (
+            notations.checked_table(members.pop("counts")),
+            protocol_of(own["protocol"], members),
+        )
+        facts = float(own["leak"]), own["planned"] is True, whole_number("bits", own["bits"], 0)
+        return LengthCertificate(protocol, counts, *facts)
+    if own := header.get("squares"):
+        parties = tuple(
+            _party(False, inputs, outcomes, None) for inputs, outcomes in own["parties"]
+        )
+        notations.require_parties(len(parties))
+        words = [_word(word, parties) for word in own["words"]]
+        if any(reduced(word, parties) != word for word in words):
+            raise InputError("its problem is not in normal form: a word is not reduced")
+        return SquaresCertificate.decoded(own, parties, words)
     point = (_first_version if header["version"] == 1 else _of_parts)(header, members)
     if "region" in header:
         return _of_region(point, header["region"], members)
     return _of_key_rate(point, header["key_rate"], members) if "key_rate" in header else point
+
+
+def protocol_of(header: Header, members: Members) -> length.Protocol:
+    lists = header["outcomes"]
+    notations.checked_outcomes(lists, len(lists))
+    notations.require_parties(len(lists))
+    parties, settings = (
+        tuple(map(Party.with_outcomes, lists)),
+        notations.checked_table(members.pop("settings")),
+    )
+    key = (
+        None if header["key"] is None else checked_key(dict(zip("AB", header["key"], strict=True)))
+    )
+    schedule = Schedule(
+        parties,
+        header["trials"],
+        header["soundness"],
+        settings,
+        key,
+        header["flip"],
+        header["bias"],
+    )
+    tangents = []
+    for j, own in enumerate(header["tangents"]):
+        names = [name for name in members if name.startswith(f"tangent{j}_")]
+        entropy = _of_parts(
+            own, arrays := {name.partition("_")[2]: members.pop(name) for name in names}
+        )
+        _require_none(arrays)
+        if not isinstance(entropy, EntropyCertificate):
+            raise InputError("a length rests on entropies")
+        inputs = tuple(
+            tuple(whole_number("an input", x, 0) for x in each) for each in own["inputs"]
+        )
+        tangents.append(length.Tangent(entropy, inputs))
+    factors, credits, prices, guesses = (
+        own if not (own := members.pop(name)).size else notations.checked_table(own)
+        for name in ("factors", "credits", "prices", "guesses")
+    )
+    numbers = float(header["beta"]), float(header["theta"]), factors
+    estimator = length.Estimator(*numbers, tuple(tangents), credits, prices, guesses)
+    return length.Protocol(schedule, estimator, str(header["calibration"]))
 
 
 def _require_none(members: Members) -> None:

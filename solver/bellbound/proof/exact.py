@@ -507,12 +507,8 @@ def over_region(
     return (upper + rounding + noise) / signal if signal > 0 else None
 
 
-def check(path: str, claims: bool = True) -> list[Fraction | None]:
-    """The bound of each of a file's parts, of which only an entropy has more than one.
-
-    With linked parts it is the bound on their weighted sum. With a region it is the one bound over
-    that, or none for a visibility that is unbounded. With ``claims``, the file's own must hold.
-    """
+def opened(path: str) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays, with version 1 written as one part."""
     with zipfile.ZipFile(path) as archive:
         names = archive.namelist()
         require(
@@ -527,6 +523,7 @@ def check(path: str, claims: bool = True) -> list[Fraction | None]:
         header["format"] == "bellbound-certificate" and header["version"] in (1, 2, 3, 4),
         "unknown format",
     )
+    require(header["version"] == 1 or "parts" in header, "this kind needs `bellbound verify`")
     if header["version"] == 1:
         sizes = zip(members["coefficients"][0], header["outcomes"], strict=True)
         plain = {
@@ -540,14 +537,38 @@ def check(path: str, claims: bool = True) -> list[Fraction | None]:
             header | plain | {"parties": [[(n - 1) // (d - 1), d, None] for n, d in sizes]}
         ]
         members = {name + "0": array for name, array in members.items()} | {"weights0": ((0,), [])}
-    found, bounds, weights = [], [], []
+    return header, members
+
+
+def of_parts(header: dict[str, Any], members: Arrays) -> tuple[list[Bound], list[list[float]]]:
+    """Each part's bound and its weights. Its arrays are taken out of ``members``."""
+    bounds, weights = [], []
     for k, part in enumerate(header["parts"]):
         kinds = ("coefficients", "dual", "rows", "columns", "weights")
         arrays = {n: members.pop(f"{n}{k}") for n in kinds if f"{n}{k}" in members}
-        bounds.append(own := bound(part, arrays))
+        bounds.append(bound(part, arrays))
         weights.append(arrays["weights"][1])
         require("entropy" not in header or "operators" not in part, "its entropy assumes more")
         require(part["objective"]["rounding"] >= 0, "a rounding error is negative")
+    return bounds, weights
+
+
+def affine(path: str, shares: list[float]) -> tuple[Fraction, dict[Word, Fraction]]:
+    """With nothing assumed, the parts in these shares are at most a number plus some terms."""
+    header, members = opened(path)
+    upper, rounding, terms = released(header["parts"], shares, 0, *of_parts(header, members))
+    return upper + rounding, terms
+
+
+def check(path: str, claims: bool = True) -> list[Fraction | None]:
+    """The bound of each of a file's parts, of which only an entropy has more than one.
+
+    With linked parts it is the bound on their weighted sum. With a region it is the one bound over
+    that, or none for a visibility that is unbounded. With ``claims``, the file's own must hold.
+    """
+    header, members = opened(path)
+    (bounds, weights), found = of_parts(header, members), []
+    for own, part in zip(bounds, header["parts"], strict=True):
         found.append(own.reported(own.upper, Fraction(part["objective"]["rounding"])))
         require(not claims or holds(found[-1], part["upper"]), "it proves less than it claims")
     if region := header.get("region"):

@@ -13,13 +13,26 @@ from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
+from bellbound.proof.length import LengthCertificate
+from bellbound.proof.local import LocalCertificate
 from bellbound.proof.matching import is_near
 from bellbound.proof.region import RegionCertificate
+from bellbound.proof.squares import SquaresCertificate
 from bellbound.sdp.general.certificate import ProgramCertificate
 from bellbound.strategies.strategy import Strategy
 
 Kind = Literal[
-    "bound", "guessing", "entropy", "visibility", "key_rate", "strategy", "sdp_upper", "sdp_lower"
+    "bound",
+    "guessing",
+    "entropy",
+    "visibility",
+    "key_rate",
+    "strategy",
+    "sdp_upper",
+    "sdp_lower",
+    "local",
+    "efficiency",
+    "length",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
@@ -30,6 +43,12 @@ def kind_of(found: Checkable) -> Kind:
         return "strategy"
     if isinstance(found, ProgramCertificate):
         return "sdp_upper" if found.side == "upper" else "sdp_lower"
+    if isinstance(found, LengthCertificate):
+        return "length"
+    if isinstance(found, SquaresCertificate):
+        return "bound"
+    if isinstance(found, LocalCertificate):
+        return "efficiency" if found.path.detectors else "local"
     if isinstance(found, KeyRateCertificate):
         return "key_rate"
     if isinstance(found, RegionCertificate) and found.is_visibility:
@@ -53,7 +72,7 @@ def guessed(task: Task) -> dict[int, int]:
     *known, eve = task.parties
     if len(known) < PARTY_LETTERS.index("E") or eve.inputs != 1 or task.has_norms:
         return {}
-    letters = {letter for word in _terms(task.objective).words for letter in word}
+    letters = {letter for word in terms_of(task.objective).words for letter in word}
     of = {p: k // known[p].letters_per_input for p, k in letters if p < len(known)}
     outcomes = math.prod(known[p].outcomes_of(x) for p, x in of.items())
     is_guess = outcomes == eve.outcomes and len(known) not in task.constrained_parties
@@ -65,7 +84,7 @@ def lead_of(task: Task) -> Product:
     equalities = [excess for excess, relation in task.conditions if relation == "="]
     if not task.table or not equalities or len(equalities) < len(task.conditions):
         return ()
-    objective = _terms(task.objective)
+    objective = terms_of(task.objective)
     if not objective.words or not all(map(_vanishes_on_noise, (objective, *equalities))):
         return ()
     longest = max(objective.words, key=len)
@@ -76,10 +95,10 @@ def lead_of(task: Task) -> Product:
     return tuple((p, *divmod(k, task.parties[p].letters_per_input)) for p, k in longest)
 
 
-def _terms(objective: Objective) -> Terms:
+def terms_of(objective: Objective) -> Terms:
     if isinstance(objective, Terms):
         return objective
-    return Terms.of(objective.polynomial(), objective.parties)
+    return Terms.of(objective.polynomial(), objective.parties, objective.rounding)
 
 
 def _vanishes_on_noise(terms: Terms) -> bool:

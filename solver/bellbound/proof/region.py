@@ -38,6 +38,13 @@ class Region(NamedTuple):
     confidence: float | None
     radius: float
 
+    @property
+    def ground(self) -> str:
+        """What a bound over it rests on, in words."""
+        if self.confidence is not None:
+            return f"with {100 * self.confidence:.12g}% confidence"
+        return f"proved within ±{self.radius:.2g}" if self.radius > 1e-12 else "proved"
+
 
 def parts_of(point: Certificate | EntropyCertificate) -> list[tuple[float, Certificate]]:
     """Each part with its share."""

@@ -12,7 +12,8 @@ import numpy as np
 
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
-from bellbound.problem.polynomial import Polynomial, party_index
+from bellbound.problem.measurements import party_index
+from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Objective, OperatorRules, Task
 from bellbound.problem.visibility import mixture
 from bellbound.proof import kinds, matching, restating
@@ -20,9 +21,12 @@ from bellbound.proof.archive import Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.key_rate import KeyRateCertificate
+from bellbound.proof.length import LengthCertificate, Protocol
+from bellbound.proof.local import LocalCertificate, Path, point_region
 from bellbound.proof.matching import another_problem
 from bellbound.proof.region import RegionCertificate
 from bellbound.proof.restating import Point
+from bellbound.proof.squares import SquaresCertificate
 from bellbound.reading.tasks import Given, pose
 from bellbound.sdp.general import blocks
 from bellbound.sdp.general.certificate import ProgramCertificate
@@ -31,6 +35,16 @@ from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
 from bellbound.support.errors import CertificateError, InputError, non_negative, whole_number
 
 _SAME_TABLE = 1e-12  # another machine rounds a probability differently
+
+
+class Run(NamedTuple):
+    """What a reader says of the run behind a length."""
+
+    protocol: Protocol | None = None
+    soundness: float | None = None
+    settings: tuple[tuple[int, ...], bytes] | None = None  # a table's shape and its doubles
+    leak: float | None = None
+    bias: float | None = None
 
 
 class Statement(NamedTuple):
@@ -46,6 +60,9 @@ class Statement(NamedTuple):
     kind: str | None = None
     program: Problem | None = None
     trace_bound: float | None = None
+    noise: Behaviour | None = None
+    detectors: str | None = None
+    run: Run = Run()
 
     @property
     def has_constraints(self) -> bool:
@@ -78,6 +95,18 @@ def restated(found: Checkable, stated: Statement) -> Checkable:
         return _program(found, stated)
     if stated.program is not None or stated.trace_bound is not None:
         raise another_problem("it is not about a semidefinite program in SDPA's form")
+    if isinstance(found, LengthCertificate):
+        _require_kind(found, stated)
+        return _length(found, stated)
+    if stated.run != Run():
+        raise another_problem("it is no length, and has no protocol, soundness, settings or leak")
+    if isinstance(found, LocalCertificate):
+        return _threshold(found, stated)
+    if stated.noise is not None or stated.detectors is not None:
+        raise another_problem("it is no threshold of locality, and has no noise and no detectors")
+    if isinstance(found, SquaresCertificate):
+        _require_kind(found, stated)
+        return _identity(found, stated)
     if isinstance(found, Strategy):
         _require_kind(found, stated)
         return _strategy(found, stated)
@@ -179,6 +208,113 @@ def _warn_of_counts(behaviours: list[Behaviour]) -> None:
             "it holds at the most likely point of the counts only, and with no confidence",
             stacklevel=6,
         )
+
+
+def _length(found: LengthCertificate, stated: Statement) -> LengthCertificate:
+    """On the reader's protocol and counts. Any other part that they name must be no stricter."""
+    run, given = stated.run, stated.subject_to or []
+    others = stated.against, stated.confidence, stated.noise, stated.detectors
+    if (
+        any(own is not None for own in others)
+        or any(stated.rules)
+        or stated.commuting
+        or len(given) > 1
+        or given != stated.behaviours
+    ):
+        raise another_problem(
+            "it is a length, so only one set of counts and its run can be compared"
+        )
+    if run.protocol and run.protocol.digest != found.protocol.digest:
+        raise another_problem(f"its protocol has the digest {found.protocol.digest}")
+    own = found.protocol.schedule
+    for data in stated.behaviours:
+        if (
+            data.counts is None
+            or data.parties != own.parties
+            or not np.array_equal(data.counts, found.counts)
+        ):
+            raise another_problem("it rests on other counts than were given")
+    if stated.measurements and stated.measurements != dict(enumerate(own.key or ())):
+        raise another_problem(
+            f"its key comes from the inputs {own.key}" if own.key else "it is no key"
+        )
+    differences = {
+        "flip": stated.flip is not None and stated.flip != own.flip,
+        "soundness": run.soundness is not None and not own.soundness <= run.soundness,
+        "bias": run.bias is not None and not own.bias >= run.bias,
+        "settings": run.settings not in (None, (own.settings.shape, own.settings.tobytes())),
+    }
+    for name in (name for name, differs in differences.items() if differs):
+        raise another_problem(f"it has the {name} {np.asarray(getattr(own, name)).tolist()!r}")
+    if run.leak is not None and not (own.key and found.leak >= run.leak):
+        raise another_problem(
+            f"it allows for a leak of {found.leak:g} bits" if own.key else "it is no key"
+        )
+    if given and found.is_planned and not run.protocol:
+        warnings.warn(
+            "it holds only if its protocol was fixed before the run; give that protocol, or "
+            f"compare its digest {found.protocol.digest} with one that was published",
+            stacklevel=5,
+        )
+    return found
+
+
+def _identity(found: SquaresCertificate, stated: Statement) -> SquaresCertificate:
+    """The identity is the file's, and its difference from the reader's problem is paid for."""
+    if any(own is not None for own in (stated.of, stated.flip, stated.confidence)):
+        raise another_problem("it is a sum of squares, with no outcome, flip or confidence")
+    if not stated.has_constraints:
+        return found
+    objective = Polynomial({}, {}) if stated.against is None else stated.against
+    given = pose(objective, stated.subject_to).task()
+    restating.scenario(found.parties, given.parties)
+    terms = None if stated.against is None else kinds.terms_of(given.objective)
+    paid = replace(found, allowance=found.allowance_for(terms, given.conditions))
+    restating.require_near_claim(paid.upper, found.upper, 1)
+    _warn_of_counts(stated.behaviours if found.constraints else [])
+    return paid
+
+
+def _threshold(found: LocalCertificate, stated: Statement) -> LocalCertificate:
+    """The path is the reader's. Of the file's it keeps only a region that holds the reader's."""
+    stored, is_visibility = found.path, stated.kind == "visibility" and stated.commuting
+    _require_kind(found, stated._replace(kind="local") if is_visibility else stated)
+    given = stated.subject_to or []
+    others = stated.against, stated.of, stated.flip
+    if (
+        any(own is not None for own in others)
+        or any(stated.rules)
+        or len(given) > 1
+        or given != stated.behaviours
+    ):
+        raise another_problem(
+            "it is a threshold of locality, so only one behaviour can be compared"
+        )
+    table, confidence, radius = stored.region
+    if stated.confidence is not None and not stated.confidence <= (confidence or 0):
+        raise another_problem(f"its confidence is {confidence!r}, not {stated.confidence!r}")
+    if not given and (stated.noise is not None or stated.detectors is not None):
+        raise InputError("to compare the noise or the detectors, give the behaviour too")
+    if not given:
+        return found
+    data = stated.behaviours[0]
+    path = Path.of(data, stated.noise, stated.detectors or ("" if stored.detectors else None))
+    if path.detectors != stored.detectors or (path.noise is None) != (stored.noise is None):
+        raise another_problem("it has other noise, or other lossy detectors, than were named")
+    if confidence is None:
+        rounded = data.as_printed() if data.printed and radius > _SAME_TABLE else data
+        path = replace(path, region=point_region(rounded))
+        is_same = path.parties == stored.parties and np.allclose(
+            path.region.table, table, 0, _SAME_TABLE
+        )
+        is_same &= path.region.radius <= radius + _SAME_TABLE
+        _warn_of_counts([data])
+    else:
+        is_same = data.counts is not None and np.array_equal(data.counts, table)
+        path = replace(path, region=stored.region)
+    if not is_same or path.parties != stored.parties:
+        raise another_problem("it rests on other data than were given")
+    return replace(found, path=path)
 
 
 def _key_rate(found: KeyRateCertificate, stated: Statement) -> KeyRateCertificate:

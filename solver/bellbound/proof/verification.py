@@ -8,22 +8,32 @@ from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
+from bellbound.problem import notations
+from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.proof import archive
 from bellbound.proof import exact as exact_checker
+from bellbound.proof.affine import Affine
 from bellbound.proof.archive import AnyCertificate, Checkable
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
+from bellbound.proof.exact_classical import classical_bound
 from bellbound.proof.key_rate import KeyRateCertificate
+from bellbound.proof.length import LengthCertificate
+from bellbound.proof.local import LocalCertificate
+from bellbound.proof.plan import Plan, protocol_of
 from bellbound.proof.region import RegionCertificate
 from bellbound.proof.restating import require_near_claim
-from bellbound.proof.statement import Statement, restated
+from bellbound.proof.squares import SquaresCertificate
+from bellbound.proof.statement import Run, Statement, restated
 from bellbound.reading.tasks import SubjectTo, checked_rules, flattened
 from bellbound.sdp.general.certificate import ProgramCertificate
 from bellbound.sdp.problem import Problem
 from bellbound.strategies.strategy import Strategy
-from bellbound.support.errors import CertificateError, InputError, TooLargeError
+from bellbound.support.errors import CertificateError, InputError, TooLargeError, non_negative
 from bellbound.support.numerics import round_up
 
 
@@ -41,10 +51,18 @@ def verify(
     flip: float | None = None,
     kind: str | None = None,
     trace_bound: float | None = None,
+    noise: Behaviour | None = None,
+    detectors: str | None = None,
+    protocol: Plan | str | os.PathLike[str] | None = None,
+    soundness: float | None = None,
+    settings: ArrayLike | None = None,
+    leak: float | None = None,
+    bias: float | None = None,
 ) -> float:
     """Build the relaxation of your problem, and return the bound that the certificate proves.
 
-    That is an upper bound, or for an entropy or a key rate a lower one. It is infinite if the
+    That is an upper bound, or for an entropy, a key rate or a length a lower one. It is infinite if
+    the
     certificate shows that no strategy meets the constraints. For a strategy, it is the value that
     it reaches. What you name below replaces what the file says, and the rest is the file's own.
     So name the ``kind`` and the whole problem of a certificate that you did not make.
@@ -61,9 +79,13 @@ def verify(
         confidence: Fail unless it holds with at least this confidence.
         identities, semidefinite: The operator constraints that it may assume.
         flip: Fail unless the outcome is flipped with this probability. Beside ``of``, None is 0.
-        kind: Fail unless it is a "bound", "guessing", "entropy", "visibility", "key_rate" or
-            "strategy". For a program, "sdp_upper" and "sdp_lower" choose the side.
+        kind: Fail unless it is a "bound", "guessing", "entropy", "visibility", "key_rate",
+            "strategy", "local", "efficiency" or "length". For a program, "sdp_upper" and
+            "sdp_lower" choose the side.
         trace_bound: The bound on tr Y that a program's upper bound may assume.
+        noise, detectors: Those of a threshold of locality. Beside a behaviour, None is white noise
+            and all the detectors.
+        protocol, soundness, settings, leak, bias: Those of a length, whose key inputs are ``of``.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
@@ -73,9 +95,37 @@ def verify(
     rules = checked_rules(identities, semidefinite)
     objective, program = (None, against) if isinstance(against, Problem) else (against, None)
     stated = Statement(
-        objective, given, commuting, of, confidence, rules, flip, kind, program, trace_bound
+        objective,
+        given,
+        commuting,
+        of,
+        confidence,
+        rules,
+        flip,
+        kind,
+        program,
+        trace_bound,
+        noise,
+        detectors,
     )
+    stated = stated._replace(run=run_of(protocol, soundness, settings, leak, bias))
     return checked(certificate, stated, exact)[1]
+
+
+def run_of(
+    protocol: Plan | str | os.PathLike[str] | None,
+    soundness: float | None,
+    settings: ArrayLike | None,
+    leak: float | None,
+    bias: float | None,
+) -> Run:
+    table = None if settings is None else notations.checked_table(settings)
+    for name, own in (("soundness", soundness), ("leak", leak), ("bias", bias)):
+        non_negative(name, own or 0)
+    stated = None if protocol is None else protocol_of(protocol)
+    return Run(
+        stated, soundness, None if table is None else (table.shape, table.tobytes()), leak, bias
+    )
 
 
 def checked(
@@ -91,6 +141,18 @@ def checked(
         if exact:
             raise InputError("the exact checker takes a Bell problem, and this is a program")
         return found, found.proved()
+    if isinstance(found, LengthCertificate):
+        bits = found.bound(_exactly_released if exact else None)
+        require_near_claim(bits + 1, found.bits, -1)
+        return found, bits
+    if isinstance(found, SquaresCertificate):
+        return found, found.proved()
+    if isinstance(found, LocalCertificate):
+        own, classical = found.inequality, None
+        if exact and own:
+            sizes = [(party.inputs, party.outcomes) for party in own.parties]
+            classical = round_up(classical_bound(own.coefficients.ravel().tolist(), sizes))
+        return found, found.proved(classical)
     if isinstance(found, Strategy) or isinstance(stored, Strategy):
         if exact:
             raise InputError("the exact checker takes a certificate, and this is a strategy")
@@ -98,6 +160,7 @@ def checked(
         return found, found.value
     claim, sign = _claim(found)
     if not sign * (proved := found.bound()) <= sign * claim < math.inf:
+        assert not isinstance(stored, LengthCertificate)
         stored.proved()  # it must at least hold for the writer's own rounding
     require_near_claim(proved, claim, sign)
     if exact:
@@ -124,7 +187,8 @@ def _opened(path: str | os.PathLike[str]) -> Checkable:
     except InputError as error:
         raise CertificateError(f"not a valid certificate: {error}") from error
     if not intact and not isinstance(found, Strategy):
-        found.proved()  # which says more, if it fails
+        if not isinstance(found, LengthCertificate):
+            found.proved()  # which says more, if it fails
         raise CertificateError(
             "the checksum does not match: a coefficient, the claim or the dual point "
             "was changed after the file was written"
@@ -139,13 +203,11 @@ def _saved(found: Checkable) -> Iterator[Path]:
         yield path
 
 
-def _exactly(certificate: AnyCertificate | KeyRateCertificate) -> float:
-    """The exact checker gets a file of its own, which holds the reader's problem."""
-    if isinstance(certificate, KeyRateCertificate):
-        return certificate.rate(_exactly(certificate.stated_entropy()))
+@contextmanager
+def _for_the_exact_checker(certificate: Checkable) -> Iterator[str]:
     try:
         with _saved(certificate) as path:
-            found = exact_checker.check(os.fspath(path), claims=False)
+            yield os.fspath(path)
     except exact_checker.TooLargeError as error:
         raise TooLargeError(f"too large for the exact checker: {error}") from error
     except (
@@ -156,6 +218,21 @@ def _exactly(certificate: AnyCertificate | KeyRateCertificate) -> float:
         RecursionError,
     ) as error:
         raise CertificateError(f"the exact checker refuses it: {error}") from error
+
+
+def _exactly_released(entropy: EntropyCertificate) -> Affine:
+    with _for_the_exact_checker(entropy) as path:
+        return Affine(
+            *exact_checker.affine(path, [node.weight for node in entropy.checked_nodes()])
+        )
+
+
+def _exactly(certificate: AnyCertificate | KeyRateCertificate) -> float:
+    """The exact checker gets a file of its own, which holds the reader's problem."""
+    if isinstance(certificate, KeyRateCertificate):
+        return certificate.rate(_exactly(certificate.stated_entropy()))
+    with _for_the_exact_checker(certificate) as path:
+        found = exact_checker.check(path, claims=False)
     if isinstance(certificate, RegionCertificate) and not isinstance(
         certificate.point, Certificate
     ):

@@ -11,7 +11,6 @@ from bellbound.problem import notations
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
-from bellbound.problem.scenario import describe
 from bellbound.problem.task import as_inequality
 from bellbound.questions.confidence import whole_counts
 from bellbound.statistics import likelihood, tails
@@ -80,7 +79,7 @@ def bell_test(
     counts = counts[(*(slice(max(own)) for own in lists), *first)]
     if counts.shape[: len(first)] != data.outcomes:
         raise InputError("the inequality leaves out the inputs with the most outcomes")
-    stated = None if settings is None else _checked_settings(settings, data)[first]
+    stated = None if settings is None else checked_settings(settings, data)[first]
     # Only its scenario matters, in which the settings are those that could have been drawn.
     possible = counts if stated is None else np.broadcast_to(stated, counts.shape)
     part = Behaviour(possible, by_input=notations.by_input(lists, len(lists)))
@@ -99,7 +98,7 @@ def bell_test(
         raise InputError("the inequality needs a choice of settings that has no trial")
     trials, wins, log_p, drawn = int(totals[counted].sum()), None, 0.0, "equally likely"
     if counted.any():
-        chances, drawn = _chances(stated, totals, counted)
+        chances, drawn = setting_chances(stated, totals, counted)
         losses = np.divide(losses, chances[setting], out=losses, where=counted[setting])
         reach = float(losses.max())
         allowance = 1e-12 * float(np.abs(scores).sum())
@@ -115,7 +114,7 @@ def bell_test(
     return BellTest(value + 0.0, error, local.value, trials, wins, log_p / math.log(10), drawn)
 
 
-def _checked_settings(settings: ArrayLike, data: Behaviour) -> Array:
+def checked_settings(settings: ArrayLike, data: Behaviour) -> Array:
     table = notations.checked_table(settings)
     if table.shape != data.inputs or table.min() < 0 or abs(table.sum() - 1) > 1e-6:
         raise InputError(
@@ -127,7 +126,9 @@ def _checked_settings(settings: ArrayLike, data: Behaviour) -> Array:
     return table
 
 
-def _chances(stated: Array | None, totals: Array, counted: NDArray[np.bool]) -> tuple[Array, str]:
+def setting_chances(
+    stated: Array | None, totals: Array, counted: NDArray[np.bool]
+) -> tuple[Array, str]:
     """The probability of each setting, given that it is one of those that count."""
     chances: Array = np.ones(len(totals))
     drawn = "equally likely"
@@ -143,21 +144,18 @@ def _chances(stated: Array | None, totals: Array, counted: NDArray[np.bool]) -> 
     return chances / chances[counted].sum(), drawn
 
 
+def fits_chsh(data: Behaviour) -> bool:
+    return (
+        data.outcomes == (2, 2) and min(data.inputs) > 1 and bool(data.events.asked[:2, :2].all())
+    )
+
+
 def chsh_of(data: Behaviour) -> tuple[Inequality, bool]:
     """CHSH, or else the relabelling of it that the counts violate, and whether it is that.
 
     The counts make the choice either way, so its test is one ``among`` all the relabellings.
     """
-    counts = whole_counts(data, "a p-value")
-    advice = "name an inequality with --inequality"
-    if data.outcomes != (2, 2) or min(data.inputs) < 2:
-        raise InputError(
-            "CHSH needs two parties, each with two inputs of two outcomes, and these counts "
-            f"have {describe(data.parties)}; {advice}"
-        )
-    if not data.events.asked[:2, :2].all():
-        raise InputError(f"CHSH needs a pair of inputs that these counts never ask; {advice}")
-    counts = counts[:, :, :2, :2]
+    counts = whole_counts(data, "a p-value")[:, :, :2, :2]
     signed = np.einsum("abxy,a,b->xy", counts, [1, -1], [1, -1]) / counts.sum(axis=(0, 1))
     signs = [s * (1 - 2 * own.reshape(2, 2)) for s in (1, -1) for own in np.eye(4)[::-1]]
     values = [float((own * signed).sum()) for own in signs]

@@ -23,10 +23,12 @@ from bellbound.sdp.driver import UNGUIDED, Guide, Model, Outcome, drive
 from bellbound.sdp.method import relative_gap
 from bellbound.sdp.settings import Settings
 from bellbound.solving.models import model_of
+from bellbound.support.display import with_bar
 from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.log import log
 
 
+@with_bar
 def bound(
     inequality: Inequality | Polynomial,
     level: int | str | None = None,
@@ -39,7 +41,7 @@ def bound(
     positive: bool = False,
     commuting: bool = False,
     threads: int | None = None,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     confidence: float | None = None,
     identities: Iterable[Polynomial] = (),
     semidefinite: Iterable[Polynomial] = (),
@@ -63,7 +65,7 @@ def bound(
         positive: Add p(ab...|xy...) >= 0, which a low level leaves out.
         commuting: Let all operators commute, and so bound the classical value.
         threads: At most this many BLAS threads. None leaves the limit to the environment.
-        progress: Called now and then with the bounds proved so far.
+        progress: Called now and then with the bounds proved so far. True draws a bar.
         confidence: With counts in ``subject_to``, the bound holds for their source with this
             probability, if the trials are independent and identical. None is their likeliest point.
         identities: Polynomials that are zero as operators.

@@ -121,6 +121,18 @@ def warn_of_rounding(data: Behaviour) -> None:
     )
 
 
+def confidence_region(data: Behaviour, confidence: float) -> tuple[ConfidenceRegion, Region]:
+    """To search in, and as a certificate states it."""
+    level, counts = checked_confidence(confidence), whole_counts(data, "a confidence")
+    sample, best = data.events.sample(counts), data.probabilities[data.events.exists]
+    if (region := ConfidenceRegion(sample, best, level)).is_empty:
+        raise SignallingError(
+            f"the data signal: at a confidence of {level:g} no no-signalling behaviour fits them, "
+            "so nothing follows about the source"
+        )
+    return region, Region(counts, level, region.r)
+
+
 def over_sample(
     ask: Callable[[Behaviour, Settings], Found],
     data: Behaviour,
@@ -133,17 +145,7 @@ def over_sample(
 
     A solve's own bounds hold at its point alone, so ``progress`` hears only of those on the region.
     """
-    level, counts, events = (
-        checked_confidence(confidence),
-        whole_counts(data, "a confidence"),
-        data.events,
-    )
-    region = ConfidenceRegion(events.sample(counts), data.probabilities[events.exists], level)
-    if region.is_empty:
-        raise SignallingError(
-            f"the data signal: at a confidence of {level:g} no no-signalling behaviour fits them, "
-            "so nothing follows about the source"
-        )
+    region, stated = confidence_region(data, confidence)
     constants: list[float] = []
     slopes: list[Array] = []
     best: tuple[float, Found, Prices] | None = None
@@ -161,7 +163,7 @@ def over_sample(
 
     def prove() -> RegionCertificate:
         assert best
-        return _proved(best[1], Region(counts, level, region.r), best[2], assumed, is_visibility)
+        return _proved(best[1], stated, best[2], assumed, is_visibility)
 
     for count in range(_MOST_SOLVES):
         now = time.perf_counter()

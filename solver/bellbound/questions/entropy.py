@@ -16,9 +16,11 @@ from bellbound.questions.result import warm_starts_of
 from bellbound.reading.adversary import secret
 from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.sdp.settings import Settings
+from bellbound.support.display import with_bar
 from bellbound.support.errors import InputError, whole_number
 
 
+@with_bar
 def entropy(
     of: Mapping[str, int],
     subject_to: SubjectTo,
@@ -28,7 +30,7 @@ def entropy(
     gap: float = 1e-6,
     time_limit: float | None = None,
     threads: int | None = None,
-    progress: Callable[[EntropyProgress], object] | None = None,
+    progress: Callable[[EntropyProgress], object] | bool | None = None,
     confidence: float | None = None,
     flip: float = 0.0,
     start: EntropyResult | None = None,

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.region import RegionCertificate
-from bellbound.questions.result import Readback, Status
+from bellbound.questions.result import Readback, Status, assumptions, ground_of
+from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.numerics import Array
+from bellbound.support.printing import rounded_down
 
 
-@dataclass(frozen=True, eq=False)
-class EntropyResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class EntropyResult(Shown):
     """What ``entropy`` proved, in bits.
 
     Attributes:
@@ -38,6 +40,17 @@ class EntropyResult:
 
     def __post_init__(self, readback: Readback) -> None:
         vars(self)["readback"] = readback
+
+    def lines(self) -> Lines:
+        found = self.certificate
+        point = found.point if isinstance(found, RegionCertificate) else found
+        assert isinstance(point, EntropyCertificate)
+        bits = f"{rounded_down(self.lower)} bits a round, asymptotic ({ground_of(found)})"
+        lines = [
+            ("entropy of", point.subject),
+            *assumptions(found.task, point.parts[0].first_input),
+        ]
+        return [*lines, ("level", self.level), ("status", status_of(self)), ("at least", bits)]
 
 
 class EntropyProgress(NamedTuple):

@@ -11,8 +11,10 @@ from bellbound.questions.result import Progress, Result, warm_starts_of
 from bellbound.reading.adversary import Secret, secret
 from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.sdp.settings import Settings
+from bellbound.support.display import with_bar
 
 
+@with_bar
 def guessing_probability(
     of: Mapping[str, int],
     subject_to: SubjectTo,
@@ -22,7 +24,7 @@ def guessing_probability(
     time_limit: float | None = None,
     positive: bool = False,
     threads: int | None = None,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     confidence: float | None = None,
     start: Result | None = None,
 ) -> Result:

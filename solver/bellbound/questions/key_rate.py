@@ -11,11 +11,13 @@ from bellbound.proof.key_rate import KeyRateCertificate
 from bellbound.questions.entropy import entropy
 from bellbound.questions.entropy_result import EntropyResult
 from bellbound.questions.result import Status
+from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.errors import InputError
+from bellbound.support.printing import rounded_down, rounded_up
 
 
-@dataclass(frozen=True, eq=False)
-class KeyRate:
+@dataclass(frozen=True, eq=False, repr=False)
+class KeyRate(Shown):
     """A proved asymptotic rate, in bits a round. No finite-size analysis is made.
 
     Attributes:
@@ -50,6 +52,18 @@ class KeyRate:
             found,
             proof,
         )
+
+    def lines(self) -> Lines:
+        how = "proved" if self.behaviour.counts is None else "at the most likely point"
+        return [
+            (
+                "H(A|E)",
+                f"at least {rounded_down(self.entropy.lower)}, with a flip of {self.flip:.4g}",
+            ),
+            ("H(A|B)", rounded_up(self.leak)),
+            ("status", status_of(self)),
+            ("key rate", f"at least {rounded_down(self.lower)} bits a round, asymptotic ({how})"),
+        ]
 
 
 def key_rate(

@@ -19,8 +19,10 @@ from bellbound.questions.qubit_protocol import LARGEST_FLIP, Setup, binary_entro
 from bellbound.questions.result import Status, warm_starts_of
 from bellbound.reading.adversary import secret
 from bellbound.sdp.settings import Settings
+from bellbound.support.display import Lines, with_bar
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
+from bellbound.support.printing import nearest
 
 _SEARCH_NODES = 8
 _FINAL = (("quadrature", 16), ("frenkel", 48))
@@ -30,7 +32,7 @@ _START_SHARE, _SEARCH_SHARE = 0.5, 0.85  # of the time, by which each stage ends
 _SOLVES = 120  # of one climb
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class BestKeyRate(KeyRate):
     """The best device that was found. Its rate is proved; that no device is better is not.
 
@@ -44,11 +46,21 @@ class BestKeyRate(KeyRate):
     bob: tuple[float, ...] = field(kw_only=True)
     from_chsh: float = field(kw_only=True)
 
+    def lines(self) -> Lines:
+        angles = (
+            ", ".join(nearest(a, 5) for a in own) for own in ([self.angle], self.alice, self.bob)
+        )
+        return [
+            *zip(("state angle", "A angles", "B angles"), angles, strict=True),
+            *super().lines(),
+        ]
+
 
 class _StopError(Exception):
     """The climb has no more time, or has what it needs."""
 
 
+@with_bar
 def best_key_rate(
     efficiency: float = 1.0,
     visibility: float = 1.0,
@@ -56,7 +68,7 @@ def best_key_rate(
     *,
     start: BestKeyRate | None = None,
     threads: int | None = None,
-    progress: Callable[[KeyRate], object] | None = None,
+    progress: Callable[[KeyRate], object] | bool | None = None,
 ) -> BestKeyRate:
     """Choose two qubits' state, angles and flip for the best asymptotic key rate.
 
@@ -69,7 +81,7 @@ def best_key_rate(
         time_limit: Seconds.
         start: The result for a neighbouring efficiency, whose device is the first to be tried.
         threads: At most this many threads.
-        progress: Called with each better rate.
+        progress: Called with each better rate. True draws a bar.
     """
     settings = Settings.checked(1e-6, time_limit, threads, progress)
     setup = Setup(probability("efficiency", efficiency), probability("visibility", visibility))

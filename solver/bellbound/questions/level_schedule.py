@@ -28,7 +28,7 @@ def stages(inequality: Inequality) -> Iterator[Stage]:
     plain, positive = Task(inequality), Task(inequality, positive=True)
     parties, size = plain.parties, 0
     measuring = sum(party.measures for party in parties)
-    for level in _levels(plain):
+    for level in levels(plain):
         if size == (size := level.size(parties)):
             if not level.extra:
                 return
@@ -43,7 +43,7 @@ def stages(inequality: Inequality) -> Iterator[Stage]:
             yield Stage(task, level, models.least_seconds(task, level))
 
 
-def _levels(task: Task) -> Iterator[Level]:
+def levels(task: Task) -> Iterator[Level]:
     """Each whole level, and then with those next longer words that are spread most evenly."""
     parties = task.parties
     present = max(sum(party.measures for party in parties), 1)

@@ -22,10 +22,12 @@ from bellbound.sdp.postsolve import Offer, checked_bound
 from bellbound.sdp.settings import Settings
 from bellbound.solving.units import units_of
 from bellbound.support import matrices
+from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.errors import InputError
 from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import EPS, TINY, Array, round_up, sum_up
+from bellbound.support.printing import rounded_up
 
 MOST_PROBABILITIES = 30_000  # for a linear program that runs beside another question
 LEAST_SECONDS = 0.5  # that it gets there, whatever the time limit
@@ -34,8 +36,8 @@ _INTERIOR_FROM = 3000  # probabilities; beyond it the simplex method is the slow
 _DENOMINATOR = 5040
 
 
-@dataclass(frozen=True, eq=False)
-class NoSignallingResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class NoSignallingResult(Shown):
     """No no-signalling behaviour, and so no quantum one, exceeds ``upper``.
 
     Attributes:
@@ -48,6 +50,9 @@ class NoSignallingResult:
     status: Literal["optimal", "time_limit", "bound"]
     seconds: float
     weights: Array = field(repr=False)
+
+    def lines(self) -> Lines:
+        return [("no-signal", f"{rounded_up(self.upper)} (proved)"), ("status", status_of(self))]
 
 
 def probabilities(inequality: Inequality) -> int:

@@ -31,7 +31,9 @@ from bellbound.sdp.settings import Settings
 from bellbound.strategies.classical import classical_within
 from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
 from bellbound.strategies.strategy_search import StrategySearch
+from bellbound.support.display import Lines, Shown, status_of, with_bar
 from bellbound.support.errors import InputError, TooLargeError
+from bellbound.support.printing import rounded_down, rounded_up
 from bellbound.support.threads import allowed, thread_limit
 
 _CLASSICAL_STEPS = 2**22
@@ -40,11 +42,12 @@ _SEESAW_SHARE = 0.15  # of the time, while the bound may still come down to the 
 _STUCK_SHARE = 0.45  # once it is clear that this level's will not
 _SHORTEST_TURN = 0.3  # seconds
 _LAST_HUNT = 60.0  # seconds for the see-saw once no level is left, if there is no time limit
+_SMALL_STATE = 256  # entries, up to which a strategy is brought to its least dimension
 _REPORT_SECONDS = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class QuantumValue:
+@dataclass(frozen=True, eq=False, repr=False)
+class QuantumValue(Shown):
     """An interval that holds the quantum value.
 
     Attributes:
@@ -70,6 +73,15 @@ class QuantumValue:
     strategy: Strategy = field(repr=False)
     certificate: Certificate = field(repr=False)
 
+    def lines(self) -> Lines:
+        proof = self.certificate
+        return [
+            ("maximise", proof.inequality.written(proof.first_input, 12)),
+            ("quantum", f"from {rounded_down(self.lower)} to {rounded_up(self.upper)}"),
+            ("found by", f"a strategy of dimension {self.dim}, and a proof at level {self.level}"),
+            ("status", status_of(self)),
+        ]
+
 
 class ValueProgress(NamedTuple):
     """The interval so far, and what is being worked on."""
@@ -80,13 +92,14 @@ class ValueProgress(NamedTuple):
     seconds: float
 
 
+@with_bar
 def quantum_value(
     inequality: Inequality | Polynomial,
     gap: float = 1e-6,
     time_limit: float | None = 60,
     *,
     threads: int | None = None,
-    progress: Callable[[ValueProgress], object] | None = None,
+    progress: Callable[[ValueProgress], object] | bool | None = None,
 ) -> QuantumValue:
     """Climb through levels and dimensions until both sides meet. Ctrl-C keeps the best so far.
 
@@ -97,11 +110,11 @@ def quantum_value(
         gap: It stops once the two sides are this near, relative to their size.
         time_limit: Seconds.
         threads: At most this many threads.
-        progress: Called now and then with both sides.
+        progress: Called now and then with both sides. True draws a bar.
     """
     settings = Settings.checked(gap, time_limit, threads, progress)
     inequality = as_inequality(inequality)
-    closing = _Closing(inequality, settings._replace(progress=None), progress)
+    closing = _Closing(inequality, settings._replace(progress=None), settings.progress)
     status: Status = "interrupted"
     with suppress(KeyboardInterrupt):
         closing.run()
@@ -312,6 +325,15 @@ class _Closing:
             self._offer_vectors(inequality, self._best)
         zeros = [[0] * inputs for inputs in inequality.inputs]
         strategy = self._strategies.best or SeesawResult.deterministic(inequality, zeros)
+        if (
+            isinstance(strategy, SeesawResult)
+            and strategy.dim > 2
+            and strategy.state.size <= _SMALL_STATE
+        ):
+            with thread_limit(0, None):
+                least = strategy.in_least_dimension()
+            is_closed = self._upper - least.value <= self._allowed(self._lower)
+            strategy = least if is_closed or least.value >= self._lower else strategy
         lower = strategy.value - (
             strategy.rounding_error if inequality.scale else inequality.rounding
         )

@@ -12,18 +12,44 @@ from bellbound.npa.solution import Factor, Solution
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial, merged
 from bellbound.problem.scenario import adjoint, describe, reduced
+from bellbound.problem.task import Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.region import RegionCertificate
 from bellbound.sdp import driver
 from bellbound.sdp.settings import WarmStart
+from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
+from bellbound.support.printing import rounded_up
 
 Status = Literal["optimal", "infeasible", "bound", "time_limit", "interrupted"]
 REASONS = driver.REASONS | {
     "infeasible": "the bound is below every value that a strategy could have"
 }
+
+
+def ground_of(certificate: object) -> str:
+    if not isinstance(certificate, RegionCertificate):
+        return "proved"
+    return certificate.region.ground
+
+
+def assumptions(task: Task, first_input: int, most: int | None = 8) -> Lines:
+    lines = [each.written(first_input, most and 12) for each in task.conditions[:most]]
+    if len(lines) < len(task.conditions):
+        lines.append(f"... ({len(task.conditions) - len(lines)} more)")
+    lines += operator_lines(task, first_input)
+    lines += ["every probability is at least 0"] if task.positive else []
+    lines += ["all operators commute"] if task.commuting else []
+    return [("" if index else "subject to", line) for index, line in enumerate(lines)]
+
+
+def operator_lines(task: Task, first_input: int) -> list[str]:
+    rules = (("=", task.identities), (">=", task.semidefinite))
+    return [
+        f"{h.written(first_input)} {sign} 0, as an operator" for sign, own in rules for h in own
+    ]
 
 
 class Readback(NamedTuple):
@@ -32,8 +58,8 @@ class Readback(NamedTuple):
     warm_starts: tuple[WarmStart, ...] = ()
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Shown):
     """What ``bound`` proved.
 
     Attributes:
@@ -138,6 +164,16 @@ class Result:
                 raise InputError(f"level {self.level} does not hold the mean of {name}; raise it")
             total.append(value * moment)
         return math.fsum(total)
+
+    def lines(self) -> Lines:
+        task, first = self.certificate.task, self.proof.first_input
+        lines = [("maximise", task.objective.written(first, 12)), *assumptions(task, first)]
+        lines += [("relaxation", f"level {self.level}, matrix size {self.matrix_size}")]
+        lines += [("status", status_of(self)), *[("", self.reason)] * (self.status == "bound")]
+        return [
+            *lines,
+            ("upper bound", f"{rounded_up(self.upper)} ({ground_of(self.certificate)})"),
+        ]
 
 
 def warm_starts_of(start: object, kind: type) -> tuple[WarmStart, ...]:

@@ -16,6 +16,7 @@ from bellbound.strategies import operators
 from bellbound.strategies.see_saw import SeeSaw
 from bellbound.strategies.strategy import SeesawResult, in_user_units
 from bellbound.strategies.strategy_search import starts_that_fit
+from bellbound.support.display import with_bar
 from bellbound.support.errors import whole_number
 from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.threads import allowed, thread_limit
@@ -29,6 +30,7 @@ class SeesawProgress(NamedTuple):
     seconds: float
 
 
+@with_bar
 def seesaw(
     inequality: Inequality | Polynomial,
     dim: int = 2,
@@ -37,7 +39,7 @@ def seesaw(
     restarts: int = RESTARTS,
     time_limit: float | None = None,
     threads: int | None = None,
-    progress: Callable[[SeesawProgress], object] | None = None,
+    progress: Callable[[SeesawProgress], object] | bool | None = None,
 ) -> SeesawResult:
     """The best quantum strategy found from seeded random starts, and so a lower bound.
 
@@ -51,7 +53,7 @@ def seesaw(
         restarts: Their number.
         time_limit: Seconds.
         threads: At most this many threads.
-        progress: Called now and then with the value so far.
+        progress: Called now and then with the value so far. True draws a bar.
     """
     settings = Settings.checked(0.0, time_limit, threads, progress)
     inequality = as_inequality(inequality)
@@ -66,8 +68,10 @@ def seesaw(
     def stop(value: float) -> bool:
         nonlocal highest
         highest, now = max(highest, value), time.perf_counter()
-        if progress:
-            progress(SeesawProgress(in_user_units(inequality, highest), now - settings.started))
+        if settings.progress:
+            settings.progress(
+                SeesawProgress(in_user_units(inequality, highest), now - settings.started)
+            )
         return now >= settings.deadline
 
     threads = allowed(settings.threads)

@@ -27,7 +27,7 @@ from bellbound.sdp.driver import Guide
 from bellbound.sdp.method import relative_gap
 from bellbound.sdp.settings import Settings
 from bellbound.solving import models
-from bellbound.strategies.classical import ClassicalResult, classical_within
+from bellbound.strategies.classical import STEPS_A_SECOND, ClassicalResult, classical_within
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError
@@ -37,7 +37,7 @@ from bellbound.support.threads import thread_limit
 
 # An inequality is small if its table, and a state of qubits, are this small.
 _MOST_ENTRIES, _MOST_PARTIES = 2500, 6
-_QUICK_STEPS, _STEPS_A_SECOND = 2**26, 2**28  # of the classical enumeration
+_QUICK_STEPS = 2**26  # of the classical enumeration
 _PROGRAM_SECONDS = (
     5.0  # the linear program may take this long, since it can be far the better bound
 )
@@ -107,7 +107,7 @@ def full(
 
     Each further bound may take a share of ``seconds``.
     """
-    steps = int(min(max(seconds / 4 * _STEPS_A_SECOND, _QUICK_STEPS), 2**32))
+    steps = int(min(max(seconds / 4 * STEPS_A_SECOND, _QUICK_STEPS), 2**32))
     local, found = (
         classical_within(inequality, steps),
         _no_signalling(inequality, max(seconds / 4, _PROGRAM_SECONDS) if seconds else 0.0),

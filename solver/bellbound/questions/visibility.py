@@ -22,13 +22,14 @@ from bellbound.questions.confidence import (
 )
 from bellbound.questions.result import Progress, Readback, Result
 from bellbound.sdp.settings import Settings
+from bellbound.support.display import Lines, with_bar
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import sum_up
 
 _NOISE = 1e-6  # of the largest coefficient
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class VisibilityResult(Result):
     """A ``Result`` whose ``upper`` bounds the visibility.
 
@@ -39,7 +40,17 @@ class VisibilityResult(Result):
 
     inequality: Inequality = field(kw_only=True)
 
+    def lines(self) -> Lines:
+        kind = "classical" if self.proof.commuting else "quantum"
+        lines = [("maximise", f"the v for which v p + (1 - v) white noise is {kind}")]
+        lines += [
+            line for line in super().lines() if line[0] in ("relaxation", "status", "upper bound")
+        ]
+        advice = "This is one level's bound; local_visibility finds the threshold from both sides."
+        return lines + [("", advice)] * self.proof.commuting
 
+
+@with_bar
 def visibility(
     behaviour: Behaviour,
     level: int | str | None = None,
@@ -49,7 +60,7 @@ def visibility(
     positive: bool = False,
     commuting: bool = False,
     threads: int | None = None,
-    progress: Callable[[Progress], object] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
     confidence: float | None = None,
 ) -> VisibilityResult:
     """Bound from above the v for which v p + (1 - v) white noise is quantum.
@@ -61,7 +72,8 @@ def visibility(
         behaviour: The p. With a confidence or a tolerance, ``upper`` is infinite if it cannot be
             told from white noise.
         level: None is level 2.
-        commuting: Bound the v for which the mixture is classical.
+        commuting: Bound the v for which the mixture is classical. That is still one level's bound,
+            which "optimal" refers to, and may be far too high. ``local_visibility`` closes in.
     """
     settings = Settings.checked(gap, time_limit, threads, progress)
     if not isinstance(behaviour, Behaviour):

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from bellbound.problem.entropy_nodes import outcome_projectors
-from bellbound.problem.polynomial import Polynomial, party_index
+from bellbound.problem.measurements import party_index
+from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import PARTY_LETTERS, counted
 from bellbound.reading.tasks import Posed, SubjectTo, pose
 from bellbound.support.errors import InputError, whole_number

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from bellbound.problem.constraint import Constraint, Relation
-from bellbound.problem.polynomial import Polynomial, observables, operators, party_index, projectors
+from bellbound.problem.measurements import observables, operators, party_index, projectors
+from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import Party
 from bellbound.support.errors import InputError, quoted
 

@@ -46,8 +46,9 @@ class Settings(NamedTuple):
         started = time.perf_counter()
         allowance = math.inf if time_limit is None else non_negative("time_limit", time_limit)
         threads = None if threads is None else whole_number("threads", threads, 1)
+        progress = None if progress is False else progress
         if progress is not None and not callable(progress):
-            raise InputError("progress must be a function, such as print")
+            raise InputError("progress must be True, or a function such as print")
         if not isinstance(method, str) or method not in METHODS:
             raise InputError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
         gap, rounds = non_negative("gap", gap), whole_number("rounds", rounds, 1)

@@ -34,6 +34,7 @@ from bellbound.strategies.classical import classical_within
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.errors import InputError
+from bellbound.support.interrupts import Patience
 from bellbound.support.log import log
 from bellbound.support.numerics import Array
 
@@ -196,7 +197,7 @@ class _LevelModel(RelaxationModel):
             StrategySearch(table, context.threads),
             time.perf_counter() + context.clock.left / 20,
         )
-        answers = classical_within(table, _CLASSICAL_STEPS, context.clock.left / 20).strategy
+        answers = classical_within(table, _CLASSICAL_STEPS, Patience(end), None).strategy
         search.offer(SeesawResult.deterministic(table, answers))
         for batch in range(1 + _SEESAW_BATCHES * search.is_possible):
             if batch:

@@ -1,37 +1,35 @@
 """The classical bound: the largest value over deterministic strategies."""
 
 import math
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import product
+from functools import partial
 
 import numpy as np
 
 from bellbound.problem.inequality import Inequality
-from bellbound.problem.polynomial import Polynomial
-from bellbound.problem.scenario import Party
-from bellbound.problem.task import as_inequality
-from bellbound.strategies import signs
+from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.problem.terms import Terms
+from bellbound.strategies import exhaustive, responses, signs
+from bellbound.strategies.many_parties import Sparse
+from bellbound.support import kernels
+from bellbound.support.display import Lines, Shown
 from bellbound.support.errors import InputError
-from bellbound.support.interrupts import deferred_interrupt
+from bellbound.support.interrupts import ENDLESS, Patience
 from bellbound.support.numerics import EPS, Array, Indices, round_up
+from bellbound.support.printing import nearest, rounded_up
 from bellbound.support.threads import thread_limit
 
 # Enumeration costs (strategies of all parties but one) x (that one's table entries) steps.
 # This many take about 15 s. Branch-and-bound gets as much time.
-EXACT_STEPS = 2**32
-_BATCH_ENTRIES = 2**16  # a batch of fields stays in the processor's cache
+EXACT_STEPS, STEPS_A_SECOND = 2**32, 2**28
+_FEW_STEPS = 2**20  # which enumeration makes before branch-and-bound would pay
 _FEW_SIGNS = 12  # inputs, which enumeration covers in one batch
-_STARTS = 256
-_MOST_SWEEPS = 200
-
-Stop = Callable[[], bool]
+_MANY_PARTIES, _SPARSE = 7, 0.02  # from which the terms serve, if they fill no more of the table
 
 
-@dataclass(frozen=True)
-class ClassicalResult:
+@dataclass(frozen=True, repr=False)
+class ClassicalResult(Shown):
     """The best deterministic strategy that was found.
 
     Attributes:
@@ -49,85 +47,109 @@ class ClassicalResult:
     strategy: tuple[tuple[int, ...], ...]
     upper: float = math.inf
 
+    def lines(self) -> Lines:
+        how = "exact" if self.exact else f"local search; it is at most {rounded_up(self.upper)}"
+        answers = (
+            (f"{name} answers", " ".join(map(str, own)))
+            for name, own in zip(PARTY_LETTERS, self.strategy, strict=False)
+        )
+        return [("classical", f"{nearest(self.value)} ({how})"), *answers]
 
-def classical(
-    inequality: Inequality | Polynomial, *, time_limit: float | None = None
-) -> ClassicalResult:
-    """Maximise over deterministic strategies: all of them, or by a search if they are too many.
 
-    Two parties with two outcomes get branch-and-bound (arXiv:1707.04719), which is exact to about
-    42 inputs, and annealing beyond. Other scenarios get enumeration, and best responses beyond.
-
-    Args:
-        inequality: An inequality, or a polynomial that is one.
-        time_limit: Seconds after which the search gives both ends of what it knows, as it does on
-            Ctrl-C.
-    """
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
-    table = as_inequality(inequality)
-    with deferred_interrupt() as interrupted:
-        found = classical_within(table, EXACT_STEPS, time_limit or math.inf, interrupted)
-    is_one = (
-        found.exact and not table.rounding and math.isclose(found.value, found.upper, rel_tol=1e-12)
+def steps_within(patience: Patience, usual: int = EXACT_STEPS) -> int:
+    """More than a search can make in its time, so that the clock decides."""
+    return (
+        usual if patience.left == math.inf else int(min(4 * STEPS_A_SECOND * patience.left, 2**56))
     )
-    return replace(found, value=found.upper) if is_one else found
 
 
 def classical_within(
-    inequality: Inequality, steps: int, seconds: float = math.inf, interrupted: Stop = lambda: False
+    objective: Inequality | Terms,
+    steps: int,
+    patience: Patience = ENDLESS,
+    seed: int | None = 0,
 ) -> ClassicalResult:
-    """Exact if that takes at most ``steps`` and ``seconds``."""
-    table, parties = inequality.normalised(), inequality.parties
-    end = time.perf_counter() + seconds
+    """Exact if that takes at most ``steps``. Else it searches from the seed, if any."""
+    entries, parties = objective.normalised(), objective.parties
+    mass = float(np.abs(entries).sum())
+    error = _summing_error(entries, parties, mass)
+    is_sparse = len(parties) >= _MANY_PARTIES and np.count_nonzero(entries) < _SPARSE * entries.size
+    sparse = Sparse(objective) if is_sparse or isinstance(objective, Terms) else None
+    fields = sparse.fields if sparse else partial(responses.fields_of, entries, parties)
 
-    def stop() -> bool:
-        return interrupted() or time.perf_counter() > end
+    def value_of(strategy: list[Indices]) -> float:
+        answers = [own[:, np.newaxis] for own in strategy]
+        return float(np.vdot(fields(answers, 0), responses.letters(parties[0], answers[0])))
 
-    upper: float | None = None
-    strategy: list[Indices] | None
-    with thread_limit(_BATCH_ENTRIES, 1):  # a batch is too small to share between threads
-        if (
-            len(parties) == 2
-            and all(party.is_binary for party in parties)
-            and min(table.shape) > _FEW_SIGNS
-        ):
-            strategy, upper = _by_signs(table, steps, stop)
-        elif (strategy := _enumerate(table, parties, steps, stop)) is None:
-            strategy, upper = _local_search(table, parties), float(np.abs(table).sum())
-    value = table
-    for party, outcomes in zip(parties, strategy, strict=True):
-        value = np.tensordot(_letters(party, outcomes[:, np.newaxis])[:, 0], value, axes=1)
+    def searched() -> tuple[list[Indices], float | None]:
+        """The best strategy found and, unless it is the best of all, a bound on those."""
+        is_table = isinstance(objective, Inequality)
+        if is_table and _suits_signs(entries, parties):
+            return _by_signs(entries, steps, patience, seed)
+        if sparse:
+            found = sparse.enumerated(min(steps, 2**28) if is_table else steps, patience)
+        else:
+            few = min(steps, _FEW_STEPS) if kernels.library else steps
+            found = exhaustive.enumerated(entries, parties, few, patience)
+        if found:
+            return found, None
+        size = sparse.places.size + 1 if sparse else entries.size
+        known = responses.local_search(fields, parties, size, seed or 0, patience)
+        if is_table and steps and kernels.library and not patience.is_over():
+            tolerance = error / 4 / (1 + sum(party.inputs for party in parties))
+            floor = known, value_of(known)
+            found = exhaustive.branched(entries, parties, floor, tolerance, steps, patience)
+        elif is_table and sparse:
+            found = exhaustive.enumerated(entries, parties, steps, patience)
+        if found or sparse:
+            return found or known, None if found else mass
+        # No letter's value exceeds 1, so the table may be taken as one of two parties with signs.
+        return known, signs.spectral_bound(entries.reshape(len(entries), -1))
+
+    with thread_limit(0, 1):  # a batch is too small to share between threads
+        strategy, upper = searched()
+    value = value_of(strategy)
     with np.errstate(over="ignore"):
-        total = inequality.constant + float(np.ldexp(value, inequality.exponent))
+        total = objective.constant + float(np.ldexp(value, objective.exponent))
     if not math.isfinite(total):
         raise InputError("the value is too large for double precision; rescale the coefficients")
     answers = (  # an outcome that an input lacks is the same as its last
         tuple(min(a, party.outcomes_of(x) - 1) for x, a in enumerate(outcomes.tolist()))
         for party, outcomes in zip(parties, strategy, strict=True)
     )
-    mass = float(np.abs(table).sum())
-    is_exact = upper is None
     if upper is None:
-        error = _summing_error(table, mass)
-        most = Fraction(float(value)) + Fraction(error)
-        unseen = float(np.abs(table[np.abs(table) < error]).sum())  # terms below the rounding
-        is_exact = math.ldexp(unseen, inequality.exponent) <= 1e-9 * max(abs(total), 1.0)
+        most = Fraction(value) + Fraction(error)
+        unseen = float(np.abs(entries[np.abs(entries) < error]).sum())  # terms below the rounding
+        is_exact = math.ldexp(unseen, objective.exponent) <= 1e-9 * max(abs(total), 1.0)
     else:  # the margin is far above the rounding errors of the sums
-        most = Fraction(upper + 1e-10 * mass)
-    most *= Fraction(2) ** inequality.exponent
-    most += Fraction(inequality.constant) + Fraction(inequality.rounding)
+        most, is_exact = Fraction(upper + 1e-10 * mass), False
+    most *= Fraction(2) ** objective.exponent
+    most += Fraction(objective.constant) + Fraction(objective.rounding)
     return ClassicalResult(total, is_exact, tuple(answers), round_up(most))
 
 
-def _summing_error(table: Array, mass: float) -> float:
-    """What rounding can hide from a search. Coefficients with few digits are summed exactly."""
-    if not (np.ldexp(table, 50 - math.frexp(mass)[1]) % 1).any():
+def _suits_signs(table: Array, parties: tuple[Party, ...]) -> bool:
+    return [party.outcomes for party in parties] == [2, 2] and min(table.shape) > _FEW_SIGNS
+
+
+def _summing_error(entries: Array, parties: tuple[Party, ...], mass: float) -> float:
+    """What rounding can hide from a search. Coefficients with few digits are summed exactly.
+
+    Centring raises the mass by less than 3 for each party with projectors. A search that prunes
+    can lose its rounding once for each input.
+    """
+    growth = math.prod(3 for party in parties if not party.is_binary)
+    spare = 50 - math.frexp(mass * growth * exhaustive.scale_of(parties))[1]
+    if not (np.ldexp(entries[entries != 0], spare) % 1).any():
         return 0.0
-    return 4 * EPS * sum(table.shape) * mass
+    inputs = sum(party.inputs for party in parties)
+    additions = sum(1 + party.letters for party in parties) + len(entries) * (entries.ndim == 1)
+    return EPS * additions * max(inputs / 2, 4) * growth * mass
 
 
-def _by_signs(table: Array, steps: int, stop: Stop) -> tuple[list[Indices], float | None]:
+def _by_signs(
+    table: Array, steps: int, patience: Patience, seed: int | None
+) -> tuple[list[Indices], float | None]:
     """Marginals are one more row and column, whose signs a large entry between them ties."""
     turned = np.count_nonzero(table.any(axis=1)) > np.count_nonzero(table.any(axis=0))
     own = (table.T if turned else table).copy()
@@ -136,7 +158,7 @@ def _by_signs(table: Array, steps: int, stop: Stop) -> tuple[list[Indices], floa
     chosen, upper = np.ones(len(own)), None
     if rows.any():
         nodes = steps // max(int(columns.sum()) // 5, 4)
-        chosen[rows], upper = signs.maximise(own[np.ix_(rows, columns)], nodes, stop)
+        chosen[rows], upper = signs.maximise(own[np.ix_(rows, columns)], nodes, patience, seed)
     answers = np.copysign(1, chosen @ own)
     # Where the two extra signs differ, the one with less at stake changes at no loss.
     if np.abs(own[0]).sum() < np.abs(own[:, 0]).sum():
@@ -146,122 +168,3 @@ def _by_signs(table: Array, steps: int, stop: Stop) -> tuple[list[Indices], floa
         marginals = float(np.abs(table[0]).sum() + np.abs(table[:, 0]).sum())
         upper = min(upper - tie, marginals + signs.spectral_bound(table[1:, 1:]))
     return strategy[::-1] if turned else strategy, upper
-
-
-def _letters(party: Party, outcomes: Indices) -> Array:
-    """The values of the identity and each letter, for strategies ``outcomes[input, batch]``."""
-    values = party.letter_values()[outcomes].transpose(0, 2, 1)
-    batch = outcomes.shape[1]
-    return np.concatenate([np.ones((1, batch)), values.reshape(party.letters, batch)])
-
-
-def _payoffs(party: Party, fields: Array) -> Array:
-    """What each outcome earns, as [input, outcome, batch], from ``fields[letter, batch]``."""
-    by_input = fields[1:].reshape(party.inputs, party.letters_per_input, fields.shape[1])
-    return np.asarray(party.letter_values() @ by_input)
-
-
-def _best_values(party: Party, fields: Array) -> Array:
-    """The value of the party's best response to each column of fields, which it overwrites."""
-    gains = fields[1:]
-    if party.is_binary:
-        np.abs(gains, out=gains)
-    else:
-        gains = _payoffs(party, fields).max(axis=1)
-    return np.asarray(fields[0] + gains.sum(axis=0))
-
-
-def _used_inputs(table: Array, axis: int, party: Party) -> list[int]:
-    letters = np.moveaxis(table, axis, 0)[1:].any(axis=tuple(range(1, table.ndim)))
-    used = letters.reshape(party.inputs, party.letters_per_input).any(axis=1)
-    return [int(x) for x in np.flatnonzero(used)]
-
-
-def _enumerate(
-    table: Array, parties: tuple[Party, ...], steps: int, stop: Stop
-) -> list[Indices] | None:
-    """The best strategy, or None if finding it would take more than ``steps``.
-
-    The party with the most strategies responds. Of the others' inputs, the last few take all
-    their outcomes at once in a batch, and a loop runs over the outcomes of the rest.
-    """
-    used = [_used_inputs(table, axis, party) for axis, party in enumerate(parties)]
-    counts = [party.outcomes ** len(inputs) for party, inputs in zip(parties, used, strict=True)]
-    last = counts.index(max(counts))
-    others = [p for p in range(len(parties)) if p != last]
-    looped = [(p, x) for p in others for x in used[p]]
-    batched: dict[int, list[int]] = {p: [] for p in others}
-    batch = 1
-    room = _BATCH_ENTRIES // table.shape[last]
-    while looped and (batch == 1 or batch * parties[looped[-1][0]].outcomes <= room):
-        p, x = looped.pop()
-        batched[p].append(x)
-        batch *= parties[p].outcomes
-    loops = math.prod(counts[p] for p in others) // batch
-    if loops > 1 and loops * (batch * table.shape[last] + table.size) > steps:
-        return None
-
-    outcomes = {p: _all_outcomes(parties[p], batched[p]) for p in others}
-    letters = {p: _letters(parties[p], outcomes[p]) for p in others}
-    values = {p: parties[p].letter_values()[:, :, np.newaxis] for p in others}
-    ordered = np.ascontiguousarray(np.moveaxis(table, last, -1))
-    best, best_column, best_choice = -math.inf, 0, (0,) * len(looped)
-    previous = best_choice
-    for choice in product(*(range(parties[p].outcomes) for p, _ in looped)):
-        for (p, x), outcome, before in zip(looped, choice, previous, strict=True):
-            if outcome != before:
-                step = parties[p].letters_per_input
-                letters[p][1 + x * step : 1 + (x + 1) * step] = values[p][outcome]
-        if stop():
-            return None
-        previous, fields = choice, ordered
-        for p in others:
-            fields = np.tensordot(fields, letters[p], axes=(0, 0))
-        totals = _best_values(parties[last], fields.reshape(-1, batch))
-        column = int(totals.argmax())
-        if totals[column] > best:
-            best, best_column, best_choice = float(totals[column]), column, choice
-
-    columns = np.unravel_index(best_column, [outcomes[p].shape[1] for p in others])
-    strategy = [np.zeros((party.inputs, 1), dtype=int) for party in parties]
-    for p, index in zip(others, columns, strict=True):
-        strategy[p][:, 0] = outcomes[p][:, index]
-    for (p, x), outcome in zip(looped, best_choice, strict=True):
-        strategy[p][x] = outcome
-    _respond(table, parties, strategy, last)
-    return [chosen[:, 0] for chosen in strategy]
-
-
-def _all_outcomes(party: Party, inputs: list[int]) -> Indices:
-    """Every assignment of outcomes to these inputs, as [input, batch]; the others give 0."""
-    outcomes = np.zeros((party.inputs, party.outcomes ** len(inputs)), dtype=int)
-    for digit, x in enumerate(inputs):
-        outcomes[x] = np.arange(outcomes.shape[1]) // party.outcomes**digit % party.outcomes
-    return outcomes
-
-
-def _respond(table: Array, parties: tuple[Party, ...], strategies: list[Indices], p: int) -> Array:
-    """Give party p its best response in each of a batch of strategies, and return their values."""
-    first, *rest = (q for q in reversed(range(len(parties))) if q != p)
-    fields = np.moveaxis(table, p, 0) @ _letters(parties[first], strategies[first])
-    for q in rest:
-        fields = np.einsum("...lr,lr->...r", fields, _letters(parties[q], strategies[q]))
-    strategies[p] = _payoffs(parties[p], fields).argmax(axis=1)
-    return _best_values(parties[p], fields)
-
-
-def _local_search(table: Array, parties: tuple[Party, ...]) -> list[Indices]:
-    """Let the parties respond in turn, from seeded random starts, until none gains."""
-    random = np.random.default_rng(0)
-    starts = int(np.clip(2**26 // table.size, 4, _STARTS))
-    strategies: list[Indices] = [
-        random.integers(party.outcomes, size=(party.inputs, starts)) for party in parties
-    ]
-    values: Array = np.full(starts, -math.inf)
-    for _ in range(_MOST_SWEEPS):
-        before = values
-        for p in range(len(parties)):
-            values = _respond(table, parties, strategies, p)
-        if (values <= before).all():
-            break
-    return [outcomes[:, values.argmax()] for outcomes in strategies]

@@ -20,10 +20,12 @@ def eigensystems(matrices: Matrices) -> tuple[Array, Matrices]:
     if not kernels.library or (dim := matrices.shape[-1]) > _MOST_ROWS:
         return np.linalg.eigh(matrices)
     is_complex = matrices.dtype.kind == "c"
-    given = np.ascontiguousarray(matrices, complex if is_complex else float)
+    given = np.ascontiguousarray(matrices, kind := complex if is_complex else float)
     values, vectors = np.zeros(given.shape[:-1]), np.zeros_like(given)
     sizes = values.size // dim, dim, is_complex
-    kernels.library.eigensystems(address(given), *sizes, address(values), address(vectors))
+    kernels.library.eigensystems(
+        address(given, kind), *sizes, address(values, float), address(vectors, kind)
+    )
     return values, vectors
 
 
@@ -42,7 +44,8 @@ def share_out(
     if kernels.library and dim <= _MOST_ROWS:
         arrays = projectors, np.ascontiguousarray(rewards, projectors.dtype), a, b, keeps_ranks
         sizes = starts, inputs, outcomes, dim, projectors.dtype.kind == "c", len(a)
-        kernels.library.share_out(kernels.integers([*sizes, *map(address, arrays)]))
+        kinds = *[complex if sizes[4] else float] * 2, np.int64, np.int64, bool
+        kernels.library.share_out(kernels.integers([*sizes, *map(address, arrays, kinds)]))
         return
     joint, advantage = np.eye(dim), rewards
     if outcomes > 2:

@@ -23,6 +23,7 @@ _HELD_SWEEPS = 12
 # After so many sweeps in all, this share of the starts goes on. The last stage ends on its own.
 _STAGES = ((30, 1 / 3), (100, 1 / 12), (300, 0.0), (3000, 0.0))
 _SHARED_FROM = 50_000  # entries of the starts, for each further thread
+_MANY_PARTIES, _ALIKE_AMONG_MANY = 6, 0.8
 _MOMENTUM = 0.75
 _TOLERANCE = 1e-13  # the relative gain of a sweep below which a start has converged
 
@@ -82,7 +83,10 @@ class SeeSaw:
             outcomes = np.where(by_lot, random.integers(party.outcomes, size=shape), outcomes)
             measurements.append(_projectors(np.linalg.qr(bases).Q, outcomes, party.outcomes))
         parties = inequality.parties
-        alike = (np.arange(count) % 3 == 1) & (len(set(parties)) + 1 < len(parties))
+        alike = np.arange(count) % 3 == 1
+        if len(parties) >= _MANY_PARTIES:  # a batch may have a single start
+            alike = random.random(count) < _ALIKE_AMONG_MANY
+        alike &= len(set(parties)) + 1 < len(parties)
         for own, party in zip(measurements, parties, strict=True):
             own[alike] = measurements[parties.index(party)][alike]
         return cls(inequality, measurements, random, alike)

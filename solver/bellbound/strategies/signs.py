@@ -6,18 +6,21 @@ its range comes simulated annealing (Kirkpatrick, Gelatt and Vecchi, Science 220
 
 import ctypes
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bellbound.strategies import low_rank
 from bellbound.support import kernels
-from bellbound.support.kernels import address
+from bellbound.support.interrupts import Patience
+from bellbound.support.kernels import address, addresses
 from bellbound.support.numerics import Array
 
 _GROWTH = 1.3  # the least factor by which a further row multiplies the nodes of a random table
 _SKIPPED = 0.2  # the share of first rows where a bound would cost more than it prunes
 _ANNEALING_WORK = 2.2e10  # table entries times sweeps
+_ANNEALING_RATE = 1e9  # of those in a second, at the least
+_QUICK_SPECTRUM = 300**2  # entries
 _RUNS, _FEWEST_SWEEPS = 90, 500  # many short runs find more than a few long ones
 _HOT, _COLD = 0.7, 0.1  # temperatures, in typical fields
 _CHUNK = 4096  # partial sums that the NumPy search extends at once
@@ -31,31 +34,39 @@ class Found(NamedTuple):
     upper: float | None
 
 
-def maximise(table: Array, nodes: int, stop: Callable[[], bool]) -> Found:
-    """Branch on the rows, for at most this many nodes, and anneal if they do not suffice."""
+def maximise(table: Array, nodes: int, patience: Patience, seed: int | None) -> Found:
+    """Branch for at most this many nodes. If they do not suffice, anneal from the seed, if any."""
+    if len(table) > _FREE_ROWS and nodes:
+        found = low_rank.maximise(table, nodes, patience.share(0.7))
+        if found is not None:
+            return Found(found, None)
     order = np.argsort(-np.abs(table).sum(axis=1), kind="stable")
-    tree = Tree(table[order], nodes, stop)
+    tree = Tree(table[order], nodes, patience)
     signs: Array = np.empty(len(table))
     exact = tree.search()
     signs[order] = tree.best_signs
     if exact:
         return Found(signs, None)
-    signs = max(signs, annealed(table, stop), key=lambda own: np.abs(own @ table).sum())
+    for _ in range(10):
+        signs = np.copysign(1, table @ np.copysign(1, signs @ table))
+    if seed is not None and not patience.is_over():
+        others = annealed(table, patience, seed)
+        signs = max(signs, others, key=lambda own: np.abs(own @ table).sum())
     split = spectral_bound(table[order[: tree.solved]]) + tree.rest[tree.solved]
     return Found(signs, min(spectral_bound(table), split))
 
 
 def spectral_bound(table: Array) -> float:
-    if not table.size:
-        return 0.0
+    if not 0 < table.size <= _QUICK_SPECTRUM:
+        return float(np.abs(table).sum())
     return min(math.sqrt(table.size) * float(np.linalg.norm(table, 2)), float(np.abs(table).sum()))
 
 
 class Tree:
     """``rest[k]`` is the optimum of the rows from k on, which is known from ``solved`` on."""
 
-    def __init__(self, table: Array, nodes: int, stop: Callable[[], bool]) -> None:
-        self.rows, self.nodes, self._stop = len(table), nodes, stop
+    def __init__(self, table: Array, nodes: int, patience: Patience) -> None:
+        self.rows, self.nodes, self._stop = len(table), nodes, patience.is_over
         # Single precision is exact on whole multiples of one power of two, if they are small.
         scaled = np.ldexp(table, 23 - math.frexp(np.abs(table).sum())[1])
         self._single = bool((scaled == scaled.round()).all())
@@ -103,8 +114,13 @@ class Tree:
     def _compiled(self, first: int, fixed: int) -> None:
         best = ctypes.c_double(self.best)
         self.nodes = kernels.library.branch(
-            *(address(self.table), self._single, *self.table.shape, address(self.rest)),
-            *(first, fixed, address(self.signs), address(self.best_signs)),
+            *(
+                address(self.table, "df"[self._single]),
+                self._single,
+                *self.table.shape,
+                address(self.rest, np.float64),
+            ),
+            *(first, fixed, *addresses(np.int8, self.signs, self.best_signs)),
             *(ctypes.byref(best), self.nodes),
         )
         self.best = best.value
@@ -128,9 +144,9 @@ class Tree:
                 self.best_signs[fixed:] = 1 - 2 * chosen
 
 
-def annealed(table: Array, stop: Callable[[], bool]) -> Array:
+def annealed(table: Array, patience: Patience, seed: int) -> Array:
     """The rows' signs at the end of the best of some seeded runs."""
-    random, (rows, columns) = np.random.default_rng(0), table.shape
+    random, (rows, columns) = np.random.default_rng(seed), table.shape
     squares = (table**2).ravel()
     squares[squares.argmax()] = 0  # the entry that ties the marginals is far above the rest
     typical = squares.sum() or (table**2).sum()
@@ -138,6 +154,7 @@ def annealed(table: Array, stop: Callable[[], bool]) -> Array:
     work = _ANNEALING_WORK / (1 if kernels.library else 10) / max(table.size, 200**2)
     work *= min(max((rows + columns) / 400, 0.5), 8) ** 1.2
     sweeps = int(max(work / _RUNS, min(work, _FEWEST_SWEEPS), 10))
+    sweeps = int(min(sweeps, 1 + patience.left * _ANNEALING_RATE / table.size))
     temperatures = np.linspace(_HOT, _COLD, sweeps, dtype="f")
     thresholds = random.standard_exponential(50_000 + rows + columns, dtype=np.float32)
     best, best_signs = -math.inf, np.ones(rows)
@@ -148,7 +165,7 @@ def annealed(table: Array, stop: Callable[[], bool]) -> Array:
         own = np.copysign(1, table @ np.copysign(1, signs[:rows] @ table))
         if (value := float(np.abs(own @ table).sum())) > best:
             best, best_signs = value, own
-        if stop():
+        if patience.is_over():
             break
     return best_signs
 
@@ -159,8 +176,11 @@ def anneal(table: Any, signs: Any, thresholds: Any, starts: Any, temperatures: A
     if kernels.library:
         fields = np.concatenate([table @ signs[rows:], signs[:rows] @ table])
         turned = np.ascontiguousarray(table.T)
-        others = map(address, (signs, fields, thresholds, starts, temperatures))
-        kernels.library.anneal(address(table), address(turned), rows, columns, *others, len(starts))
+        kernels.library.anneal(
+            *(*addresses(np.float32, table, turned), rows, columns),
+            *addresses(np.float32, signs, fields, thresholds),
+            *(address(starts, np.int64), address(temperatures, np.float32), len(starts)),
+        )
         return
     a, b = signs[:rows], signs[rows:]
     for start, temperature in zip(starts, temperatures, strict=True):

@@ -14,17 +14,20 @@ from numpy.typing import NDArray
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import Word
 from bellbound.strategies import operators
+from bellbound.strategies.canonical import CanonicalForm, canonical
+from bellbound.support.display import Lines, Shown
 from bellbound.support.errors import InputError
 from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.numerics import EPS, Array
+from bellbound.support.printing import nearest
 from bellbound.support.storage import replacing
 
 FORMAT, VERSION = "bellbound-strategy", 1
 Complex = NDArray[np.complex128]
 
 
-@dataclass(frozen=True, eq=False)
-class SeesawResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class SeesawResult(Shown):
     """A quantum strategy, and its value: the quantum bound is at least that, up to rounding.
 
     Attributes:
@@ -70,6 +73,21 @@ class SeesawResult:
 
     doubt = rounding_error  # its released name
 
+    def canonical(self) -> CanonicalForm:
+        """Without unused dimensions, with its Schmidt coefficients and, for qubits, its angles."""
+        return canonical(_known(self.inequality), self.value, self.state, self.measurements)
+
+    def in_least_dimension(self) -> "SeesawResult":
+        """The canonical form, with each party padded to the largest of its dimensions."""
+        form = self.canonical()
+        if (dim := max(form.dims)) == self.dim:
+            return self
+        state = np.pad(form.state.reshape(form.dims), [(0, dim - own) for own in form.dims])
+        padded = [np.pad(m, [(0, 0)] * 2 + [(0, dim - m.shape[-1])] * 2) for m in form.measurements]
+        for own, used in zip(padded, form.dims, strict=True):
+            own[:, 0, range(used, dim), range(used, dim)] = 1
+        return SeesawResult.of(_known(self.inequality), state.ravel(), padded)
+
     def moment(self, word: Word) -> float:
         parties, image = _known(self.inequality).parties, self.state
         for p, letter in reversed(word):
@@ -82,9 +100,14 @@ class SeesawResult:
         own = {f"measurements{p}": each for p, each in enumerate(self.measurements)}
         _save(path, _known(self.inequality), self.value, {"state": self.state, **own})
 
+    def lines(self) -> Lines:
+        return [("strategy", f"reaches {nearest(self.value)} in dimension {self.dim}")] + [
+            ("status", self.status)
+        ] * (self.status != "finished")
 
-@dataclass(frozen=True, eq=False)
-class VectorStrategy:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VectorStrategy(Shown):
     """Tsirelson's strategy for two parties: <A_x B_y> is ``vectors[0][x] @ vectors[1][y]``.
 
     The marginals are zero. Its observables are the vectors in a basis of anticommuting matrices,
@@ -131,6 +154,10 @@ class VectorStrategy:
         alice, bob = (np.tensordot(v, basis[: v.shape[1]], axes=1) for v in self.vectors)
         return tuple((np.eye(self.dim) + np.stack([o, -o], axis=1)) / 2 for o in (alice, bob.mT))
 
+    def canonical(self) -> CanonicalForm:
+        """As that of a ``SeesawResult``."""
+        return canonical(self.inequality, self.value, self.state, self.measurements)
+
     def _require_room(self) -> None:
         count = sum(map(len, self.vectors)) + self.vectors[0].shape[1]
         what = f"the matrices of this strategy, of dimension {readable_count(self.dim)},"
@@ -139,6 +166,9 @@ class VectorStrategy:
     def save(self, path: str | os.PathLike[str]) -> None:
         own = {f"vectors{p}": each for p, each in enumerate(self.vectors)}
         _save(path, self.inequality, self.value, own)
+
+    def lines(self) -> Lines:
+        return [("strategy", f"reaches {nearest(self.value)} in dimension {self.dim}")]
 
 
 Strategy = SeesawResult | VectorStrategy

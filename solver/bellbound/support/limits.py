@@ -48,7 +48,7 @@ def _cgroups(membership: Path, mount: Path, controller: str) -> Iterator[tuple[P
     """The process's cgroup and those above it, where Slurm sets a job's; true in version 1."""
     lines = ["0::/", f"0:{controller}:/"]
     with contextlib.suppress(OSError):
-        lines += membership.read_text().splitlines()
+        lines += membership.read_text("ascii", "replace").splitlines()
     for line in lines:
         _, controllers, place = (*line.split(":", 2), "", "")[:3]
         if not controllers or controller in controllers.split(","):
@@ -62,7 +62,11 @@ def _cgroups(membership: Path, mount: Path, controller: str) -> Iterator[tuple[P
 def cgroup_limits(membership: Path, mount: Path) -> Iterator[int]:
     for folder, is_old in _cgroups(membership, mount, "memory"):
         with contextlib.suppress(OSError, ValueError):
-            yield int((folder / ("memory.limit_in_bytes" if is_old else "memory.max")).read_text())
+            yield int(
+                (folder / ("memory.limit_in_bytes" if is_old else "memory.max")).read_text(
+                    "ascii", "replace"
+                )
+            )
 
 
 @cache
@@ -73,7 +77,8 @@ def cpu_quota(membership: Path = _MEMBERSHIP, mount: Path = _MOUNT) -> float:
         names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_old else ("cpu.max",)
         with contextlib.suppress(OSError, ValueError):
             quota, period = map(
-                int, " ".join((folder / name).read_text() for name in names).split()
+                int,
+                " ".join((folder / name).read_text("ascii", "replace") for name in names).split(),
             )
             quotas += [quota / period] if quota > 0 < period else []
     return min(quotas)

@@ -1,4 +1,4 @@
-"""Duels: two threads against one, and the classical search against its yardsticks.
+"""Duels: two threads against one, and the classical and local searches against their yardsticks.
 
 The two sides take turns, so that they meet the machine in one state.
 """
@@ -17,12 +17,13 @@ from threadpoolctl import threadpool_limits
 import bellbound as bb
 from bellbench.planning.settings import Config
 from bellbench.solvers import NOT_INSTALLED
-from bellbench.suite import families
+from bellbench.suite import families, locality
 from bellbench.suite.timer import Timer
 from bellbench.system import cores, machine, meter, records
 from bellbench.system.records import Record
 
 THREADS, EXACT, ANNEALING = "threads", "exact", "annealing"
+COLUMNS, EIGH = "column generation", "eigh"
 _TURNS, _TIME_LIMIT = 3, 120
 _ENUMERATED, _LOW_BITS = 24, 11  # inputs, and those of one batch
 
@@ -132,6 +133,17 @@ def duels() -> Iterator[Duel]:
         own = bb.catalog.rxx22(inputs, 5)
         sides = partial(_searched, own), partial(sampled, own)
         yield Duel(ANNEALING, f"rxx22:{inputs}:5", *sides, 1.0)
+    for inputs in (12, 13, 14):
+        table = locality.werner(inputs, 11)
+        sides = partial(locality.visibility, table), partial(locality.by_columns, table)
+        yield Duel(COLUMNS, f"local visibility, {inputs} inputs", *sides, 10.0)
+    matrix = np.random.default_rng(0).normal(size=(1000, 1000))
+    for seed in (11, 12, 13):
+        sides = (
+            partial(locality.visibility, locality.werner(24, seed)),
+            partial(locality.eigh, matrix),
+        )
+        yield Duel(EIGH, f"local visibility, 24 inputs, seed {seed}", *sides, 1 / 20)
 
 
 def _timed(solve: Callable[[], float]) -> Record:
@@ -150,7 +162,12 @@ def rows_of(config: Config, duel: Duel) -> Iterator[Record]:
 
 
 def run(config: Config, output: str) -> None:
-    for module in ("scipy.sparse.linalg", "dwave.samplers"):  # loading them is not timed
+    for module in (
+        "scipy.sparse.linalg",
+        "scipy.optimize",
+        "highspy",
+        "dwave.samplers",
+    ):  # loading them is not timed
         with suppress(ImportError):
             import_module(module)
     records.write(Path(output), {"runs": [row for d in duels() for row in rows_of(config, d)]})

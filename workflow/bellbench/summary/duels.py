@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bellbench.suite.duels import ANNEALING, EXACT, THREADS
+from bellbench.suite.duels import ANNEALING, COLUMNS, EIGH, EXACT, THREADS
 from bellbench.summary import intervals, markup
 from bellbench.summary.markup import Table, brief
 from bellbench.system import meter, records
@@ -17,12 +17,15 @@ _RIVALS = {
     THREADS: "one thread",
     EXACT: "NumPy's enumeration of 24 inputs",
     ANNEALING: "dwave-samplers",
+    COLUMNS: "column generation with HiGHS",
+    EIGH: "one eigh of size 1000",
 }
 _METHOD = (
     "Three turns a side, each a fresh process, with nothing beside them. Times are geometric "
     "means, and a ratio is the rival's time over ours, with its 95% confidence interval. Against "
     "one thread we have two, and otherwise one. The exact searches are on tables of ±1. "
-    "dwave-samplers anneals 20 times for 4000 sweeps, and our value may be 0.2% below its best."
+    "dwave-samplers anneals 20 times for 4000 sweeps, and our value may be 0.2% below its best. "
+    "A local visibility is that of a maximally entangled pair along random directions, to 1e-5."
 )
 
 

@@ -23,8 +23,10 @@ from bellbound.sdp.method import Units, relative_gap
 from bellbound.sdp.plan import OPERATIONS_A_SECOND
 from bellbound.sdp.problem import Problem
 from bellbound.sdp.settings import Settings
+from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.errors import InputError, TooLargeError, non_negative
 from bellbound.support.numerics import Array, add_to_diagonal
+from bellbound.support.printing import nearest, rounded_down, rounded_up
 from bellbound.support.threads import thread_limit
 
 
@@ -34,8 +36,8 @@ class Solution(NamedTuple):
     certificate: ProgramCertificate | None = None
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Shown):
     """What is known of the optimum, which is max ⟨F_0, Y⟩ and min c·x.
 
     Attributes:
@@ -91,6 +93,15 @@ class Result:
     def certificate(self) -> ProgramCertificate | None:
         """For ``save`` and ``verify``; None if neither side is proved."""
         return self._solution.certificate
+
+    def lines(self) -> Lines:
+        ends = (("upper bound", self.upper, rounded_up), ("lower bound", self.lower, rounded_down))
+        lines = [(name, f"{show(end)} (proved)") for name, end, show in ends if end is not None]
+        return [
+            ("status", status_of(self)),
+            ("estimate", f"{nearest(self.estimate)} (not proved)"),
+            *lines,
+        ]
 
 
 class _Found(NamedTuple):

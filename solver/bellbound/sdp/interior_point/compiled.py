@@ -82,7 +82,11 @@ class State:
             block_threads(cone.sizes, threads),
         )
         given = _Given(
-            *counts, *teams, *map(kernels.address, self._arrays), start.iterate.infeasibility
+            *counts,
+            *teams,
+            *kernels.addresses(np.int64, *self._arrays[:4]),
+            *kernels.addresses(np.float64, *self._arrays[4:]),
+            start.iterate.infeasibility,
         )
         self._strip_work = _STRIP_WORK * (int(groups.max(initial=0)) + 1) ** 2
         self._strip_rows = _STRIP_ROWS * (teams[0] - 1)
@@ -98,11 +102,11 @@ class State:
     def weigh(self, packed: Array) -> None:
         """Take this W for the next factorisation, and not that of the point."""
         packed = np.ascontiguousarray(packed, np.float64)
-        self._library.weigh(self.handle, kernels.address(packed))
+        self._library.weigh(self.handle, kernels.address(packed, np.float64))
 
     def solved(self, right: Array) -> Array:
         self._library.solve_system(
-            self.handle, kernels.address(solution := right.astype(np.float64))
+            self.handle, kernels.address(solution := right.astype(np.float64), np.float64)
         )
         return solution
 

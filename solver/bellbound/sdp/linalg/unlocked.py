@@ -37,7 +37,11 @@ def _call(name: str, like: Array, *arguments: Any) -> None:
     given = [
         ctypes.byref(kinds[type(own)](own))
         if type(own) in kinds
-        else (own if isinstance(own, bytes) else kernels.address(own))
+        else (
+            own
+            if isinstance(own, bytes)
+            else kernels.address(own, like.dtype if own.dtype.kind == "f" else np.int32)
+        )
         for own in arguments
     ]
     _routine("ds"[is_single] + name, len(given) + 1)(*given, ctypes.byref(failed))

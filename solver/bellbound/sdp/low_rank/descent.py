@@ -92,7 +92,8 @@ class Descent:
             *(self._curvatures, *(_aligned(dtype, count) for count in rooms)),
         )
         counts = size, rank, slots, moments, len(rectangles), len(ends), _MEMORY
-        self._given = _Given(*counts, 0, 0, 0, 0, 0.1, *map(kernels.address, self._arrays))
+        kinds = *[np.int64] * 3, np.int32, *[dtype] * 8, np.float64, *[dtype] * 3
+        self._given = _Given(*counts, 0, 0, 0, 0, 0.1, *map(kernels.address, self._arrays, kinds))
 
     def round(self, steps: int, penalty: float, dual_step: float) -> None:
         """Some steps, and then ``dual_step`` times the update of the multiplier."""
@@ -147,4 +148,6 @@ class Descent:
 def _aligned(dtype: type[np.floating[Any]], *shape: int) -> Array:
     """Zeros that start with a line of the cache, so that no vector straddles two."""
     room = np.zeros(math.prod(shape) + 16, dtype)
-    return room[-kernels.address(room) % 64 // room.itemsize :][: math.prod(shape)].reshape(shape)
+    return room[-kernels.address(room, dtype) % 64 // room.itemsize :][: math.prod(shape)].reshape(
+        shape
+    )

@@ -71,12 +71,14 @@ class _Factor:
         """
         if self.is_compiled:
             groups = [
-                n for step in self._steps for n in (*step[0].shape, *map(kernels.address, step))
+                n
+                for step in self._steps
+                for n in (*step[0].shape, *kernels.addresses(np.float32, *step))
             ]
             sizes, made = (len(self._steps), self._unit.shape[1]), 0
             most = 1 + _UNWATCHED_WORK // (self._unit.size * len(self._unit))
             while len(own := relaxations[made : made + most]):
-                plan = kernels.address(own), len(own), still**2, self._threads
+                plan = kernels.address(own, np.float64), len(own), still**2, self._threads
                 made += (count := kernels.library.sweep(kernels.integers(groups), *sizes, *plan))
                 if count < most or is_late():
                     break

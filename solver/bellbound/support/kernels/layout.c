@@ -32,7 +32,7 @@ EXPORT void release(Path *p) {
 }
 
 /* `sorted` gets the `items`, or 0, 1, 2..., by rising key and otherwise in their order. */
-static void sort_by(int64_t count, const int *items, const int *keys, int64_t range, int *places, int *sorted) {
+static void sort_by(int64_t count, const int *items, int *keys, int64_t range, int *places, int *sorted) {
     memset(places, 0, sizeof(int) * (range + 1));
     EACH(k, count) places[keys[k] + 1]++;
     EACH(key, range) places[key + 1] += places[key];

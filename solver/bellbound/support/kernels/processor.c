@@ -11,3 +11,6 @@ EXPORT int widest_build(void) {
     return 0;
 #endif
 }
+
+/* A checksum of the sources, by which the loader knows a stale library. */
+EXPORT int sources(void) { return SOURCES; }

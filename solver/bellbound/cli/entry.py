@@ -1,0 +1,115 @@
+"""The ``bellbound`` command: from its words to its exit status."""
+
+import argparse
+import io
+import json
+import logging
+import os
+import re
+import sys
+import warnings
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from bellbound.cli.arguments import parser_of_commands
+from bellbound.support import kernels, loading
+from bellbound.support.errors import CertificateError, InputError, printable
+from bellbound.support.log import log
+from bellbound.support.version import VERSION
+
+_NEGATED_EXPRESSION = re.compile(
+    r"-(?![-hov]|[0-9.]+(?:[eE][-+]?[0-9]+)?\Z)(?=.*[0-9₀-₉'′])", re.DOTALL
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit with 0 for a result, 1 for a certificate that fails and 2 for bad input."""
+    words = sys.argv[1:] if arguments is None else arguments
+    # A leading space keeps argparse from taking "-A1*B1" for an option.
+    words = [f" {w}" if _NEGATED_EXPRESSION.match(w) else w for w in words]
+    words = _with_columns_joined(words)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # the encoding may lack a user's letter
+    status = 0
+    try:
+        loading.end()
+        try:
+            status = _run(parser_of_commands().parse_args(words))
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        _tell("error", error)
+        return 2
+    except MemoryError:
+        _tell("error", "out of memory")
+        return 2
+    except KeyboardInterrupt:
+        _tell("stopped", "interrupted")
+        return 130
+    except BrokenPipeError:  # the reader has seen enough, as with `| head`
+        _discard_output()
+    except OSError as error:  # such as a full disk behind the standard output
+        _discard_output()
+        _tell("error", f"cannot write {error.filename or 'the output'}: {error.strerror}")
+        return 2
+    return status
+
+
+def _with_columns_joined(words: list[str]) -> list[str]:
+    """argparse would take the value of ``--columns -,x,y,a,b`` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--columns"] and re.match(r" ?-[\s,]", word):
+            joined[-1] += f"={word.strip()}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _run(options: argparse.Namespace) -> int:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("bellbound: %(message)s"))
+    if options.verbose:
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+        log.info("kernels: %s", kernels.path())
+    _tell_once_of_missing_kernels()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            return int(options.run(options) or 0)
+    except CertificateError as error:
+        _tell("certificate refused", error)
+        if options.json:
+            print(json.dumps({"valid": False, "error": str(error)}))
+        return 1
+    finally:
+        log.removeHandler(handler)
+
+
+def _tell_once_of_missing_kernels() -> None:
+    """A file among the user's caches remembers that it was said for this installation."""
+    if kernels.library or kernels.detail == kernels.TURNED_OFF:
+        return
+    with suppress(OSError, RuntimeError):
+        caches = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        name = zlib.crc32(f"{kernels.__file__} {VERSION} {kernels.detail}".encode(errors="replace"))
+        told = Path(caches or Path.home() / ".cache", "bellbound", f"told-{name:x}")
+        if told.exists():
+            return
+        told.parent.mkdir(parents=True, exist_ok=True)
+        told.touch()
+    _tell("note", f"it uses {kernels.described()}. That is about five times slower.")
+
+
+def _discard_output() -> None:
+    """Or Python would try to write what is left once more, as it exits."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _tell(kind: str, message: object) -> None:
+    with suppress(OSError):
+        print(f"bellbound: {kind}: {printable(message)}", file=sys.stderr)

@@ -1,0 +1,101 @@
+"""The commands for a run of finite length: ``plan`` and ``certify``."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import fields, replace
+from typing import Any
+
+from bellbound.cli import data, output
+from bellbound.cli.output import show
+from bellbound.proof.length import LengthCertificate
+from bellbound.proof.plan import Plan
+from bellbound.proof.statement import Statement
+from bellbound.questions.length import Length, certify, plan
+from bellbound.reading.files import literal
+from bellbound.support.errors import InputError
+
+
+def settings_of(options: Namespace) -> Any:
+    if options.settings is not None and not literal.is_literal(options.settings):
+        raise InputError("--settings takes a table such as '[0.4 0.1; 0.4 0.1]'")
+    return options.settings and literal.load(options.settings)
+
+
+def _key(options: Namespace) -> dict[str, int] | None:
+    return None if options.key is None else data.measurements([options.key], 0)[0]
+
+
+def run_plan(options: Namespace) -> None:
+    output.require_writable(options.output, options.file)
+    device = data.load(options, options.file)
+    assert device
+    more = {name: getattr(options, name) for name in ("of", "time_limit", "threads")}
+    more |= {"flip": options.flip or 0.0, "bias": options.bias or 0.0}
+    found = plan(
+        device, options.trials, options.soundness, settings_of(options), _key(options), **more
+    )
+    found.save(options.output)
+    if options.json:
+        names = ("forecast", "leak", "trials", "soundness", "settings", "digest")
+        output.print_json(
+            {name: getattr(found, name) for name in names} | {"protocol": options.output}
+        )
+        return
+    for label, text in device.lines_of_reading():
+        show(label, text)
+    print(found)
+    print("Publish the digest before the run, and draw the settings with these probabilities.")
+
+
+def run_certify(options: Namespace) -> None:
+    output.require_writable(options.certificate, options.file, options.protocol)
+    fixed = None if options.protocol is None else Plan.read(options.protocol)
+    with warnings.catch_warnings():
+        if options.flip or (fixed and fixed.protocol.schedule.flip):  # it changes Alice's marginal
+            warnings.filterwarnings("ignore", "the data signal")
+        counts = data.load(options, options.file)
+    assert counts
+    stated = {name: getattr(options, name) for name in ("soundness", "flip", "bias")}
+    found = certify(
+        counts, fixed, options.leak, settings=settings_of(options), key=_key(options), **stated
+    )
+    if options.certificate is not None:
+        found.certificate.save(options.certificate)
+    if options.json:
+        output.print_json(_record(found) | {"certificate": options.certificate})
+        return
+    for label, text in counts.lines_of_reading():
+        show(label, text)
+    print(found)
+
+
+def _record(found: Length) -> dict[str, Any]:
+    own = {field.name: getattr(found, field.name) for field in fields(found) if field.repr}
+    protocol = found.certificate.protocol
+    own |= {
+        name: getattr(protocol.schedule, name)
+        for name in ("trials", "soundness", "settings", "key", "flip", "bias")
+    }
+    return own | {"planned": found.certificate.is_planned, "digest": protocol.digest}
+
+
+def show_verified(
+    certificate: LengthCertificate, bits: float, wanted: Statement, options: Namespace
+) -> None:
+    found = replace(Length.of(certificate), bits=int(bits))
+    compared = ["the counts"] * bool(wanted.behaviours) + ["the protocol"] * bool(
+        wanted.run.protocol
+    )
+    if options.json:
+        own = {
+            "valid": True,
+            "kind": "length",
+            "lower": bits,
+            "exact": options.exact,
+            "compared": compared,
+        }
+        output.print_json(_record(found) | own)
+        return
+    for label, text in found.lines():
+        show(label, text.replace("(proved)", f"(verified{' in exact arithmetic' * options.exact})"))
+    show("compared", " and ".join(compared) or "nothing; give --behaviour, and any --protocol")

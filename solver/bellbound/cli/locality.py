@@ -1,0 +1,147 @@
+"""The commands about the local polytope: ``local`` and ``facet``."""
+
+import csv
+import sys
+from argparse import Namespace
+from dataclasses import asdict
+
+from bellbound.cli import data, output
+from bellbound.cli.output import show
+from bellbound.problem import formatting
+from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.inequality import Inequality
+from bellbound.problem.scenario import describe
+from bellbound.proof.local import LocalCertificate
+from bellbound.proof.statement import Statement
+from bellbound.questions.facet import facet
+from bellbound.questions.local_search import LocalProgress, LocalResult
+from bellbound.questions.locality import critical_efficiency, local_visibility
+from bellbound.reading import source
+from bellbound.reading.files import checked_hints
+from bellbound.support.errors import InputError
+from bellbound.support.printing import nearest
+
+_FACET_COLUMNS = ("name", "is_facet", "dimension", "polytope_dimension", "classical", "error")
+
+
+def run_local(options: Namespace) -> None:
+    behaviour, noise = data.load(options, options.file), noise_of(options)
+    assert behaviour
+    is_efficiency = options.efficiency or options.detectors is not None
+    if is_efficiency and noise:
+        raise InputError("--noise belongs to a visibility, and --efficiency has lost photons")
+    output.require_writable(options.certificate, options.file, options.noise)
+    level = data.confidence(options, behaviour, None if options.json else data.USUAL_CONFIDENCE)
+    behaviour = behaviour.as_printed() if behaviour.printed else behaviour
+    if not options.json:
+        data.show_behaviour(behaviour)
+    settings = {name: getattr(options, name) for name in ("gap", "time_limit", "threads")}
+    if is_efficiency:
+        result = critical_efficiency(
+            behaviour, detectors=options.detectors, confidence=level, **settings
+        )
+    else:
+        with output.progress_line(_so_far) as line:
+            result = local_visibility(
+                behaviour, confidence=level, noise=noise, progress=line, **settings
+            )
+    if options.certificate is not None:
+        result.certificate.save(options.certificate)
+    if options.json:
+        names = ("lower", "upper", "gap", "status", "seconds", "estimate", "is_local")
+        own = {name: getattr(result, name) for name in names} | data.record(behaviour, level)
+        own |= {"inequality": _written(result.inequality), "candidate": _written(result.candidate)}
+        own |= {"model_tolerance": result.tolerance, "certificate": options.certificate}
+        output.print_json(own)
+        return
+    how = data.ground(behaviour, level)
+    ends = result.certificate.lines(result.upper, how)
+    for label, text in (*ends, *result.lines()[len(ends) :]):
+        show(label, text)
+    print(_verdict(result, "source" if level else "behaviour", how))
+    if level is not None:
+        print(data.ASSUMED)
+
+
+def noise_of(options: Namespace) -> Behaviour | None:
+    return options.noise and data.load(
+        Namespace(**vars(options) | {"tolerance": None}), options.noise
+    )
+
+
+def _so_far(now: LocalProgress) -> str:
+    return f"about {nearest(now.lower, 6)} to {nearest(now.estimate, 6)}"
+
+
+def _written(inequality: Inequality | None) -> str | None:
+    return formatting.stated(inequality, 1, None) if inequality else None
+
+
+def _verdict(result: LocalResult, subject: str, how: str) -> str:
+    if result.is_local is None:
+        return f"The two ends leave open whether the {subject} is local."
+    return f"The {subject} is {'local' if result.is_local else 'not local'} ({how})."
+
+
+def show_verified(
+    found: LocalCertificate, upper: float, wanted: Statement, options: Namespace
+) -> None:
+    (table, confidence, radius), compared = found.path.region, bool(wanted.behaviours)
+    if options.json:
+        own: dict[str, object] = {
+            "valid": True,
+            "kind": "efficiency" if found.path.detectors else "local",
+        }
+        own |= {"lower": found.lower, "upper": upper, "model_tolerance": found.tolerance}
+        own |= {"confidence": confidence, "compared": ["the data"] * compared}
+        output.print_json(own | {"exact": options.exact, "objective": found.path.subject})
+        return
+    show("scenario", describe(found.path.parties))
+    show("data", "those given" if compared else "the file's own; compare them with --behaviour")
+    how = "verified in exact arithmetic" + (", by both classical searches" if options.exact else "")
+    if confidence is not None:
+        how += f", with {data.percent(confidence)} confidence from {table.sum():.0f} trials"
+    elif any(each.counts is not None for each in wanted.behaviours):
+        how += ", at the most likely point only"
+    elif radius > 1e-12:
+        how += f", within ±{radius:.2g}"
+    for line in found.lines(upper, how):
+        show(*line)
+
+
+def run_facet(options: Namespace) -> int:
+    """Exit with 2 if an entry was bad."""
+    if options.json and options.csv:
+        raise InputError("choose one of --json and --csv")
+    hints = checked_hints(
+        options.notation, options.outcomes, options.inputs, options.order, options.labels
+    )
+    entries = [entry for each in options.input for entry in source.load_all(each, hints)]
+    table, status = csv.writer(sys.stdout, lineterminator="\n"), 0
+    if options.csv:
+        table.writerow(_FACET_COLUMNS)
+    for entry in entries:
+        try:
+            if isinstance(entry.found, InputError):
+                raise entry.found
+            found = facet(entry.found)
+            classical = -found.classical + 0.0 if entry.found.origin.negated else found.classical
+            record = {"name": entry.name} | asdict(found) | {"classical": classical}
+            text = (
+                f"{'a' if found.is_facet else 'no'} facet: its face has dimension {found.dimension}"
+            )
+            text += f" in a polytope of {found.polytope_dimension}"
+            text += f", at the classical bound {nearest(classical)}"
+            if found.dimension < 0:
+                text = f"no facet: its classical bound is {nearest(classical)}, and not as stated"
+        except InputError as error:
+            if len(entries) == 1 and not options.csv:
+                raise
+            record, text, status = {"name": entry.name, "error": str(error)}, f"error: {error}", 2
+        if options.json:
+            output.print_json(record)
+        elif options.csv:
+            table.writerow([output.cell(record.get(column)) for column in _FACET_COLUMNS])
+        else:
+            show(output.one_line(entry.name), output.one_line(text))
+    return status

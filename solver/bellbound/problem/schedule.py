@@ -1,0 +1,174 @@
+"""What an experiment fixes before its first trial, and what it records of each."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property, reduce
+from itertools import product
+
+import numpy as np
+
+from bellbound.problem.correlators import Correlators, Exact, exactly
+from bellbound.problem.devices import probability
+from bellbound.problem.events import Events
+from bellbound.problem.scenario import Party, describe
+from bellbound.support.errors import InputError, TooLargeError, whole_number
+from bellbound.support.numerics import Array, Indices
+
+_MOST_CORNERS = 100
+_MISMATCH = 1e-12  # counts of the settings that are less likely than this do not fit
+_LONGEST_RUN = 2**53
+
+
+def checked_key(key: object) -> tuple[int, int] | None:
+    if key is None:
+        return None
+    if not (isinstance(key, Mapping) and set(key) == {"A", "B"}):
+        raise InputError(f"key names an input for each party, as {{'A': 0, 'B': 2}}, not {key!r}")
+    return (whole_number("an input", key["A"], 0), whole_number("an input", key["B"], 0))
+
+
+def checked_trials(trials: object) -> int:
+    count = int(trials) if isinstance(trials, float) and trials.is_integer() else trials
+    if whole_number("trials", count, 1) >= _LONGEST_RUN:
+        raise InputError(f"trials must be below 2^53, not {trials!r}")
+    return whole_number("trials", count, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The record of a trial is all its outcomes, but on the key's inputs it is Alice's alone.
+
+    Attributes:
+        settings: The probabilities with which the inputs are drawn, up to a common factor.
+        flip: On the key's inputs, Alice changes her outcome with this probability.
+        bias: An adversary may multiply the weight of each input by 1 - 2 bias to 1 + 2 bias.
+    """
+
+    parties: tuple[Party, ...]
+    trials: int
+    soundness: float
+    settings: Array = field(repr=False)
+    key: tuple[int, int] | None = None
+    flip: float = 0.0
+    bias: float = 0.0
+
+    def __post_init__(self) -> None:
+        checked_trials(self.trials)
+        if not 0 < probability("soundness", self.soundness) < 1:
+            raise InputError(
+                f"soundness is a small probability such as 1e-10, not {self.soundness!r}"
+            )
+        if not probability("bias", self.bias) < 0.5:
+            raise InputError("bias must be below 0.5")
+        table, inputs = self.settings, tuple(party.inputs for party in self.parties)
+        if table.shape != inputs or not table.min() >= 0 or not abs(table.sum() - 1) <= 1e-6:
+            raise InputError(f"settings must be positive or zero, sum to 1 and have shape {inputs}")
+        if probability("flip", self.flip) and not self.key:
+            raise InputError("a flip belongs to a key; it would add no randomness but its own")
+        if self.key and (len(inputs) != 2 or any(map(int.__ge__, self.key, inputs))):
+            raise InputError(
+                f"a key needs an input of each of two parties, which have {describe(self.parties)}"
+            )
+        if self.key and not table[self.key]:
+            raise InputError(f"the key inputs {list(self.key)} are never asked together")
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(self.parties, self.settings > 0)
+
+    @cached_property
+    def space(self) -> Correlators:
+        return Correlators(self.parties, self.events.asked)
+
+    @cached_property
+    def asked(self) -> list[tuple[int, ...]]:
+        """The inputs of each setting, in the order of their numbers."""
+        return list(map(tuple, np.argwhere(self.events.asked).tolist()))
+
+    @cached_property
+    def on_key(self) -> Indices:
+        """Whether each event is on the key's inputs."""
+        return np.array([own == self.key for own in self.asked])[self.events.settings]
+
+    @cached_property
+    def records(self) -> Indices:
+        """The number of each event's record."""
+        places = np.argwhere(self.events.exists)
+        places[self.on_key, 1] = 0
+        return np.unique(places, axis=0, return_inverse=True)[1]
+
+    @cached_property
+    def channel(self) -> Exact:
+        """The chance of each record, given each event before any flip."""
+        found = np.eye(self.records.max() + 1, dtype=int)[self.records].astype(object)
+        own = np.unique(self.records[self.on_key])
+        if self.flip:
+            at, flip = np.ix_(np.flatnonzero(self.on_key), own), Fraction(self.flip)
+            found[at] = found[at] * (1 - flip) + (1 - found[at]) * (flip / (len(own) - 1))
+        return np.asarray(found)
+
+    @cached_property
+    def corners(self) -> list[Exact]:
+        """The extremes of the settings' probabilities, for each asked one."""
+        ends = sorted({1 - 2 * Fraction(self.bias), 1 + 2 * Fraction(self.bias)})
+        if (
+            math.prod(len(ends) ** party.inputs - len(ends) + 1 for party in self.parties)
+            > _MOST_CORNERS
+        ):
+            raise TooLargeError(f"too large for a bias: {describe(self.parties)}")
+        sides = [
+            [np.array(own, object) for own in product(ends, repeat=party.inputs) if ends[-1] in own]
+            for party in self.parties
+        ]
+        tables = (
+            exactly(self.settings) * reduce(np.multiply.outer, own) for own in product(*sides)
+        )
+        return [own[self.events.asked] / own.sum() for own in tables]
+
+    @property
+    def input_bits(self) -> float:
+        """The entropy of all the settings and flips."""
+        chances = self.settings[self.events.asked]
+        bits = -float(chances @ np.log2(chances))
+        if self.key and self.flip > 0:
+            others = self.parties[0].outcomes_of(self.key[0]) - 1
+            own = [1 - self.flip, *[self.flip / others] * others]
+            bits -= self.settings[self.key] * sum(p * math.log2(p) for p in own if p)
+        return self.trials * bits
+
+    def require_fit(self, parties: tuple[Party, ...], counts: Array) -> None:
+        """These must be the counts of all the trials, at settings that were drawn as stated."""
+        if parties != self.parties:
+            raise InputError(
+                f"the counts have {describe(parties)}, "
+                f"but the protocol has {describe(self.parties)}"
+            )
+        if (counts % 1).any() or counts.min() < 0:
+            raise InputError("a length needs whole counts")
+        if (total := sum(map(int, counts.ravel().tolist()))) != self.trials:
+            raise InputError(
+                f"the counts have {total} trials, but the protocol fixes {self.trials}; "
+                "a run may not stop early, go on, or drop a trial"
+            )
+        seen = counts.sum(axis=tuple(range(len(parties))))
+        if (wrong := (seen > 0) & ~self.events.asked).any():
+            raise InputError(
+                f"the inputs {np.argwhere(wrong)[0].tolist()} have counts, but the probability 0"
+            )
+        chances = np.array(self.corners, float)
+        for inputs, least, most in zip(
+            self.asked, chances.min(axis=0), chances.max(axis=0), strict=True
+        ):
+            share = seen[inputs] / total
+            chance = min(max(share, least), most)
+            pairs = (share, chance), (1 - share, 1 - chance)
+            surprise = total * sum(
+                a * math.log(a / b) for a, b in pairs if a and b
+            )  # Chernoff's bound
+            if surprise > -math.log(_MISMATCH / len(self.asked)):
+                raise InputError(
+                    f"the inputs {list(inputs)} have the share {share:.6g} of the trials, which "
+                    f"does not fit their stated probability {self.settings[inputs]:.6g}"
+                )

@@ -1,0 +1,321 @@
+"""The certificate of a threshold of locality: a model below it, and a Bell inequality above.
+
+All of its check is in rational arithmetic. ``docs/proof.md`` has the steps.
+"""
+
+import math
+import os
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property, reduce
+
+import numpy as np
+
+from bellbound.problem import formatting, notations
+from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.correlators import TABLE_BITS, Correlators, Exact, along, exactly, mixed
+from bellbound.problem.events import Events
+from bellbound.problem.inequality import Inequality, table_on
+from bellbound.problem.notations import Origin
+from bellbound.problem.scenario import PARTY_LETTERS, Party, describe
+from bellbound.proof.region import Region
+from bellbound.statistics import regions
+from bellbound.statistics.regions import Prices
+from bellbound.strategies.classical import classical_within
+from bellbound.strategies.local_model import LocalModel
+from bellbound.support.display import Lines
+from bellbound.support.encoding import FORMAT, Encoded, Header, Members, finite
+from bellbound.support.errors import CertificateError, InputError, whole_number
+from bellbound.support.numerics import EPS, Array, round_up
+from bellbound.support.printing import rounded_down, rounded_up
+
+MOST_TOLERANCE = 1e-9  # of a model on the edge of the probabilities, where no ball fits
+_CLASSICAL_STEPS = 2**40
+
+
+def point_region(data: Behaviour) -> Region:
+    """A table with its tolerance, or else the probabilities with their rounding."""
+    if data.tolerance:
+        return Region(data.table, None, data.tolerance)
+    return Region(data.probabilities, None, 8 * EPS + data.inconsistency)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The behaviours t p + (1 - t) noise, or else p behind detectors of the efficiency t.
+
+    Attributes:
+        region: Where p lies.
+        noise: Its probabilities; None is white noise.
+        detectors: The parties that lose photons.
+    """
+
+    parties: tuple[Party, ...]
+    region: Region
+    noise: Array | None = None
+    detectors: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, data: object, noise: object, detectors: object) -> "Path":
+        """At the point of the data. An empty string names all the ``detectors``."""
+        for each in (data, data if noise is None else noise):
+            if not isinstance(each, Behaviour):
+                raise InputError(
+                    f"expected a Behaviour, not {type(each).__name__}; "
+                    "build one with Behaviour.from_probabilities or Behaviour.from_counts"
+                )
+        assert isinstance(data, Behaviour)
+        names = PARTY_LETTERS[: len(data.parties)]
+        if detectors is not None and not (
+            isinstance(detectors, str) and set(detectors) <= set(names)
+        ):
+            raise InputError(
+                f"detectors names parties, such as 'A' or {names!r}, not {detectors!r}"
+            )
+        lossy = (
+            () if detectors is None else tuple(sorted(map(names.index, set(detectors or names))))
+        )
+        if not isinstance(noise, Behaviour):
+            return cls(data.parties, point_region(data), None, lossy)
+        if noise.parties != data.parties or (data.events.asked & ~noise.events.asked).any():
+            raise InputError(f"the noise needs the behaviour's settings: {describe(data.parties)}")
+        return cls(data.parties, point_region(data), noise.probabilities, lossy)
+
+    @cached_property
+    def events(self) -> Events:
+        return Events.of_table(self.region.table, self.parties)
+
+    @cached_property
+    def given(self) -> Correlators:
+        return Correlators(self.parties, self.events.asked)
+
+    @cached_property
+    def space(self) -> Correlators:
+        return self.given.with_losses(self.detectors) if self.detectors else self.given
+
+    @property
+    def subject(self) -> str:
+        if names := ", ".join(PARTY_LETTERS[p] for p in self.detectors):
+            return f"the efficiency of the detectors of {names}"
+        return f"the visibility v, in v p + (1 - v) {'white' if self.is_white else 'given'} noise"
+
+    @property
+    def is_white(self) -> bool:
+        return self.noise is None and not self.detectors
+
+    @cached_property
+    def _totals(self) -> Array:
+        return np.asarray(self.region.table.sum(axis=tuple(range(len(self.parties)))))
+
+    @cached_property
+    def centre(self) -> Exact:
+        """The correlators of the table, or of the frequencies."""
+        table, confidence, radius = self.region
+        if confidence is None and not 0 <= radius < 1:
+            raise InputError("its tolerance is out of range")
+        if confidence is None:
+            return self.given.of_table(table)
+        if (table % 1).any() or table.min() < 0 or table.sum() >= 2**53:
+            raise InputError("its counts are not whole numbers")
+        freedom = int(self.events.exists.sum() - self.events.asked.sum())
+        if not regions.covers(radius, freedom, confidence):
+            raise InputError(f"its region is too small for a confidence of {confidence!r}")
+        return self.given.of_table(table / np.maximum(self._totals, 1))
+
+    @cached_property
+    def base(self) -> Exact:
+        """The correlators of the noise."""
+        if self.noise is not None:
+            return self.given.of_table(self.noise)
+        return np.eye(1, self.centre.size, dtype=int).astype(object).reshape(self.centre.shape)
+
+    def at(self, t: float) -> Exact:
+        if self.detectors:
+            return along(self.centre, self.given.losses(self.detectors, Fraction(t)))
+        return np.asarray(self.base + (self.centre - self.base) * Fraction(t))
+
+    @cached_property
+    def doubt(self) -> Fraction:
+        """The gauge of what p can differ from the centre by. Losses do not enlarge that."""
+        (_, confidence, radius), asked = self.region, self.events.asked
+        outcomes = math.prod(party.outcomes for party in self.parties)
+        if confidence is None:
+            entry = Fraction(radius) + Fraction(1, 2**TABLE_BITS)
+            return self.space.gauge_of_change(int(asked.sum()) * (outcomes * entry) ** 2)
+        pinsker = 2 * Fraction(radius) / int(self._totals[asked].min())
+        rounding = int(asked.sum()) * (outcomes * Fraction(EPS)) ** 2
+        return self.space.gauge_of_change(pinsker) + self.space.gauge_of_change(rounding)
+
+    def shortfall(self, model: LocalModel, t: float) -> Fraction:
+        """If this is not positive, every behaviour at t is local.
+
+        Otherwise it is so with this share of white noise.
+        """
+        space, weights = self.space, model.weights
+        if not (0 <= t <= (1 if self.detectors else math.inf) and weights.min(initial=0) >= 0):
+            raise InputError("its model has a negative weight, or its lower end is out of range")
+        bits = 62 - int(space.largest.max()).bit_length() - int(weights.sum() + 1).bit_length()
+        if bits < 0:
+            raise InputError("its model's weights sum to far more than 1")
+        whole = np.floor(np.ldexp(weights, bits)).astype(np.int64)
+        vectors = [space.vectors(p, own) for p, own in enumerate(model.answers)]
+        reached = mixed(vectors, whole).astype(object) * Fraction(1, 2**bits)
+        doubt = self.doubt * (1 if self.detectors else Fraction(t))
+        return Fraction(reached.flat[0] - 1 + space.gauge(self.at(t) - reached) + doubt)
+
+    def least(self, weights: Exact, prices: Prices | None) -> Fraction:
+        """The least that these coefficients of p's correlators give in the region."""
+        (table, confidence, radius), given, centre = self.region, self.given, self.centre
+        if weights[given.showing == 0].any():
+            raise InputError("its inequality has a term on settings that were never asked")
+        if confidence is None:
+            each = zip(self.parties, given.observables, strict=True)
+            reach = reduce(
+                np.multiply.outer, (np.append(p.outcomes, 2 * o[2] - 2) for p, o in each)
+            )
+            moved = (np.abs(weights) * reach.astype(object)).ravel()[1:].sum()
+            entry = Fraction(radius) + Fraction(1, 2**TABLE_BITS)
+            return Fraction((weights * centre).sum() - entry * moved)
+        counts = table[self.events.exists]
+        if prices is None or prices.cells.shape != counts.shape:
+            raise InputError("it has no price for each event")
+        totals = np.broadcast_to(self._totals, table.shape)[self.events.exists]
+        cells = given.by_party(exactly(self.events.table(prices.cells)))
+        rest = along(cells, map(given.projectors, range(len(self.parties)))) - weights
+        most = rest.flat[0] + (np.abs(rest) * given.largest.astype(object)).ravel()[1:].sum()
+        return Fraction(-regions.sample_bound(counts, totals, radius, prices) - most)
+
+    def pulled_back(self, weights: Exact, t: float) -> Exact:
+        """Coefficients of the correlators behind lossy detectors, as those of p's."""
+        return along(weights, (own.T for own in self.given.losses(self.detectors, Fraction(t))))
+
+    def ruled_out(
+        self, inequality: Inequality, classical: float, prices: Prices | None, t: float
+    ) -> float:
+        """The value beyond which no behaviour is local. With losses, only ``t`` is tried."""
+        weights = self.space.of_inequality(inequality)
+        if self.detectors:
+            is_violated = (
+                0 <= t <= 1 and self.least(self.pulled_back(weights, t), prices) > classical
+            )
+            return t if is_violated else math.inf
+        noise = (weights * self.base).sum()
+        signal = self.least(weights, prices) - noise
+        return round_up((Fraction(classical) - noise) / signal) if signal > 0 else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class LocalCertificate:
+    """A proof that the path is local at ``lower``, and nowhere beyond ``upper``."""
+
+    path: Path = field(repr=False)
+    lower: float
+    model: LocalModel
+    upper: float
+    inequality: Inequality | None = field(repr=False)
+    prices: Prices | None = field(default=None, repr=False)
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The model misses no probability by more than this."""
+        return max(round_up(self.path.shortfall(self.model, self.lower)), 0.0)
+
+    def bound(self, classical: float | None = None) -> float:
+        """The upper end that it proves, once the model holds.
+
+        Args:
+            classical: Another checker's bound on the inequality.
+        """
+        try:
+            if self.lower and self.tolerance > (0 if self.path.is_white else MOST_TOLERANCE):
+                raise InputError(f"its model does not reach the behaviour at {self.lower!r}")
+            if self.inequality is None:
+                return math.inf
+            if classical is None:
+                classical = classical_within(self.inequality, _CLASSICAL_STEPS, seed=None).upper
+            return self.path.ruled_out(self.inequality, classical, self.prices, self.upper)
+        except (InputError, ArithmeticError, ValueError) as error:
+            raise CertificateError(str(error)) from error
+
+    def proved(self, classical: float | None = None) -> float:
+        if not (proved := self.bound(classical)) <= self.upper + 1e-9 * abs(self.upper):
+            raise CertificateError(f"it claims {self.upper!r}, but proves only {proved!r}")
+        return proved
+
+    def lines(self, upper: float, how: str) -> Lines:
+        within = f", to within {self.tolerance:.0e}" if self.lower and self.tolerance else ""
+        model = f"{len(self.model.weights)} deterministic strategies{within}"
+        lines = [
+            ("threshold of", self.path.subject),
+            ("local up to", f"{rounded_down(self.lower)} ({how}; {model})"),
+        ]
+        if self.inequality is None or upper == math.inf:
+            return [*lines, ("not beyond", "no such value is shown")]
+        shown = formatting.stated(self.inequality, 1, 40)
+        return [*lines, ("not beyond", f"{rounded_up(upper)} ({how})"), ("shown by", shown)]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        (table, confidence, radius), parties = self.path.region, self.path.parties
+        own = {
+            "outcomes": [list(map(p.outcomes_of, range(p.inputs))) for p in parties],
+            "confidence": confidence,
+            "radius": radius,
+            "detectors": list(self.path.detectors),
+            "lower": self.lower,
+            "upper": finite(self.upper),
+            "tau": self.prices and self.prices.tau,
+        }
+        members = {
+            "data": table,
+            "noise": self.path.noise,
+            "weights": self.model.weights,
+            "answers": np.hstack(self.model.answers).astype(np.int32),
+            "coefficients": self.inequality and self.inequality.coefficients,
+            "prices": self.prices and self.prices.cells,
+        }
+        header = {"format": FORMAT, "version": 4, "local": own}
+        Encoded(header, {n: a for n, a in members.items() if isinstance(a, np.ndarray)}).write(path)
+
+    @classmethod
+    def decoded(cls, header: Header, members: Members) -> "LocalCertificate":
+        table = notations.checked_table(members.pop("data"))
+        parties, confidence = (
+            notations.table_parties(table, header["outcomes"]),
+            header["confidence"],
+        )
+        noise = notations.checked_table(members.pop("noise")) if "noise" in members else None
+        detectors = tuple(sorted({whole_number("a party", p, 0) for p in header["detectors"]}))
+        if max(detectors, default=0) >= len(parties) or not table.any():
+            raise InputError("its detectors do not fit its parties, or it has no data")
+        if noise is not None and (noise.shape != table.shape or detectors):
+            raise InputError("its noise does not fit its data")
+        region = Region(
+            table, None if confidence is None else float(confidence), float(header["radius"])
+        )
+        path = Path(parties, region, noise, detectors)
+        own, weights, answers = path.space.parties, members.pop("weights"), members.pop("answers")
+        limits = np.array([p.outcomes_of(x) for p in own for x in range(p.inputs)])
+        if (
+            weights.dtype != float
+            or answers.dtype.kind != "i"
+            or answers.shape != (weights.size, len(limits))
+            or weights.ndim != 1
+        ):
+            raise InputError("its model does not fit its parties")
+        if ((answers < 0) | (answers >= limits)).any():
+            raise InputError("its model has an outcome that does not exist")
+        ends = np.cumsum([party.inputs for party in own])[:-1]
+        model, inequality, prices = (
+            LocalModel(own, weights, tuple(np.hsplit(answers, ends))),
+            None,
+            None,
+        )
+        if "coefficients" in members:
+            coefficients = notations.checked_table(members.pop("coefficients"))
+            if coefficients.shape != tuple(1 + party.letters for party in own):
+                raise InputError("its inequality does not fit its parties")
+            inequality = table_on(own, coefficients, 0.0, Origin())
+        if "prices" in members:
+            prices = Prices(notations.checked_table(members.pop("prices")), float(header["tau"]))
+        upper = math.inf if header["upper"] is None else float(header["upper"])
+        return cls(path, float(header["lower"]), model, upper, inequality, prices)

@@ -1,0 +1,276 @@
+"""``plan`` and ``certify``: from a run's counts to the bits that can be hashed out of it."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bellbound.problem import notations
+from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.problem.schedule import Schedule, checked_key, checked_trials
+from bellbound.proof.length import LengthCertificate, Protocol, collision, digest_of, overhead
+from bellbound.proof.plan import Plan, protocol_lines, protocol_of
+from bellbound.questions.confidence import whole_counts
+from bellbound.questions.planning import Planner, expected_leak
+from bellbound.sdp.settings import Settings
+from bellbound.support.display import Lines, Shown
+from bellbound.support.errors import InputError, non_negative
+from bellbound.support.interrupts import ENDLESS, Patience
+from bellbound.support.numerics import Array, sums_by
+from bellbound.support.threads import thread_limit
+
+_ABORT = 1e-3
+_PLANNED_ROUNDS, _UNPLANNED_ROUNDS = 12, 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Length(Shown):
+    """What ``certify`` proved.
+
+    Attributes:
+        bits: So many can be hashed out of ``string``, to within the soundness of ideal ones.
+        reason: Why there are none; otherwise empty.
+        score, overhead, leak: The bits that the counts earn, that the soundness and the published
+            counts cost, and that error correction has revealed.
+        input_bits: The entropy of the settings and the flips, which the run has used up.
+        string: What to hash, in words.
+        assumptions: What the claim rests on, in words.
+    """
+
+    bits: int
+    reason: str
+    score: float
+    overhead: float
+    leak: float
+    input_bits: float
+    string: str
+    assumptions: tuple[str, ...]
+    certificate: LengthCertificate = field(repr=False)
+
+    @classmethod
+    def of(cls, found: LengthCertificate) -> "Length":
+        (score, cost), schedule = found.account(), found.protocol.schedule
+        bits = max(math.floor(score - cost - Fraction(found.leak)), 0)
+        reason = "the counts show no entropy that this protocol can credit"
+        if score > 1:
+            reason = (
+                f"the counts earn {float(score):.0f} bits, and so few trials cost {float(cost):.0f}"
+            )
+            reason += f" beside the leak of {found.leak:.0f}" * bool(found.leak)
+        facts = float(score), float(cost), found.leak, schedule.input_bits
+        return cls(
+            bits,
+            reason * (not bits),
+            *facts,
+            string_of(schedule),
+            assumptions_of(found),
+            replace(found, bits=bits),
+        )
+
+    def lines(self) -> Lines:
+        kind = "key" if self.certificate.protocol.schedule.key else "random"
+        bits = f"{self.bits} {kind} bits" + (
+            f", since {self.reason}" if self.reason else " (proved)"
+        )
+        net = "more" if self.input_bits > self.bits else "less"
+        lines = [*protocol_lines(self.certificate.protocol), ("length", bits)]
+        lines.append(("inputs cost", f"{self.input_bits:.0f} bits, which is {net} than the output"))
+        lines.append(("hash", self.string))
+        return lines + [("" if k else "assumes", own) for k, own in enumerate(self.assumptions)]
+
+
+def string_of(schedule: Schedule) -> str:
+    whose = "Alice's outcomes" if schedule.key else "all parties' outcomes"
+    tests = ", the tests' too" * bool(schedule.key) + " and after her flips" * bool(schedule.flip)
+    return (
+        f"{whose} of all {schedule.trials} trials{tests}, by a Toeplitz matrix with a uniform seed"
+    )
+
+
+def assumptions_of(found: LengthCertificate) -> tuple[str, ...]:
+    schedule = found.protocol.schedule
+    fixed = (
+        "the number of trials, the settings' probabilities and the binning were fixed beforehand"
+    )
+    lines = [
+        f"the protocol {found.protocol.digest} was fixed before the run"
+        if found.is_planned
+        else fixed,
+        "the settings are drawn afresh as stated, independently of the devices and the adversary",
+        "each device learns only its own input in a trial, and sends the adversary nothing",
+        "no trial is dropped, and no outcome is announced but through these counts"
+        + " and the leak" * bool(schedule.key),
+        "this is the only attempt; the soundness of several adds up",
+    ]
+    if schedule.key:
+        lines.append(
+            f"the leak holds a tag that lets unequal keys pass "
+            f"with a chance of at most {float(collision(schedule)):.2g}"
+        )
+    return tuple(lines)
+
+
+def plan(
+    device: Behaviour,
+    trials: int,
+    soundness: float,
+    settings: ArrayLike | None = None,
+    key: Mapping[str, int] | None = None,
+    *,
+    flip: float = 0.0,
+    bias: float = 0.0,
+    of: str = "A",
+    time_limit: float | None = 20,
+    threads: int | None = None,
+) -> Plan:
+    """Fix a protocol before a run, so that ``certify`` gets the most bits out of its counts.
+
+    Args:
+        device: A model of the honest device, or calibration counts, with no flip in them.
+        trials: The length of the run.
+        soundness: The output is within this trace distance of ideal bits, on average over runs.
+        settings: The probability ``[x, y, ...]`` of each choice of inputs, which may be 0. None is
+            equal ones, or for a key the best share of equally likely tests.
+        key: The inputs whose outcomes make a key, as ``{"A": 0, "B": 2}``. The other pairs that
+            occur are tests. None is for random bits.
+        flip: On the key's inputs, Alice changes her outcome with this probability.
+        bias: Each of two equally likely inputs has a chance within this of a half. In general an
+            input's weight may be off by a factor from 1 - 2 bias to 1 + 2 bias.
+        of: The parties whose entropy is credited. "AB" gives more random bits, and takes longer.
+        time_limit: Seconds after which no further tangent is begun.
+        threads: At most this many threads.
+    """
+    options, inputs = Settings.checked(0.0, time_limit, threads), checked_key(key)
+    if not isinstance(device, Behaviour):
+        raise InputError(f"expected a Behaviour, not {type(device).__name__}")
+    names = PARTY_LETTERS[: len(device.parties)]
+    if not isinstance(of, str) or not of or not set(of) <= set(names):
+        raise InputError(f"of names parties, such as 'A' or {names!r}, not {of!r}")
+    table = (
+        _usual_settings(device, inputs) if settings is None else notations.checked_table(settings)
+    )
+    schedule = Schedule(
+        device.parties, checked_trials(trials), soundness, table, inputs, flip, bias
+    )
+    if (unknown := schedule.events.asked & ~device.events.asked).any():
+        raise InputError(
+            f"the device has no statistics at the inputs {np.argwhere(unknown)[0].tolist()}"
+        )
+    events, calibrated = schedule.events, math.inf if device.counts is None else device.counts.sum()
+    table = device.probabilities.copy()
+    if inputs and flip:
+        own = table[: device.parties[0].outcomes_of(inputs[0]), :, *inputs]
+        own += flip * ((own.sum(axis=0) - own) / (len(own) - 1) - own)
+    # One event that was taken for impossible would cost all the bits.
+    blend = 1 / (1 + min(schedule.trials, calibrated))
+    honest = (1 - blend) * table[events.exists] + blend * events.noise
+    planner = Planner(
+        schedule, device, honest, "".join(sorted(set(of))), True, bool(inputs) and settings is None
+    )
+    with thread_limit(0, 1):
+        schedule, estimator = planner.chosen(_PLANNED_ROUNDS, Patience(options.deadline), threads)
+    protocol = Protocol(
+        schedule, estimator, "" if device.counts is None else digest_of(device.counts)
+    )
+    chances = schedule.settings[events.asked] / schedule.settings.sum()
+    leak = math.ceil(expected_leak(schedule, honest, chances))
+    return Plan(
+        protocol,
+        max(math.floor(_forecast(protocol, chances[events.settings] * honest) - leak), 0),
+        leak,
+    )
+
+
+def _usual_settings(device: Behaviour, key: tuple[int, int] | None) -> Array:
+    """Bob's key input tests nothing, if he has two others."""
+    asked = device.events.asked.copy()
+    if key and asked.ndim == 2 and key[0] < len(asked) and 2 < asked.shape[1] > key[1]:
+        asked[:, key[1]] &= np.arange(len(asked)) == key[0]
+    return np.asarray(asked / asked.sum())
+
+
+def _forecast(protocol: Protocol, chances: Array) -> float:
+    """T less the overhead that all but a share of honest runs reach, by Chernoff's bound."""
+    schedule, estimator = protocol.schedule, protocol.estimator
+    bounds = [tangent.bound(schedule.space) for tangent in estimator.tangents]
+    scores = estimator.scores(schedule, estimator.most(schedule, bounds)).astype(float)
+    mean = float(chances @ scores)
+    spread = math.sqrt(schedule.trials * float(chances @ (scores - mean) ** 2)) + 1e-9
+    slopes = np.geomspace(1e-3, 10, 200) / spread
+    slopes = slopes[slopes * (mean - scores.min()) < 500]
+    logs = np.log1p(np.expm1(np.outer(slopes, mean - scores)) @ chances)
+    shortfall = ((schedule.trials * logs - math.log(_ABORT)) / slopes).min(initial=1e300)
+    return float(schedule.trials * mean - shortfall - overhead(schedule, estimator.beta, True))
+
+
+def certify(
+    data: Behaviour,
+    protocol: Plan | str | os.PathLike[str] | None = None,
+    leak: float | None = None,
+    *,
+    soundness: float | None = None,
+    settings: ArrayLike | None = None,
+    key: Mapping[str, int] | None = None,
+    flip: float | None = None,
+    bias: float | None = None,
+) -> Length:
+    """The random bits or key bits that a run's counts prove, against devices with any memory.
+
+    Without a protocol, state the other arguments as in ``plan``. The table is then fitted to the
+    counts, and the length pays for that.
+
+    Args:
+        data: The counts of all the trials, with Alice's flips in them.
+        protocol: A ``Plan``, or its file, that was fixed before the run.
+        leak: For a key, all the bits that error correction and its tag have really revealed.
+    """
+    counts, stated = whole_counts(data, "a length"), (soundness, settings, key, flip, bias)
+    if protocol is not None and any(own is not None for own in stated):
+        raise InputError(
+            "a protocol fixes the soundness, the settings, the key, the flip and the bias"
+        )
+    if protocol is not None:
+        schedule = (fixed := protocol_of(protocol)).schedule
+    elif soundness is None or settings is None:
+        raise InputError(
+            "give a protocol, or else the soundness and the probabilities with which the settings "
+            "were drawn; those must not be taken from the counts"
+        )
+    else:
+        facts = notations.checked_table(settings), checked_key(key), flip or 0.0, bias or 0.0
+        schedule = Schedule(data.parties, int(counts.sum()), soundness, *facts)
+    if schedule.key and leak is None:
+        raise InputError(
+            "a key needs its leak: the bits that error correction and its tag revealed"
+        )
+    if (revealed := non_negative("leak", leak or 0)) == math.inf:
+        raise InputError("the leak must be finite")
+    schedule.require_fit(data.parties, counts)
+    if protocol is None:
+        fixed = _fitted(schedule, data, counts)
+    return Length.of(LengthCertificate(fixed, counts, revealed, protocol is not None, 0))
+
+
+def _fitted(schedule: Schedule, data: Behaviour, counts: Array) -> Protocol:
+    events = schedule.events
+    seen = counts[events.exists] + 1e-3 * events.noise
+    honest = seen / sums_by(events.settings, seen)[events.settings]
+    device = data
+    if (
+        schedule.flip or (events.asked != data.events.asked).any()
+    ):  # only the tests are the device's
+        table = events.table(np.where(schedule.on_key, 1e-3 * events.noise, seen))
+        with warnings.catch_warnings(action="ignore"):
+            device = Behaviour.from_counts(table, [p.by_input or p.outcomes for p in data.parties])
+    with thread_limit(0, 1):
+        return Protocol(
+            *Planner(schedule, device, honest, "A", False, False).chosen(
+                _UNPLANNED_ROUNDS, ENDLESS, None
+            )
+        )

@@ -1,0 +1,126 @@
+"""The classical bound: each exact search against enumeration, and the upper end of the others."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bellbound as bb
+import naive
+from bellbound.questions import classical as question
+from bellbound.strategies import classical, exhaustive, low_rank, responses, signs
+from bellbound.support import kernels
+from bellbound.support.interrupts import Patience
+from known import tura
+
+needs_kernels = pytest.mark.skipif(not kernels.library, reason="needs the kernels")
+SHAPES = [
+    (3, 3, 7, 8),
+    (2, 4, 9, 5),
+    (4, 2, 4, 12),
+    (2, 2, 2, 7, 8, 3),
+    (3, 2, 3, 4, 1, 5),
+    (2,) * 10,
+]
+
+
+@needs_kernels
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_branch_and_bound_finds_what_enumeration_does(shape, whole, monkeypatch):
+    table = np.random.default_rng(shape).normal(size=shape)
+    table = table.round() if whole else table
+    inequality = bb.Inequality.from_probabilities(table)
+    monkeypatch.setattr(classical, "_FEW_STEPS", 2**40)
+    expected = bb.classical(inequality).value
+    monkeypatch.setattr(exhaustive, "enumerated", lambda *_: None)
+    for start in (
+        responses.local_search,
+        lambda _, own, *__: [np.zeros(p.inputs, int) for p in own],
+    ):
+        monkeypatch.setattr(responses, "local_search", start)
+        found = bb.classical(inequality)
+        assert (found.exact, found.value) == (True, pytest.approx(expected, rel=1e-10))
+        assert naive.deterministic_value(table, found.strategy) == pytest.approx(expected)
+        assert found.upper == expected or not whole
+
+
+def colouring(edges, vertices, colours):
+    table = np.zeros((colours, colours, vertices, vertices))
+    table[:, :, range(vertices), range(vertices)] = np.eye(colours)[..., None]
+    for x, y in edges:
+        table[:, :, x, y] = table[:, :, y, x] = 1 - np.eye(colours)
+    return bb.Inequality.from_probabilities(table / (vertices + 2 * len(edges)))
+
+
+@needs_kernels
+def test_an_odd_wheel_loses_one_edge_to_three_colours():
+    rim = 21
+    edges = [(x, other) for x in range(rim) for other in ((x + 1) % rim, rim)]
+    found = bb.classical(colouring(edges, rim + 1, 3))
+    assert (found.exact, found.value) == (True, pytest.approx(1 - 2 / (5 * rim + 1)))
+
+
+@pytest.mark.parametrize("kind", ["generic", "whole", "rounded"])
+@pytest.mark.parametrize("rank", [1, 2, 3, 4, 5])
+def test_a_low_rank_gives_the_optimum_of_the_whole_tree(rank, kind):
+    left, right = np.random.default_rng(rank).normal(size=(2, 22, rank))
+    table = (3 * left).round() @ (3 * right).round().T if kind == "whole" else left @ right.T
+    table = (table.round(8) if kind == "rounded" else table)[table.any(axis=1)]
+    tree = signs.Tree(table, 2**40, Patience())
+    assert tree.search()
+    found = low_rank.maximise(table, 2**30, Patience())
+    assert np.abs(found @ table).sum() == pytest.approx(tree.best, rel=1e-13)
+
+
+def test_a_large_table_of_low_rank_is_exact():
+    """Evenly spread directions in a plane are best cut in half, which gives 1 / sin(π / 2m)²."""
+    angles = np.arange(150) * np.pi / 150
+    table = np.pad(np.cos(angles[:, None] - angles), (1, 0))
+    found = bb.classical(bb.Inequality.from_correlators(table))
+    assert (found.exact, found.value) == (True, pytest.approx(np.sin(np.pi / 300) ** -2))
+
+
+@pytest.mark.parametrize("count", [8, 16, 22])
+def test_many_alike_parties(count):
+    found = bb.classical(tura(count))
+    assert (found.exact, found.value, found.upper) == (True, 2 * count, 2 * count)
+
+
+@pytest.mark.parametrize("count", [8, 17])
+def test_a_frustrated_ring_of_many_parties(count):
+    own = [bb.observables(chr(ord("A") + p), 2) for p in range(count)]
+    links = (a[0] * b[0] + a[1] * b[1] for a, b in itertools.pairwise(own))
+    found = bb.classical(sum(links) - own[0][0] * own[-1][0])
+    assert found.value == 2 * count - 3 <= found.upper <= 2 * count - 2
+
+
+def test_the_upper_end_is_never_above_a_known_bound(monkeypatch):
+    monkeypatch.setattr(question, "steps_within", lambda _: 0)
+    monkeypatch.setattr(question, "_QUICK_STEPS", 0)
+    game = bb.Inequality.from_probabilities(
+        np.random.default_rng(0).integers(2, size=(3, 3, 12, 12)) / 144
+    )
+    found = bb.classical(game)
+    assert not found.exact
+    assert found.upper <= min(bb.no_signalling(game).upper, bb.bound(game).upper * (1 + 1e-6))
+    monkeypatch.setattr(question, "MOST_PROBABILITIES", 0)
+    assert found.upper <= bb.classical(game).upper <= 1 + 1e-9
+    assert replace(game, coefficients=2 * game.coefficients).ceiling == np.inf
+
+
+def test_a_time_limit_is_spent_on_further_starts(monkeypatch):
+    seeds, search = [], question.classical_within
+    monkeypatch.setattr(
+        question, "classical_within", lambda *given: seeds.append(given[3]) or search(*given)
+    )
+    monkeypatch.setattr(signs, "annealed", lambda table, *_: np.ones(len(table)))
+    monkeypatch.setattr(Patience, "left", property(lambda _: 0.0 if len(seeds) > 4 else 0.01))
+    assert not bb.classical(bb.catalog.rxx22(90), time_limit=5).exact
+    assert seeds == [None, 0, 1, 2, 3]
+
+
+def test_too_many_parties_for_a_table_are_refused_with_its_size():
+    with pytest.raises(bb.TooLargeError, match="16 parties would have 43,046,721 entries"):
+        bb.no_signalling(tura(16))

@@ -1,0 +1,41 @@
+"""The table of proved values: proved.csv and proved.md."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bellbench.summary import markup
+from bellbench.summary.markup import Table
+from bellbench.system import records
+
+FORMAT_VERSION = 1
+
+
+def write(data: Path, page: Path, *jobs: Path) -> None:
+    frame = pd.DataFrame([row for job in jobs for row in records.read(job)["runs"]])
+    frame = frame.assign(format_version=FORMAT_VERSION)
+    kinds = (
+        frame["closed_form"]
+        .map({True: "exact", False: "rational"})
+        .mask(frame["tight"], "exact and tight")
+    )
+    shown = {
+        "Inequality": frame["name"],
+        "At most": frame["value"],
+        "About": frame["upper"].map("{:.10g}".format),
+    }
+    shown |= {
+        "Kind": kinds,
+        "Level": frame["level"],
+        "Squares": frame["squares"],
+        "Seconds": frame["seconds"],
+    }
+    sliwa = frame[frame["name"].str.startswith("sliwa")]
+    note = (
+        "Each row is what bellbound prove gives within a minute, checked again from its file. "
+        "Exact is the level's optimum, tight says that a strategy reaches it to 30 digits, and "
+        f"rational is a bound just above the optimum. Of Śliwa's {len(sliwa)}, "
+        f"{sliwa['tight'].sum()} are exact and tight."
+    )
+    for path in (data, page):
+        markup.write_table(path, Table("Proved values", frame, pd.DataFrame(shown), (note,)))
