@@ -13,8 +13,11 @@ AUDIT := auditwheel==6.8.2 patchelf==0.19.3.0
 ON_LINUX := $(filter Linux,$(shell uname -s))
 SANITISED = PYTHONPATH=build/sanitised ASAN_OPTIONS=detect_leaks=0 \
     LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)"
+ARM := build/arm
+EMULATED = PYTHONPATH=$(ARM)/site OPENBLAS_NUM_THREADS=1 OPENBLAS_CORETYPE=ARMV8 \
+    qemu-aarch64 -L $(ARM) $(ARM)/usr/bin/python3.11
 
-.PHONY: all install test test-workflow test-rest lint suite copt hard jobs duels key-rates finite-size proved wheel sanitise cross targets full-grid
+.PHONY: all install test test-workflow test-rest lint suite copt hard jobs duels key-rates finite-size proved wheel sanitise cross test-arm targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -83,6 +86,19 @@ cross: $(TOOLS)
 	    CC="$(TOOLS)/python -m ziglang cc -target $$target" CFLAGS='$(STRICT)' \
 	        $(TOOLS)/python hatch_build.py build/cross/$$target $${target%%-*} || exit 1; \
 	done
+
+# The Arm build's tests under QEMU. It needs Debian's qemu-user and mmdebstrap, and Python 3.11.
+test-arm: cross
+	rm -rf $(ARM)
+	mmdebstrap --quiet --variant=extract --architectures=arm64 --include=python3,libstdc++6 \
+	    bookworm $(ARM) $(wildcard /etc/apt/sources.list.d/debian.sources)
+	$(TOOLS)/pip install --quiet --target $(ARM)/site --platform manylinux_2_28_aarch64 \
+	    --platform manylinux2014_aarch64 --only-binary :all: --constraint constraints.txt \
+	    numpy scipy openpyxl threadpoolctl pytest pytest-timeout psutil
+	cp -r solver/bellbound workflow/bellbench $(ARM)/site
+	cd $(ARM)/site/bellbound/support/kernels && rm -f *.so && cp $(CURDIR)/build/cross/aarch64-linux-gnu/* .
+	$(EMULATED) tests/installed.py
+	$(EMULATED) -m pytest -q tests/solver/test_kernels.py tests/solver/test_classical.py
 
 suite: install
 	$(BIN)/snakemake --cores $(CORES) suite
