@@ -94,7 +94,7 @@ test-arm: cross
 	    bookworm $(ARM) $(wildcard /etc/apt/sources.list.d/debian.sources)
 	$(TOOLS)/pip install --quiet --target $(ARM)/site --platform manylinux_2_28_aarch64 \
 	    --platform manylinux2014_aarch64 --only-binary :all: --constraint constraints.txt \
-	    numpy scipy openpyxl threadpoolctl pytest pytest-timeout psutil
+	    numpy scipy openpyxl threadpoolctl pytest pytest-timeout psutil cvxpy
 	cp -r solver/bellbound workflow/bellbench $(ARM)/site
 	cd $(ARM)/site/bellbound/support/kernels && rm -f *.so && cp $(CURDIR)/build/cross/aarch64-linux-gnu/* .
 	$(EMULATED) tests/installed.py

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -61,3 +62,14 @@ def test_the_api_page_is_that_of_the_docstrings():
     """Renew it with ``python docs/make_api.py``."""
     built = runpy.run_path(str(ROOT / "docs/make_api.py"))["page"]()
     assert (ROOT / "docs/api.md").read_text("utf-8") == built
+
+
+def test_the_tour_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notebook, names = nbformat.read(ROOT / "docs/tour.ipynb", 4), {}
+    nbformat.validate(notebook)
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        *steps, last = cell.source.splitlines()
+        exec("\n".join(steps), names)
+        shown = eval(last, names)
+        assert (getattr(shown, "_repr_html_", None) or shown._repr_latex_)()

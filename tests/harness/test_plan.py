@@ -103,8 +103,8 @@ def test_a_licence_reruns_mosek_alone(config, licence):
     ("module", "methods"),
     [
         ("cli/commands.py", set()),
-        ("sdp/burer_monteiro.py", {"auto"}),
-        ("sdp/projectors.py", {"exile", "projection"}),
+        ("polytope/nearest.py", set()),
+        ("sdp/exile/projectors.py", {"auto", "exile", "projection"}),
         ("proof/check.py", {"auto", "exile", "projection"}),
         ("npa/words.py", {"auto", "exile", "projection", "scs", "sdpa"}),
     ],
@@ -113,6 +113,7 @@ def test_an_edit_reruns_what_it_can_affect(config, module, methods, tmp_path, mo
     config["baselines"] = ["scs", "sdpa"]
     before = Plan(config)
     copy = shutil.copytree(fingerprint._FOLDERS["bellbound"], tmp_path / "copy")
+    assert (copy / module).exists()
     with (copy / module).open("a") as stream:
         stream.write("EDITED = True\n")
     monkeypatch.setitem(fingerprint._FOLDERS, "bellbound", copy)

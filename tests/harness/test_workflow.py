@@ -113,6 +113,8 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tiny):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_the_latex_tables_compile(tiny, tmp_path):
+    if subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
+        pytest.skip("needs LaTeX's booktabs")
     body = "".join(path.read_text() for path in tiny[0].glob("results/*.tex"))
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     (tmp_path / "all.tex").write_text(preamble + body + r"\end{document}")

@@ -21,6 +21,7 @@ KNOWN = {
     "chsh": (catalog.chsh(), 2 * sqrt(2), 2),
     "tilted by 1": (S + A[0], sqrt(10), 4),
     "tilted by 0.3": (S + 0.3 * A[0], sqrt(8 + 2 * Rational(3, 10) ** 2), 4),
+    "scaled": (1000 * S + 7, 2000 * sqrt(2) + 7, 2),
     "chained 3": (catalog.chained(3), 6 * cos(pi / 6), 4),
     "chained 5": (catalog.chained(5), 10 * cos(pi / 10), 8),
     "mermin": (catalog.mermin(3), 4, 4),

@@ -108,7 +108,7 @@ def test_the_factor_solves_with_the_schur_complement(name, single, threads, monk
     assert not kernels.library.scale(state.handle)
     assert state.factorises(single, 0.0, lambda: None)
     right = random.normal(size=count)
-    kernels.library.solve_system(state.handle, kernels.address(solved := right.copy()))
+    kernels.library.solve_system(state.handle, kernels.address(solved := right.copy(), float))
 
     def power(matrix, exponent):
         values, vectors = np.linalg.eigh(matrix)

@@ -145,6 +145,7 @@ def test_counts_that_do_not_fit_are_refused():
             protocol,
         ),
         "on which the protocol was planned": (data, bb.plan(data, 10**6, 1e-10, time_limit=0)),
+        "beyond what any quantum device": (expected(chsh_box(1), UNIFORM, 10**6), protocol),
         "needs counts": (BOX, protocol),
         "must not be taken from the counts": (data,),
     }

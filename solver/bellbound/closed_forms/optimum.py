@@ -54,10 +54,11 @@ class Optimum:
 
     def __init__(self, model: Model, patience: Patience) -> None:
         self._model, self._patience, matrices = model, patience, model.matrices
-        self._costs, size = np.array(model.costs, float), len(model.words)
-        self._scale = float(np.abs(self._costs[1:]).max(initial=0.0)) or 1.0
+        scale, size = max(map(abs, model.costs[1:]), default=0) or 1, len(model.words)
+        self._exact_costs = [cost / scale for cost in model.costs]
+        self._costs = np.array(self._exact_costs, float)
         stack = np.concatenate([-matrices[:1], matrices[1:]])
-        x, (dual,) = solved(-self._costs[1:] / self._scale, [stack], patience)
+        x, (dual,) = solved(-self._costs[1:], [stack], patience)
         unknowns = np.append(1.0, x)
         moments = np.tensordot(unknowns, matrices, axes=1)
         sizes, basis = np.linalg.eigh(moments)
@@ -65,7 +66,7 @@ class Optimum:
         self._point: list[Exact] = [
             basis[:, in_range] * np.sqrt(sizes[in_range]),
             unknowns,
-            dual * self._scale,
+            dual,
         ]
         self._directions = matrices[1:].reshape(-1, size * size)
         self._inverse = (
@@ -101,7 +102,7 @@ class Optimum:
         self._normal = (basis[:, is_bound] / squares[is_bound]) @ basis[:, is_bound].T
         self._curvature, free = np.kron(dual, np.eye(rank)), basis[:, ~is_bound]
         bends, basis = np.linalg.eigh(free.T @ self._curvature @ free)
-        is_bent = np.abs(bends) > _SINGULAR * self._scale
+        is_bent = np.abs(bends) > _SINGULAR
         self._along = ((free := free @ basis[:, is_bent]) / bends[is_bent]) @ free.T
         self._factor = factor
 
@@ -112,7 +113,7 @@ class Optimum:
         if not exactly:
             gaps = gaps - np.tensordot(unknowns, self._model.matrices, axes=1).ravel()
             return [gaps, self._costs[1:] + self._directions @ flat, (dual @ factor).ravel()]
-        sums = np.array([arb(rational(cost)) for cost in self._model.costs], object)
+        sums = np.array([arb(rational(cost)) for cost in self._exact_costs], object)
         for at, unknown, share in self._model.entries:
             own: Any = 1 if share == 1 else rational(share)
             gaps[at] -= own * unknowns[unknown]

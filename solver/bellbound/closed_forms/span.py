@@ -143,8 +143,8 @@ class Equations:
                 np.concatenate([-1e-4 / size * np.eye(size)[None], stack]),
                 np.append(1.0, traces)[:, None, None],
             ]
-            _, (own, t) = solved(rights + traces, blocks, patience)
-            gram = own + (t[0, 0] - 1) * np.eye(size)
+            shifted, t = solved(rights + traces, blocks, patience)[1]
+            gram = shifted + (t[0, 0] - 1) * np.eye(size)
             gram = gram + np.tensordot(rights - np.tensordot(stack, gram), stack, axes=1)
         values = np.linalg.eigvalsh(gram) if size else np.ones(1)
         return gram * unit, float(values[0] / (np.abs(values).mean() or 1.0))

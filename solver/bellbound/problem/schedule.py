@@ -55,17 +55,19 @@ class Schedule:
     bias: float = 0.0
 
     def __post_init__(self) -> None:
-        checked_trials(self.trials)
-        if not 0 < probability("soundness", self.soundness) < 1:
+        vars(self)["trials"] = checked_trials(self.trials)
+        for name in ("soundness", "flip", "bias"):
+            vars(self)[name] = probability(name, getattr(self, name))
+        if not 0 < self.soundness < 1:
             raise InputError(
                 f"soundness is a small probability such as 1e-10, not {self.soundness!r}"
             )
-        if not probability("bias", self.bias) < 0.5:
+        if not self.bias < 0.5:
             raise InputError("bias must be below 0.5")
         table, inputs = self.settings, tuple(party.inputs for party in self.parties)
         if table.shape != inputs or not table.min() >= 0 or not abs(table.sum() - 1) <= 1e-6:
             raise InputError(f"settings must be positive or zero, sum to 1 and have shape {inputs}")
-        if probability("flip", self.flip) and not self.key:
+        if self.flip and not self.key:
             raise InputError("a flip belongs to a key; it would add no randomness but its own")
         if self.key and (len(inputs) != 2 or any(map(int.__ge__, self.key, inputs))):
             raise InputError(

@@ -231,6 +231,14 @@ class Protocol:
             header | {"calibration": self.calibration}, members | {"settings": schedule.settings}
         )
 
+    def require_quantum(self, bits: Fraction | float, subject: str) -> None:
+        """More than the credited outcomes hold is sound, but only since no device gets there."""
+        outcomes = max((own.entropy.outcomes for own in self.estimator.tangents), default=1)
+        if bits > self.schedule.trials * math.log2(outcomes):
+            raise InputError(
+                f"{subject} beyond what any quantum device can do; look for a misread file"
+            )
+
     @cached_property
     def digest(self) -> str:
         return self.encoded().digest()
@@ -270,7 +278,9 @@ class LengthCertificate:
         bounds = [tangent.bound(schedule.space, release) for tangent in estimator.tangents]
         scores = estimator.scores(schedule, estimator.most(schedule, bounds))
         total = Fraction(sum(scores * exactly(self.counts[schedule.events.exists])))
-        return total, overhead(schedule, estimator.beta, self.is_planned)
+        cost = overhead(schedule, estimator.beta, self.is_planned)
+        self.protocol.require_quantum(total - cost, "the counts are")
+        return total, cost
 
     def bound(self, release: Release | None = None) -> int:
         """What it proves, whatever is claimed."""

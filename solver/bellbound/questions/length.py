@@ -180,11 +180,9 @@ def plan(
     )
     chances = schedule.settings[events.asked] / schedule.settings.sum()
     leak = math.ceil(expected_leak(schedule, honest, chances))
-    return Plan(
-        protocol,
-        max(math.floor(_forecast(protocol, chances[events.settings] * honest) - leak), 0),
-        leak,
-    )
+    reached = _forecast(protocol, chances[events.settings] * honest)
+    protocol.require_quantum(reached, "the device is")
+    return Plan(protocol, max(math.floor(reached - leak), 0), leak)
 
 
 def _usual_settings(device: Behaviour, key: tuple[int, int] | None) -> Array:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from bellbound.npa.level import Level, lowest_level
 from bellbound.npa.solution import Factor
 from bellbound.problem.inequality import Inequality
+from bellbound.problem.notations import Origin
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import Task, as_inequality
 from bellbound.proof.certificate import Certificate
@@ -113,6 +114,8 @@ def quantum_value(
         progress: Called now and then with both sides. True draws a bar.
     """
     settings = Settings.checked(gap, time_limit, threads, progress)
+    if isinstance(inequality, Polynomial):  # its inputs count from 0
+        inequality = replace(as_inequality(inequality), origin=Origin(first_input=0))
     inequality = as_inequality(inequality)
     closing = _Closing(inequality, settings._replace(progress=None), settings.progress)
     status: Status = "interrupted"

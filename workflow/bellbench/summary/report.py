@@ -13,6 +13,18 @@ from bellbench.summary.figures import PAPERS_OWN, PLOTS
 from bellbench.summary.markup import Table
 from bellbench.summary.tables import TABLES
 
+_OTHERS = {
+    "full-grid/claims.md": "the paper's full grid",
+    "suite.md": "the suite",
+    "hard.md": "its hard tier",
+    "jobs.md": "whole jobs",
+    "targets.md": "the targets",
+    "duels.md": "the duels",
+    "key_rates.csv": "the key rates",
+    "finite_size.csv": "finite runs",
+    "proved.md": "proved values",
+}
+
 
 def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> None:
     frame = runs.load(runs_file)
@@ -38,6 +50,7 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
         tables=[table for table in tables if len(table.data)],
         suite_tables=suite.tables(suite.read(data)) if has_suite else [],
         profile=[("The performance profile", _encoded(profile))] if has_suite else [],
+        links=[(name, title) for name, title in _OTHERS.items() if (output.parent / name).exists()],
         failures=_failures(distinct),
         libraries=_libraries(distinct),
         machine=_machine(distinct),
