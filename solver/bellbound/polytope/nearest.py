@@ -16,7 +16,9 @@ from bellbound.support.numerics import Array, add_to_diagonal
 _FIRST_TARGET = 1.4  # times the first estimate; from far away the active vertices are found sooner
 _ADDED, _FEWEST = 0.2, 12  # vertices in a round, as a share of the active ones
 _SETTLED = 0.3  # the share of the squared distance that a vertex may still gain
-_REGULARISATION = 1e-10  # it holds the weights near the last ones, so the next round undoes it
+# It holds the weights near the last ones, so the next round undoes it. The last vertices lie almost
+# in one facet, and more than this would keep the mixture from moving towards that.
+_REGULARISATION = 1e-13
 
 
 def nearest_weights(gram: Array, weights: Array, slopes: Array) -> Array:
@@ -102,7 +104,8 @@ class Descent:
             self.v = max(self.v, self.estimate - margin)
         elif margin is not None and gains.max() < _SETTLED * distance and estimate < self.v:
             self.v = max(estimate - margin, 0.0)
-        count = _FEWEST + int(_ADDED * self.active.size)
+        needed = min(self.active.size, 2 * polytope.dimension - self.active.size)
+        count = _FEWEST + int(_ADDED * max(needed, 0))  # fewer once they must be dependent
         best = np.argsort(-gains)[: 3 * count]
         if len(best := best[gains[best] > 0]) > count:  # of similar vertices, one is enough
             gram = polytope.gram(found.at(best))

@@ -71,12 +71,18 @@ def gram(rows: Matrix) -> Matrix:
 
 
 def components(size: int, rows: Indices, columns: Indices) -> Indices:
-    """For each vertex of the graph with these edges, the first vertex that it is linked to."""
-    from scipy.sparse.csgraph import connected_components
+    """For each vertex of the graph with these edges, the first vertex that it is linked to.
 
-    edges = assembled(np.ones(len(rows)), rows, columns, (size, size))
-    labels = connected_components(edges, directed=False)[1]
-    return np.asarray(np.unique(labels, return_index=True)[1][labels])
+    Trees are hooked together and flattened, after Shiloach and Vishkin, J. Algorithms 3, 57. Merely
+    loading SciPy's routine takes longer than a small program's solve.
+    """
+    firsts = np.arange(size)
+    while (is_open := (left := firsts[rows]) != (right := firsts[columns])).any():
+        rows, columns = np.maximum(left, right)[is_open], np.minimum(left, right)[is_open]
+        np.minimum.at(firsts, rows, columns)
+        while not np.array_equal(further := firsts[firsts], firsts):
+            firsts = further
+    return firsts
 
 
 def grouped(labels: Indices) -> list[Indices]:

@@ -57,7 +57,9 @@ def read(content: Content, text: str, layout: Layout) -> Table:
         return Table(table, outcomes, [reading], printed)
     half = len(notations.probability_outcomes(values))
     is_open = notation is None and outcomes is None
-    if is_open and misfit(exchanged(values)) + CLEARLY_BETTER < misfit(values):
+    # The other reading has many outcomes and is slow to fit, so it is tried only where it can win.
+    to_beat = misfit(values) - CLEARLY_BETTER if is_open else 0.0
+    if to_beat > 0 and misfit(exchanged(values)) < to_beat:
         axes = "abcd"[:half], "xyzw"[:half]
         raise InputError(
             "its axes fit far better with the inputs first; give "
