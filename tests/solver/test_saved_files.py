@@ -12,6 +12,7 @@ import pytest
 
 import bellbound as bb
 from bellbound import cli
+from bellbound.reading.data import arrays
 from known import COUNTS
 
 TABLE = np.array([[5, 0, -2], [3, 1, 1], [0, 1, -1]])
@@ -218,3 +219,23 @@ def test_a_bad_outcome_is_named_by_its_line(saved):
     )
     with pytest.raises(bb.InputError, match="line 15, column 4 holds 'NaN', which is no outcome"):
         bb.Behaviour.read(saved(text))
+
+
+def test_an_array_that_fits_is_not_fitted_a_second_time(tmp_path, monkeypatch):
+    angles, shapes, misfit = np.arange(8) * np.pi / 8, [], arrays.misfit
+    table = bb.Behaviour.from_qubits(np.pi / 4, angles, angles).probabilities
+    monkeypatch.setattr(arrays, "misfit", lambda own: shapes.append(own.shape) or misfit(own))
+    np.save(path := tmp_path / "table.npy", table)
+    assert bb.Behaviour.read(path).probabilities == pytest.approx(table)
+    assert shapes == [(2, 2, 8, 8)]
+
+
+@pytest.mark.parametrize("index", ["0 2 5", "2 0 1", " 2 3"])
+@pytest.mark.parametrize(("heading", "labels"), [("m,u,v", "column"), ("0,1,2", "both")])
+def test_row_numbers_that_were_sorted_or_dropped_are_asked_about(index, heading, labels, tmp_path):
+    rows = zip(["", *index.split(" ")], [heading, "0,0,0", "0,1,1", "0,1,-1"], strict=True)
+    (path := tmp_path / "table.csv").write_text("\n".join(map(",".join, rows)))
+    is_blank = index.startswith(" ") and labels == "both"
+    with pytest.raises(bb.InputError, match="line 2" if is_blank else f"--labels {labels}"):
+        bb.read(path, "correlator")
+    assert is_blank or bb.classical(bb.read(path, "correlator", labels=labels)).value == 2

@@ -11,6 +11,7 @@ from bellbound.support.numerics import Array
 
 CLEARLY_BETTER = 12.0  # in G: the other reading is then some 400 times as likely
 _TRIALS_OF_A_TABLE = 1e4  # what probabilities weigh, when two readings of them are compared
+_ROUNDED_ZERO = 1e-12  # a cell below it counts as empty, or the fit would stall at the boundary
 _MOST_COMPARED = 2000  # entries
 
 
@@ -44,4 +45,5 @@ def exchanged(table: Array) -> Array:
 
 def _as_counts(table: Array) -> Array:
     totals = table.sum(axis=tuple(range(table.ndim // 2)))
-    return np.asarray(np.maximum(table, 0) * (_TRIALS_OF_A_TABLE if totals.mean() < 4 else 1.0))
+    table = np.where(table > _ROUNDED_ZERO, table, 0.0)
+    return np.asarray(table * (_TRIALS_OF_A_TABLE if totals.mean() < 4 else 1.0))

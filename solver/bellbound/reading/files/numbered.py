@@ -20,15 +20,21 @@ def counts_up(values: Array, least: int = 2) -> bool:
     return any(np.array_equal(values, np.arange(len(values)) + start) for start in starts)
 
 
+def may_number(values: Array, least: int = 2) -> bool:
+    """The same, or what sorting and dropping rows leave of that."""
+    is_whole = values.min(initial=0) >= 0 and not (values % 1).any()
+    return counts_up(values, least) or (is_whole and len(set(values)) == len(values) > 2)
+
+
 def edges(row_counts: bool, column_counts: bool, labels: str | None) -> tuple[bool, bool]:
     """Whether the first row, and the first column, are labels. Nothing is guessed."""
     if labels is not None:
         return labels in ("row", "both"), labels in ("column", "both")
     if row_counts or column_counts:
         flag = "both" if row_counts and column_counts else "row" if row_counts else "column"
-        subject = "row and column count" if flag == "both" else f"{flag} counts"
+        subject = "row and column look" if flag == "both" else f"{flag} looks"
         raise InputError(
-            f"its first {subject} upward, as the labels of pandas and R do; give --labels {flag} "
+            f"its first {subject} like the numbering of pandas and R; give --labels {flag} "
             "if those numbers are labels, or --labels none if they belong to the table"
         )
     return False, False

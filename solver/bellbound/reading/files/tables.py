@@ -11,7 +11,7 @@ from bellbound.problem.notations import Outcomes
 from bellbound.reading import unlikely
 from bellbound.reading.files import labels, numbered, probabilities
 from bellbound.reading.files.delimited import Sheet
-from bellbound.reading.files.numbered import counts_up
+from bellbound.reading.files.numbered import counts_up, may_number
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, SMALLEST, Array
 
@@ -58,12 +58,13 @@ def unnumbered(sheet: Sheet, stated: str | None, notation: str | None) -> Sheet:
         sheet.blank_corner
     ):  # ``arranged`` asks for a notation, and "joint" says that they are labels
         is_open = notation not in (None, "joint", "probability")
-        across = down = is_open and counts_up(top[1:], 1) and counts_up(side[1:], 1)
+        across = down = is_open and counts_up(top[1:], 1) and may_number(side[1:], 1)
     elif sheet.blocks > 1:  # no such program parts a table by blank lines
         across = down = False
     else:
         across = may_be_row and height > 2 and counts_up(top)
         down = may_be_column and width > 2 and counts_up(side)
+    down = down or (may_be_column and sheet.blank_label and width > 2 and may_number(side))
     row, column = numbered.edges(across, down, stated)
     row, column = row and may_be_row, column and not sheet.row_labels
     if not values[row:, column:].size:
