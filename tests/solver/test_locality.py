@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import linprog
 
 import bellbound as bb
+from bellbench.suite import locality
 from bellbound import catalog, cli
 from bellbound.polytope import faces, nearest, threshold
 from bellbound.proof.exact_classical import classical_bound
@@ -116,6 +117,18 @@ def test_many_inputs_close_in_a_few_dozen_rounds(monkeypatch):
     result = bb.local_visibility(correlated(directions(14, 1) @ directions(14, 2).T))
     assert (result.status, bb.verify(result.certificate, exact=True)) == ("optimal", result.upper)
     assert len(rounds) < 120
+
+
+def test_the_last_mixture_reaches_its_facet_and_no_vertices_pile_up(monkeypatch):
+    step = nearest.Descent.step
+
+    def counted(descent, margin):
+        step(descent, margin)
+        assert descent.active.size < 1.25 * 22**2
+
+    monkeypatch.setattr(nearest.Descent, "step", counted)
+    behaviour = correlated(locality.werner(22, 3))
+    assert bb.local_visibility(behaviour, 1e-7).status == "optimal"
 
 
 def test_a_search_that_cannot_end_gives_an_estimate_beside_two_proved_ends(monkeypatch):

@@ -15,10 +15,12 @@ from bellbound.support.numerics import Array, add_to_diagonal
 
 _FIRST_TARGET = 1.4  # times the first estimate; from far away the active vertices are found sooner
 _ADDED, _FEWEST = 0.2, 12  # vertices in a round, as a share of the active ones
+# Near the end few vertices gain, and a large round costs far more than a longer search for them.
+_LATE, _DEAR, _LATE_EFFORT = 0.93, 900, 3  # active vertices: of the dimension, and in number
 _SETTLED = 0.3  # the share of the squared distance that a vertex may still gain
 # It holds the weights near the last ones, so the next round undoes it. The last vertices lie almost
 # in one facet, and more than this would keep the mixture from moving towards that.
-_REGULARISATION = 1e-13
+_REGULARISATION = 1e-12
 
 
 def nearest_weights(gram: Array, weights: Array, slopes: Array) -> Array:
@@ -89,9 +91,10 @@ class Descent:
         """One round. A new target lies by the margin within the inequality; None keeps it."""
         polytope, residual = self._polytope, self.residual
         distance = float(np.vdot(residual, residual))
-        found = polytope.near(
-            residual, self.active, min(max(polytope.dimension, 64), 8 * self.active.size + 64)
-        )
+        starts = min(max(polytope.dimension, 64), 8 * self.active.size + 64)
+        is_late = self.active.size > max(_LATE * polytope.dimension, _DEAR)
+        effort = _LATE_EFFORT if is_late else 1
+        found = polytope.near(residual, self.active, effort * starts, effort)
         every, gains = found.joined(self.active), found.values(residual)
         self.estimate = max(self.estimate, self.threshold(self.cut, every))
         if (estimate := self.threshold(residual, every)) < self.estimate and distance > 1e-22:
@@ -104,10 +107,12 @@ class Descent:
             self.v = max(self.v, self.estimate - margin)
         elif margin is not None and gains.max() < _SETTLED * distance and estimate < self.v:
             self.v = max(estimate - margin, 0.0)
-        needed = min(self.active.size, 2 * polytope.dimension - self.active.size)
-        count = _FEWEST + int(_ADDED * max(needed, 0))  # fewer once they must be dependent
+        count = _FEWEST + int(_ADDED * self.active.size)
         best = np.argsort(-gains)[: 3 * count]
-        if len(best := best[gains[best] > 0]) > count:  # of similar vertices, one is enough
+        # Rounding leaves the active vertices tiny gains, and copies of them would pile up.
+        noise = np.abs(self.active.values(residual)[self.weights > 0]).max(initial=0.0)
+        best = best[gains[best] > 2 * noise]
+        if len(best) > count:  # of similar vertices, one is enough
             gram = polytope.gram(found.at(best))
             novelty = 1 - np.tril(gram, -1).max(axis=1) / gram.diagonal().max()
             best = best[np.argsort(-gains[best] * np.sqrt(novelty))[:count]]
