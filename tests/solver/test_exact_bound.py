@@ -87,6 +87,12 @@ def test_published_closed_forms_under_a_relabelling(name, tmp_path):
     )
 
 
+def test_a_word_that_cannot_be_spared_does_not_end_the_search():
+    """Under this relabelling, one shorter list of words leaves an infeasible program."""
+    proof = bb.exact_bound(families.relabelled(catalog.cglmp(3), 6), "1+AB")
+    assert (proof.value, proof.tight) == (KNOWN["cglmp"][1], True)
+
+
 def test_a_value_that_is_the_root_of_a_quintic():
     proof = bb.exact_bound(catalog.sliwa(19))
     assert (proof.tight, proof.certificate.root.degree, proof.is_printable) == (True, 5, False)

@@ -143,7 +143,10 @@ class Equations:
                 np.concatenate([-1e-4 / size * np.eye(size)[None], stack]),
                 np.append(1.0, traces)[:, None, None],
             ]
-            shifted, t = solved(rights + traces, blocks, patience)[1]
+            try:
+                shifted, t = solved(rights + traces, blocks, patience)[1]
+            except NoClosedFormError:  # not even X + I can be positive
+                return np.zeros((size, size)), -np.inf
             gram = shifted + (t[0, 0] - 1) * np.eye(size)
             gram = gram + np.tensordot(rights - np.tensordot(stack, gram), stack, axes=1)
         values = np.linalg.eigvalsh(gram) if size else np.ones(1)
