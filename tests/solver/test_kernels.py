@@ -147,6 +147,21 @@ def test_the_path_ends_where_numpys_does_in_fewer_steps_whatever_the_threads(nam
 
 
 @needs_kernels
+def test_the_first_steps_from_a_diagonal_start_need_no_factor(monkeypatch):
+    factors, factorises = [], compiled.State.factorises
+    monkeypatch.setattr(
+        compiled.State, "factorises", lambda *given: factors.append(1) or factorises(*given)
+    )
+    quick = bb.bound(bb.catalog.rxx22(6, 1), "1+AB", "interior_point")
+    spared = quick.iterations - len(factors)
+    monkeypatch.setattr(compiled, "_UNFACTORISED_FROM", ())
+    plain = bb.bound(bb.catalog.rxx22(6, 1), "1+AB", "interior_point")
+    assert (quick.status, spared) == ("optimal", 2)
+    assert quick.iterations <= plain.iterations + 1
+    assert quick.upper == pytest.approx(plain.upper, rel=1e-6)
+
+
+@needs_kernels
 @pytest.mark.parametrize("imaginary", [0, 1j])
 @pytest.mark.parametrize("dim", [1, 2, 5, 16])
 def test_small_eigensystems(dim, imaginary):

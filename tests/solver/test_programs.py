@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 import bellbound as bb
 from bellbound.cli import main
 from bellbound.sdp.general import check, model
-from bellbound.support import kernels
+from bellbound.support import kernels, matrices
 from known import interrupting, program_of
 
 
@@ -235,3 +236,14 @@ def test_the_command_saves_and_verifies(tmp_path, capsys):
 def test_a_bad_program_is_named(change, cause):
     with pytest.raises(bb.InputError, match=cause):
         bb.sdp.solve(program_of([1] * 3, TRIANGLE)._replace(**change))
+
+
+@pytest.mark.parametrize("edges", [0, 150, 290, 2000])
+def test_components_are_those_of_scipy(edges):
+    random = np.random.default_rng(edges)
+    path = random.permutation(300)[: edges // 2]
+    rows, columns = np.hstack([random.integers(300, size=(2, edges // 3)), [path[1:], path[:-1]]])
+    graph = matrices.assembled(np.ones(len(rows)), rows, columns, (300, 300))
+    labels = connected_components(graph, directed=False)[1]
+    firsts = np.unique(labels, return_index=True)[1][labels]
+    assert np.array_equal(matrices.components(300, rows, columns), firsts)

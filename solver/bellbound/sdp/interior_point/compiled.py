@@ -22,7 +22,8 @@ from bellbound.support.threads import block_threads
 
 ROUTINES = "dgemm dpotrf dsyevd"
 _SINGLE_FROM = 60  # unknowns; below it, refining costs what single precision saves
-_MOST_GRADIENTS = 15
+_MOST_GRADIENTS, _MOST_PLAIN_GRADIENTS = 15, 30  # with a factor, and with the diagonal alone
+_UNFACTORISED_FROM = 1.5, 6  # gradients that a factor costs, for the first step and for the second
 _EARLY_STEPS, _STUCK = 4, 0.1
 _MOST_FAILURES = 2  # steps in a row, in double precision
 _UNKNOWNS_A_THREAD = 200
@@ -138,7 +139,10 @@ def path(
     # The dearer a factorisation, the more work it pays to spend on each.
     worth = _gradients_a_factorisation(program)
     correctors, least_gain = round(3 + 0.75 * math.log(worth)), 0.27 - 0.1 * math.log(worth)
-    step = _Step(correctors, least_gain, max(_MOST_GRADIENTS, 2 * worth), 0, program.purity)
+    step = _Step(correctors, least_gain, purity=program.purity)
+    # Near a diagonal X the Schur complement is nearly diagonal too, and needs no factor.
+    is_diagonal = np.count_nonzero(np.abs(state.x) > 1e-12) == program.cone.identity.sum()
+    unfactorised = sum(worth > least for least in _UNFACTORISED_FROM) * (single and is_diagonal)
 
     def is_factorised(regularisation: float) -> bool:
         return state.factorises(single, regularisation, tick)
@@ -147,9 +151,14 @@ def path(
     for count in range(MOST_ITERATIONS):
         if library.scale(state.handle):
             raise np.linalg.LinAlgError("rounding errors have taken a point out of the cone")
-        single = single and any(map(is_factorised, _REGULARISATIONS[True]))
-        if not single and not any(map(is_factorised, _REGULARISATIONS[False])):
-            raise np.linalg.LinAlgError("the Schur complement is singular")
+        if count < unfactorised:
+            library.keep_diagonal(state.handle)
+            step.most_gradients = _MOST_PLAIN_GRADIENTS
+        else:
+            single = single and any(map(is_factorised, _REGULARISATIONS[True]))
+            if not single and not any(map(is_factorised, _REGULARISATIONS[False])):
+                raise np.linalg.LinAlgError("the Schur complement is singular")
+            step.most_gradients = max(_MOST_GRADIENTS, 2 * worth)
         step.wanted = wanted(step.lower)
         library.advance(state.handle, ctypes.byref(step))
         if not step.moved:
@@ -160,6 +169,8 @@ def path(
         unmet *= 1 - step.x_step
         if count < _EARLY_STEPS and step.x_step < _STUCK < unmet:  # X is far too small for it
             state.x *= 10
+        if count < unfactorised:
+            continue
         is_sound = bool(step.converged) and max(step.x_step, step.s_step) >= SHORTEST_STEP
         failures = 0 if single or is_sound else failures + 1
         if failures == _MOST_FAILURES:

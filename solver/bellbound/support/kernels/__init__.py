@@ -24,6 +24,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the argument
     "release": (None, c_void_p),
     "scale": (c_int, c_void_p),
     "weigh": (None, c_void_p, c_void_p),
+    "keep_diagonal": (None, c_void_p),
     "begin": (None, c_void_p, c_int, c_double),
     "factorise": (c_int, c_void_p, c_int),
     "solve_system": (None, c_void_p, c_void_p),

@@ -44,7 +44,7 @@ typedef struct {
     Member *leader;
     Room *room;
     /* The Schur complement; see schur.c. */
-    int threads, single, end, panels, next_panel, broken, *first_column, *is_done, solved_panels;
+    int threads, single, is_diagonal, end, panels, next_panel, broken, *first_column, *is_done, solved_panels;
     int64_t *panel_at, room_bytes;
     double regularisation;
     void *system, *weight, *pivots, *vector, *sums;

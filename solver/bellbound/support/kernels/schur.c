@@ -34,7 +34,7 @@
 /* Lay out the panels, for a system whose diagonal is raised by the share `regularisation`. */
 EXPORT void begin(Path *p, int single, double regularisation) {
     int64_t width = COLUMN_BYTES / (single ? sizeof(float) : sizeof(double)), columns = 0;
-    p->single = single, p->regularisation = regularisation, p->next_panel = p->broken = 0;
+    p->single = single, p->regularisation = regularisation, p->is_diagonal = p->next_panel = p->broken = 0;
     p->panels = ROUND_UP(p->unknowns, width) / width;
     EACH(panel, p->panels) {
         int64_t reach = panel * width, end = reach + width;
@@ -44,6 +44,21 @@ EXPORT void begin(Path *p, int single, double regularisation) {
     }
     p->weight = single ? p->dx : p->kept; /* `scale` has left W in `kept` */
     if (single) EACH(k, p->full) ((float *)p->weight)[k] = (float)p->kept[k];
+}
+
+/* In place of a factor, take what each unknown's entries add to the diagonal, each with itself. */
+EXPORT void keep_diagonal(Path *p) {
+    double *diagonal = p->pivots;
+    p->is_diagonal = p->single = 1; /* it is as rough as single precision */
+    EACH(k, p->unknowns) diagonal[k] = 1e-300;
+    for (const Block *b = p->block; b < p->block + p->blocks + p->numbers; b++) {
+        const double *w = p->kept + b->full;
+        EACH(k, b->touching) for (int e = b->start[k]; e < b->start[k + 1]; e++) {
+            int64_t i = b->row[e], j = b->column[e], side = b->side;
+            double minor = w[i * side + i] * w[j * side + j] + w[i * side + j] * w[i * side + j];
+            diagonal[b->unknown[k]] += b->values[e] * b->values[e] * minor / 2;
+        }
+    }
 }
 
 /* Take W as it is given, packed, in place of the one that `scale` finds. */
@@ -58,7 +73,8 @@ EXPORT int factorise(Path *p, int end) {
 
 /* `solved` = the inverse of the factorised system times `right`. */
 void precondition(Path *p, const double *right, double *solved) {
-    (p->single ? single_solve : double_solve)(p, right, solved);
+    if (p->is_diagonal) EACH(k, p->unknowns) solved[k] = right[k] / ((double *)p->pivots)[k];
+    else (p->single ? single_solve : double_solve)(p, right, solved);
 }
 
 static void solve_as_leader(Member *leader, void *path) {
