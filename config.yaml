@@ -33,7 +33,7 @@ suite:
   seed: 11  # the first; the solver is tuned on lower ones
   seeds: 3
   peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt, copt]
-  time_limit: 3  # seconds; a later answer is a failure
+  time_limit: 2  # seconds; a later answer is a failure
   families: []  # none means all
   most: 0  # problems of each family; 0 means all
 
