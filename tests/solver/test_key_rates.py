@@ -115,10 +115,14 @@ def test_multipliers_give_a_bound_at_a_neighbour():
 
 
 def test_a_start_saves_steps_and_a_wrong_one_does_no_harm():
-    device, earlier = bb.Behaviour.from_qubits(PI / 4, *ANGLES, 1.0, 0.94), joint()
-    cold, warm = (bb.entropy({"A": 0}, device, start=start) for start in (None, earlier))
-    assert warm.lower == pytest.approx(cold.lower, abs=1e-6)
-    assert warm.iterations < 0.75 * cold.iterations
+    """One solve's steps vary by one between processors, so several are added up."""
+    earlier, steps = joint(), np.zeros(2)
+    for efficiency in (0.94, 0.945, 0.955, 0.96):
+        device = bb.Behaviour.from_qubits(PI / 4, *ANGLES, 1.0, efficiency)
+        cold, warm = (bb.entropy({"A": 0}, device, start=start) for start in (None, earlier))
+        assert warm.lower == pytest.approx(cold.lower, abs=1e-6)
+        steps += warm.iterations, cold.iterations
+    assert steps[0] < 0.75 * steps[1]
     assert bb.entropy({"A": 0}, bb.mean(S) == 2.5, start=earlier).status == "optimal"
     first = bb.bound(bb.catalog.i3322(), 2)
     second = bb.bound(bb.catalog.i3322() + 0.01 * S, 2, start=first)

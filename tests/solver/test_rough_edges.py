@@ -60,6 +60,7 @@ def test_the_classical_upper_end_is_rounded_up():
 
 
 def test_ctrl_c_keeps_the_best_classical_strategy(monkeypatch):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     anneal, runs = signs.anneal, []
 
     def interrupted(*given):
