@@ -1,5 +1,6 @@
 """Threads change the time, and neither the proof nor the answer."""
 
+import multiprocessing
 import threading
 
 import numpy as np
@@ -60,6 +61,12 @@ def test_a_worker_starts_no_threads_of_its_own():
     with threads.workers(2) as mapped:
         assert list(mapped(threads.allowed, [None, 8])) == [1, 1]
     assert threads.allowed(10**4) == threads.cores()
+
+
+def test_a_process_of_a_pool_has_one_thread_unless_it_asks(monkeypatch):
+    monkeypatch.setattr(threads, "cores", lambda: 8)
+    with threadpool_limits(4), multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map(threads.allowed, [None, 3]) == [1, 3]
 
 
 def test_a_solve_leaves_the_blas_as_it_found_it():

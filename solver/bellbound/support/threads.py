@@ -1,6 +1,7 @@
 """Use several threads only where they pay, and never more than the environment allows."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -57,6 +58,12 @@ def _is_worker() -> bool:
     return getattr(_worker, "is_marked", False)
 
 
+def _is_child_process() -> bool:
+    """Of ``multiprocessing``. Its siblings have the other cores, and the BLAS's threads spin."""
+    module = sys.modules.get("multiprocessing")
+    return bool(module and module.parent_process())
+
+
 def cores() -> int:
     """Those on which this process may run."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -64,7 +71,7 @@ def cores() -> int:
 
 def allowed(threads: int | None) -> int:
     """Those asked for, or else as many as the BLAS has and a quota allows; at most the cores."""
-    if _is_worker():
+    if _is_worker() or (threads is None and _is_child_process()):
         return 1
     if threads is None:
         with _lock:
