@@ -12,6 +12,7 @@ from bellbench.solvers.peers import Minimum, Way
 from bellbench.suite import export, families, hard, measure, sweeps
 from bellbench.summary import hard as hard_scores
 from bellbench.summary import suite, suite_scores
+from bellbench.system.meter import RunFailedError
 
 BELL = [name for name in families.FAMILIES if name != "entropy"]
 
@@ -118,3 +119,12 @@ def test_a_warm_sweep_reaches_the_cold_ones_value():
     sweep = sweep._replace(points=sweep.points[:6])
     warm, cold = (sweep.solve(1e-6, 1, warm=flag) for flag in (True, False))
     assert (warm.status, warm.check()) == ("optimal", pytest.approx(cold.value, abs=2e-6))
+
+
+def test_a_problem_beyond_copts_free_size_is_a_row():
+    pytest.importorskip("coptpy")
+    from bellbench.solvers import copt
+
+    problem = bb.Relaxation.of(bb.catalog.avis_ito(12), 3, reduced=True).problem
+    with pytest.raises(RunFailedError, match="too large for COPT"):
+        copt.minimise(problem, Way("copt", 1e-6))

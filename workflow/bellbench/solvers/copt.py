@@ -11,6 +11,8 @@ from bellbench.solvers.peers import Minimum, Way
 from bellbench.system.meter import RunFailedError
 from bellbound import sdp
 
+_NO_LICENCE = 4  # COPT_RETCODE_LICENSE of its C interface, which coptpy does not name
+
 
 def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     """Through its own reader of SDPA's files, whose time is left out."""
@@ -32,7 +34,7 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     try:
         model.solve()
     except coptpy.CoptError as error:
-        if error.retcode != coptpy.COPT.RETCODE_LICENSE:
+        if error.retcode != _NO_LICENCE:
             raise
         raise RunFailedError(SIZE_LIMIT, "it is too large for COPT without a licence") from error
     seconds = time.perf_counter() - built

@@ -65,7 +65,7 @@ def tables(frame: pd.DataFrame) -> list[Table]:
     each = each.pivot(index=["problem", "unknowns"], columns="solver", values="cell")
     each = each[frame["solver"].unique()].rename(columns=_LABELS).reset_index()
     each = each.rename(columns={"problem": "Problem", "unknowns": "Unknowns"})
-    kernels = "/".join(frame["blas_kernel"].replace("", np.nan).dropna().unique())
+    kernels = " or ".join(sorted(set("/".join(frame["blas_kernel"].dropna()).split("/")) - {""}))
     method = (
         f"Seed {first['seed']}, on {first['cpu']}, with OpenBLAS's kernel {kernels}. Each run has "
         f"one thread unless it says otherwise, and {first['time_limit']:g} s; a miss costs twice "
