@@ -99,6 +99,7 @@ def test_a_frustrated_ring_of_many_parties(count):
 def test_the_upper_end_is_never_above_a_known_bound(monkeypatch):
     monkeypatch.setattr(question, "steps_within", lambda _: 0)
     monkeypatch.setattr(question, "_QUICK_STEPS", 0)
+    monkeypatch.setattr(question, "_CEILING_SECONDS", 1e6)  # an emulator needs more than the usual
     game = bb.Inequality.from_probabilities(
         np.random.default_rng(0).integers(2, size=(3, 3, 12, 12)) / 144
     )
