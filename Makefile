@@ -3,7 +3,7 @@ CORES ?= 18
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet
 
-WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py)
+WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py) tests/test_install.py
 KERNEL_TESTS := $(addprefix tests/solver/test_,kernels.py classical.py operators.py)
 # Structs are filled in part, and tasks share one signature, on purpose.
 STRICT := -Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-unused-parameter

@@ -55,6 +55,7 @@ def test_a_wrong_or_late_answer_costs_the_limit_for_us_too(config):
     rows = [row("p", "bellbound", 0.01, 1.001), row("p", "csdp", 1.0), row("p", "dsdp", 2.0)]
     rows += [row("q", "bellbound", 0.5), row("q", "csdp", None, None, "time limit")]
     rows += [row("q", "dsdp", 2.0), row("q", "scs", 0.1, 0.9), row("q", "scs", 1.0)]
+    config = config | {"suite": config["suite"] | {"time_limit": 3}}
     frame = suite_scores.judged([*rows, row("q", "mosek", None, None, "no licence")], config)
     assert frame["status"].value_counts()["wrong"] == 1
     assert suite_scores.duels(frame)["ratio"].to_dict() == {(1, "p"): 1 / 3, (1, "q"): 2.0}
