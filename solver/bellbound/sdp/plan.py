@@ -13,6 +13,7 @@ OPERATIONS_A_SECOND = 1e11  # on one thread, for those who must turn a cost into
 MOST_UNKNOWNS = 16_000  # of a Schur complement, whose factorisation then takes about 20 s
 _MOST_BARRIER_UNKNOWNS = 36_000  # in single precision, which then takes 2.6 GB
 _BARRIER_GAIN = 0.6  # the interior-point method is the surer, so it goes unless this much dearer
+_CENTRING_STEPS, _SOLVES_WORK = 300, 1600  # before its first factor; for each entry of a factor
 _WORTH_A_SEARCH = 1e11
 BARRIER = "barrier_admm"  # a stage of ADMM, under whose name it is reported
 STRATEGY = "strategy"  # a stage that looks for a feasible point elsewhere, and is no method
@@ -75,15 +76,18 @@ def step_work(shape: Shape) -> float:
     return float(22 * sum((n + 30) ** 3 for n in shape.sizes or (0,)))
 
 
+def barrier_steps(shape: Shape, factorisations: float) -> float:
+    """What the barrier costs in steps of ADMM. A factorisation in double precision counts twice."""
+    m = float(shape.unknowns)
+    return _CENTRING_STEPS + factorisations * (m**3 / 3 + _SOLVES_WORK * m**2) / step_work(shape)
+
+
 def barrier_work(shape: Shape, machine: Machine) -> float:
-    """Of two factorisations in single precision, and the steps around them."""
-    m, is_suited = (
-        float(shape.unknowns),
-        machine.has_kernels and shape.is_well_scaled and shape.sizes,
-    )
-    if not is_suited or m > _MOST_BARRIER_UNKNOWNS or not machine.fits(int(3 * m**2)):
+    """With the plain steps before it; infinite if it is out of reach."""
+    m, is_suited = shape.unknowns, machine.has_kernels and shape.is_well_scaled and shape.sizes
+    if not is_suited or m > _MOST_BARRIER_UNKNOWNS or not machine.fits(3 * m**2):
         return math.inf
-    return 0.5 * m**3 + 4000 * m**2 + 600 * step_work(shape)
+    return (_CENTRING_STEPS + barrier_steps(shape, 2.5)) * step_work(shape)
 
 
 def interior_point_work(shape: Shape, machine: Machine) -> float:
@@ -143,7 +147,9 @@ def plan(shape: Shape, method: str, machine: Machine) -> list[Stage]:
             Stage("admm", f"a Schur complement of {shape.unknowns} unknowns is out of reach"),
         ]
     fewest = _FEWEST_ADMM_STEPS * (1 if shape.has_interior else _SLOWER)
-    if later[0].method == BARRIER or (_ADMM_SHARE * steps >= fewest and shape.is_well_scaled):
+    if later[0].method == BARRIER:
+        return [*search, *later, rescue]
+    if _ADMM_SHARE * steps >= fewest and shape.is_well_scaled:
         first = Stage("admm", "the Schur complement is the larger cost", _ADMM_SHARE * steps, steps)
         return [*search, first, *later, rescue._replace(unless_within=0.0)]
     why = f"costs only {steps:.0f} ADMM steps" if shape.is_well_scaled else "copes with any scale"

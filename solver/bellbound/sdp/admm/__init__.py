@@ -16,6 +16,7 @@ from collections.abc import Generator
 import numpy as np
 
 from bellbound.sdp.admm.barrier import Barrier
+from bellbound.sdp.admm.handover import Handover
 from bellbound.sdp.admm.polishing import Polishing
 from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.linalg.anderson import Anderson
@@ -28,7 +29,8 @@ from bellbound.support.threads import Mapper, block_threads, workers
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
 MATRICES = _MEMORY // 2 + 18
 
-_BEFORE_BARRIER = 60  # steps, which find the scaling
+# With the barrier, that scaling leads down these relative gaps, each to a residual or for some steps.
+_DIAGONAL_PATH = (1e-3, 0.7, 200), (2e-4, 0.2, 500)
 _RELAXATION = 1.5
 _CHECK_EVERY = 20  # iterations; a check costs about two
 _SAFEGUARD = 4.0  # an extrapolation may raise the residual by this factor at most
@@ -70,7 +72,7 @@ class Admm:
         self._left, self._right = orbits[firsts + i], orbits[firsts + j]
         self._shares = shares[firsts + i] * (i == j)
         self._anderson = Anderson(len(self._halves), _MEMORY)
-        self._next_adaptation = 0
+        self._next_adaptation, self._mu = 0, 0.0
         # A check works on the whole matrix, so small blocks leave more steps between two.
         size = max(context.tolerance.size, 1)
         ratio = (size**3 / (sum(panel.size**3 for panel in program.cone.panels) + 1)) ** (2 / 3)
@@ -101,20 +103,22 @@ class Admm:
         self._offset = self._gains * self._program.offset
         self._point: Array = (self._weights * gamma - dual / self._weights) * self._halves
         self._anderson.forget()
-        self._fallback: tuple[float, Array] | None = None
 
     def points(self, with_barrier: bool) -> Method[Iterate]:
         polishing, closest, reached = Polishing(self._clock), math.inf, 0
+        handover = Handover(self._program, self._clock) if with_barrier else None
+        allowed = self._context.tolerance.at
         while self.iterations < 2 * reached + _PATIENCE:
             gamma, dual, iterate = self._burst()
             now = yield Step(iterate, self._steps)
-            if with_barrier and self.iterations >= _BEFORE_BARRIER:
-                return (yield from self._barrier(iterate.y).points(self._steps))
             known = now.lower if now.lower > -math.inf or now.estimate is None else now.estimate
             upper = now.upper if math.isnan(now.hoped) else min(now.upper, now.hoped)
             if (distance := abs(upper - known)) < 0.9 * closest:
                 closest, reached = distance, self.iterations
-            if now.is_final and (length := polishing.due(self.iterations)):
+            if handover and handover.is_due(self.iterations, closest / allowed(known)):
+                return (yield from self._with_barrier(iterate))
+            is_final = now.is_final and not (handover and handover.is_possible)
+            if is_final and (length := polishing.due(self.iterations)):
                 yield from self._polish(gamma, dual, length)
                 polishing.made(self.iterations)
             # The longer single precision makes no progress, the sooner it is suspected.
@@ -126,13 +130,24 @@ class Admm:
                 self._adapt(gamma, dual)
         return f"its last {self.iterations - reached} steps have made no progress"
 
-    def _barrier(self, y: Array) -> Barrier:
-        normal, zero = self._normal, 0 * self._point
-        start = np.sqrt(self._weights), -self._point / self._halves, y
+    def _with_barrier(self, iterate: Iterate) -> Method[Iterate]:
+        """Keep the product of the two sides at μ, and lower that until a factor can take over."""
+        program, tolerance, self._dtype = self._program, self._context.tolerance, np.float32
+        value = program.constant + float(program.costs @ iterate.y)
+        unit = tolerance._replace(gap=1.0).at(value) / float(program.cone.identity.sum())
+        for gap, within, most in _DIAGONAL_PATH:
+            self._mu, end = gap * unit, self.iterations + most
+            self._anderson.forget()
+            while self.iterations < end:
+                iterate = self._burst()[2]
+                if self._anderson.length < _RELAXATION * within * math.sqrt(self._mu / 2):
+                    break
+                self._clock.check()
+            yield Step(iterate, self._steps, "detour")
         self._anderson = Anderson(0, 1)  # its history would stay in memory
-        return Barrier(
-            self._program, self._context, self._mapped, start, lambda r: normal.nearest(zero, r / 2)
-        )
+        start = np.sqrt(self._weights), -self._point / self._halves, iterate.y
+        barrier = Barrier(program, self._context, self._mapped, start)
+        return (yield from barrier.points(self._mu, unit, self._steps))
 
     def _burst(self) -> tuple[Array, Array, Iterate]:
         """Some steps. Returns both sides, and the nearest points of their affine sets."""
@@ -166,9 +181,9 @@ class Admm:
         cone = self._program.cone
         parts = cone.unpack((point / self._halves).astype(self._dtype))
         pairs = zip(self._projectors, parts, strict=False)
-        negative = list(self._mapped(lambda pair: pair[0].negative_part(pair[1]), pairs))
+        negative = list(self._mapped(lambda pair: pair[0].negative_part(pair[1], self._mu), pairs))
         if cone.orthant:
-            negative.append(np.minimum(parts[-1], 0))
+            negative.append((parts[-1] - np.hypot(parts[-1], 2 * math.sqrt(self._mu))) / 2)
         return np.asarray(cone.pack(negative) * self._halves)
 
     def _step(self) -> tuple[Array, Array]:
@@ -179,13 +194,7 @@ class Admm:
         surplus = point - negative - self._offset
         y = self._normal.nearest(surplus - negative, self._program.costs / 2)
         step = _RELAXATION * (self._normal.image(y) - surplus)
-        residual = float(np.linalg.norm(step))
-        if self._fallback and residual > _SAFEGUARD * self._fallback[0]:
-            self._point, self._fallback = self._fallback[1], None
-            self._anderson.forget()
-        else:
-            self._fallback = residual, point + step
-            self._point = self._anderson.next(point, step)
+        self._point = self._anderson.guarded(point, step, _SAFEGUARD)
         return point, negative
 
     def _adapt(self, gamma: Array, dual: Array) -> None:

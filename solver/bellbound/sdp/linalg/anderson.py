@@ -22,10 +22,20 @@ class Anderson:
         self._gram = np.zeros((memory, memory))
         self._count = 0
         self._last: tuple[Array, Array] | None = None
+        self.length = 0.0  # of the last guarded step
 
     def forget(self) -> None:
         self._count = 0
         self._last = None
+
+    def guarded(self, point: Array, step: Array, growth: float) -> Array:
+        """As ``next``, but a leap after which the step is this much longer is taken back."""
+        before, self.length = self.length, float(np.linalg.norm(step))
+        if self._last and self.length > growth * before:
+            image = self._last[1]
+            self.forget()
+            return image
+        return self.next(point, step)
 
     def next(self, point: Array, step: Array) -> Array:
         image = point + step

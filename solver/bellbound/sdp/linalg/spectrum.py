@@ -88,6 +88,12 @@ def negative_part(values: Array, vectors: Array, matrix: Array) -> Array:
     return matrix - gram(vectors[:, count:] * np.sqrt(values[count:]))
 
 
+def smoothed_magnitude(matrix: Array, mu: float) -> Array:
+    """The root of ``matrix``² + 4μ: the sum of two positive parts whose product is μ."""
+    values, vectors = eigensystem(matrix)
+    return gram(vectors * (values**2 + 4 * mu) ** 0.25)
+
+
 def one_side(matrix: Array, negative: bool) -> tuple[Array, Array]:
     """The eigenvalues of one sign, and that part of the matrix. Quick if they are few."""
     reach = 2 * float(np.linalg.norm(matrix)) + 1
@@ -113,7 +119,10 @@ class ConeProjector:
     def __init__(self) -> None:
         self._negative_share = 0.5
 
-    def negative_part(self, matrix: Array) -> Array:
+    def negative_part(self, matrix: Array, mu: float = 0.0) -> Array:
+        """With a barrier, minus the product of the two parts is ``mu`` and not zero."""
+        if mu:
+            return (matrix - smoothed_magnitude(matrix, mu)) / 2
         size = len(matrix)
         if min(self._negative_share, 1 - self._negative_share) > PARTIAL_SHARE:
             values, vectors = eigensystem(matrix)
