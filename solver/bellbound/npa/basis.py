@@ -1,9 +1,9 @@
 """The words that label a level's rows, and the moment that each entry of its matrix holds."""
 
 import math
-from bisect import bisect_left, bisect_right
+from copy import copy
 from functools import cached_property, partial
-from itertools import chain, product
+from itertools import accumulate, chain, product
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from bellbound.support import kernels, memo
 from bellbound.support.numerics import Indices
 
 VANISHES = -1  # the key of a product that is zero; the identity's is 0
-_CACHED_SIZE = 1600  # rows, up to which the whole matrix keeps its labels
+_CACHED_SIZE, _CACHED_CHOICES = 1600, 2  # up to so many rows, so many choices keep their labels
 
 
 class Basis:
@@ -29,31 +29,54 @@ class Basis:
     def __init__(self, parties: tuple[Party, ...], level: Level) -> None:
         self.parties, self.level = parties, level
         self.present = [p for p, party in enumerate(parties) if party.inputs] or [0]
-        self._kinds = kinds = {p: (parties[p], level.longest(p, parties[p])) for p in self.present}
-        self._spelled = {kind: words.spell(*kind) for kind in set(kinds.values())}
-        self.spelled = {p: self._spelled[kind] for p, kind in kinds.items()}
-        lengths = [self.spelled[p][1].tolist() for p in self.present]
-        choices = chain.from_iterable(
-            product(
-                *(
-                    range(bisect_left(own, shape[p]), bisect_right(own, shape[p]))
-                    for p, own in zip(self.present, lengths, strict=True)
-                )
-            )
-            for shape in level.shapes(parties)
-        )
+        self.spelled: dict[int, tuple[Indices, Indices]] = {}
+        self._twins: dict[int, int] = {}  # for each party, the first that has the same words
+        firsts, spans = dict[tuple[Party, int], int](), dict[int, list[range]]()
+        for p in self.present:
+            party, longest = kind = parties[p], level.longest(p, parties[p])
+            if (twin := firsts.setdefault(kind, p)) == p:
+                ends = [0, *accumulate(map(party.word_count, range(longest + 1)))]
+                self.spelled[p], spans[p] = words.spell(*kind), list(map(range, ends, ends[1:]))
+            self._twins[p], self.spelled[p], spans[p] = twin, self.spelled[twin], spans[twin]
+        choices: list[tuple[int, ...]] = []
+        for shape in level.shapes(parties):
+            choices += product(*[own[shape[p]] for p, own in spans.items()])
         rows = np.fromiter(chain.from_iterable(choices), np.intp).reshape(-1, len(self.present))
         self.rows, self.size = dict(zip(self.present, rows.T.copy(), strict=True)), len(rows)
         self._known_keys: dict[Word, int | None] = {}
+        self._labels: dict[bytes, tuple[Indices, Indices]] = {}
+
+    def with_norms_of(self, parties: tuple[Party, ...]) -> "Basis":
+        """The same for parties that differ only in the norms of their free operators."""
+        other = copy(self)
+        other.parties = parties
+        return other
 
     @cached_property
     def tables(self) -> dict[int, Indices]:
-        tables = {kind: words.product_table(kind[0], *own) for kind, own in self._spelled.items()}
-        return {p: tables[kind] for p, kind in self._kinds.items()}
+        tables: dict[int, Indices] = {}
+        for p, twin in self._twins.items():
+            is_new = twin == p
+            tables[p] = (
+                words.product_table(self.parties[p], *self.spelled[p]) if is_new else tables[twin]
+            )
+        return tables
 
     @cached_property
     def _radices(self) -> dict[int, int]:
-        return {p: int(table.max()) + 1 for p, table in self.tables.items()}
+        radices: dict[int, int] = {}
+        for p, twin in self._twins.items():
+            radices[p] = radices.get(twin) or int(self.tables[p].max()) + 1
+        return radices
+
+    @cached_property
+    def _letter_keys(self) -> dict[int, range]:
+        """What a party adds to a key with no letter, and with each letter that entries hold."""
+        found, stride = {}, math.prod(self._radices.values())
+        for p, radix in self._radices.items():
+            stride //= radix
+            found[p] = range(0, min(radix, self.parties[p].letters + 1) * stride, stride)
+        return found
 
     @cached_property
     def key_type(self) -> type:
@@ -81,22 +104,29 @@ class Basis:
     def table_keys(self) -> Indices:
         """The key of each entry of a table of coefficients; -2 where no entry can have it."""
         keys: Indices = np.zeros((), dtype=self.key_type)
-        for p, radix in self._radices.items():
-            own: Indices = np.arange(self.parties[p].letters + 1).astype(self.key_type, copy=False)
-            keys = keys[..., np.newaxis] * radix + own
-        for axis, radix in enumerate(self._radices.values()):
-            if radix < keys.shape[axis]:
-                keys.swapaxes(0, axis)[radix:] = -2
+        shape = [self.parties[p].letters + 1 for p in self.present]
+        for own in self._letter_keys.values():
+            keys = keys[..., np.newaxis] + np.fromiter(own, self.key_type, len(own))
+        if keys.size < math.prod(shape):
+            lacking = [(0, n - held) for n, held in zip(shape, keys.shape, strict=True)]
+            keys = np.pad(keys, lacking, constant_values=-2)
         return keys.ravel()
 
     def key_of(self, word: Word) -> int | None:
         """The key of any word; None if no entry can have it."""
         if word not in self._known_keys:
-            own, other = self._number(word), adjoint(word, self.parties)
-            is_own_adjoint = sorted(other) == list(word) and len(dict(word)) == len(word)
-            both = own, own if is_own_adjoint else self._number(other)
-            self._known_keys[word] = None if None in both else min(key or 0 for key in both)
+            self._known_keys[word] = self._key(word)
         return self._known_keys[word]
+
+    def _key(self, word: Word) -> int | None:
+        key, before = 0, -1
+        for p, letter in word:  # most are a term of a table
+            keys = self._letter_keys.get(p, ())
+            if p <= before or self.parties[p].is_free or letter + 1 >= len(keys):
+                both = self._number(word), self._number(adjoint(word, self.parties))
+                return None if None in both else min(own or 0 for own in both)
+            key, before = key + keys[letter + 1], p
+        return key
 
     def _number(self, word: Word) -> int | None:
         if (shortest := reduced(word, self.parties)) is None:
@@ -139,11 +169,13 @@ class Basis:
 
         A vanishing entry's place is -1.
         """
-        return self._whole if len(rows) == self.size <= _CACHED_SIZE else self._labelled(rows)
-
-    @cached_property
-    def _whole(self) -> tuple[Indices, Indices]:
-        return self._labelled(np.arange(self.size))
+        if self.size > _CACHED_SIZE:
+            return self._labelled(rows)
+        if not (found := self._labels.get(key := rows.tobytes())):
+            if len(self._labels) >= _CACHED_CHOICES:
+                self._labels.clear()
+            found = self._labels[key] = self._labelled(rows)
+        return found
 
     def _labelled(self, rows: Indices) -> tuple[Indices, Indices]:
         if not kernels.library or self.key_type is object:

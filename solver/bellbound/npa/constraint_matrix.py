@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -16,14 +15,16 @@ from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS, TINY, Array, Indices, sum_up, sums_by
 
 WEIGHT_SIGNS = {"=": 0, "<=": 1, ">=": -1}
-_NO_TERMS = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
+_Listed = tuple[Indices, Indices, Array]  # each term's constraint, moment and coefficient
+_NO_TERMS: _Listed = np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
 _LEAST_ALLOWANCE = 2.0**-40  # what a bound gives up, so that a zero's multiplier stays finite
 
 
 def position(keys: Indices, wanted: Indices) -> Indices:
     """Where each wanted key is among the sorted ``keys``, or -1."""
-    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return np.where(keys[places] == wanted, places, -1)
+    places = keys.searchsorted(wanted)
+    places[keys.take(places, mode="clip") != wanted] = -1
+    return places
 
 
 class LinearConstraints:
@@ -64,23 +65,23 @@ class ConstraintMatrix(LinearConstraints):
             places, costs = self.find(objective.words), objective.normalised()
         else:
             flat = objective.normalised().ravel()
-            places, costs = self._of_table[flat != 0], flat[flat != 0]
-        rows = [
-            [((), excess.constant), *zip(excess.words, excess.values.tolist(), strict=True)]
-            for excess, _ in task.conditions
-        ]
+            (listed,) = flat.nonzero()
+            places, costs = position(keys, basis.table_keys[listed]), flat[listed]
+        places, (constraints, moments, values) = self._with_strays(places), _NO_TERMS
         signs = [WEIGHT_SIGNS[condition.relation] for condition in task.conditions]
-        parts = [self._listed(rows, 0)]
+        parts = [self._of_conditions()] if signs else []
         if task.positive:
             parts.append(self._probabilities(len(signs)))
             signs += [-1] * (int(parts[-1][0].max(initial=len(signs) - 1)) + 1 - len(signs))
-        parts.append(self._listed([lemmas.statement(task, each) for each in used], len(signs)))
-        signs += [-(lemma.source < 0) for lemma in used]
-        constraints, moments, values = map(np.concatenate, zip(*parts, strict=True))
-        places, moments = self._with_strays(places), self._with_strays(moments)
+        if used:
+            parts.append(self._of_lemmas(len(signs)))
+            signs += [-(lemma.source < 0) for lemma in used]
+        if parts:
+            constraints, moments, values = map(np.concatenate, zip(*parts, strict=True))
+            moments = self._with_strays(moments) % (len(keys) + self.strays + 1)
         count = len(keys) + self.strays + 1
-        self.costs: Array = np.bincount(places % count, costs, count).astype(np.float64)
-        super().__init__(constraints, moments % count, values, np.array(signs, np.int8), count)
+        self.costs: Array = sums_by(places % count, costs, count)
+        super().__init__(constraints, moments, values, np.array(signs, np.int8), count)
         self._cost_error = 0.0
         if isinstance(objective, Terms):  # a word and its adjoint add up
             self._cost_error = (
@@ -89,25 +90,28 @@ class ConstraintMatrix(LinearConstraints):
 
     def find(self, words: Iterable[Word]) -> Indices:
         """Each word's moment: -1 if the matrix lacks it, and -2 if it vanishes."""
-        found = (self.basis.key_of(word) for word in words)
+        found = map(self.basis.key_of, words)
         keys = np.array([-2 if key is None else key for key in found], dtype=self.keys.dtype)
         return np.where(keys == VANISHES, -2, position(self.keys, keys))
 
-    @cached_property
-    def _of_table(self) -> Indices:
-        return position(self.keys, self.basis.table_keys)
+    def _of_conditions(self) -> _Listed:
+        numbers, words, values = list[int](), list[Word](), list[float]()
+        for number, (excess, _) in enumerate(self.task.conditions):
+            words += (), *excess.words
+            values += excess.constant, *excess.values.tolist()
+            numbers += [number] * (1 + len(excess.words))
+        return self._listed(numbers, words, values)
+
+    def _of_lemmas(self, first: int) -> _Listed:
+        rows = enumerate((lemmas.statement(self.task, each) for each in self.lemmas), first)
+        terms = [(number, word, value) for number, row in rows for word, value in row]
+        return self._listed(*zip(*terms, strict=True)) if terms else _NO_TERMS
 
     def _listed(
-        self, rows: list[list[tuple[Word, float]]], first: int
-    ) -> tuple[Indices, Indices, Array]:
-        """The constraint, the moment and the coefficient of each term of these polynomials."""
-        terms = [
-            (k, word, value) for k, row in enumerate(rows, first) for word, value in row if value
-        ]
-        if not terms:
-            return _NO_TERMS
-        numbers, words, values = zip(*terms, strict=True)
-        return np.array(numbers), self.find(words), np.array(values)
+        self, numbers: Sequence[int], words: Sequence[Word], values: Sequence[float]
+    ) -> _Listed:
+        (kept,) = (own := np.array(values, float)).nonzero()
+        return np.array(numbers)[kept], self.find(words)[kept], own[kept]
 
     def _with_strays(self, places: Indices) -> Indices:
         """Number the strays, and give -1, the last moment, to what vanishes."""
@@ -119,7 +123,7 @@ class ConstraintMatrix(LinearConstraints):
         self.strays += len(lacking)
         return places
 
-    def _probabilities(self, first: int) -> tuple[Indices, Indices, Array]:
+    def _probabilities(self, first: int) -> _Listed:
         """One linear constraint for each choice of an input and an outcome by every measuring
         party.
         """
@@ -130,7 +134,7 @@ class ConstraintMatrix(LinearConstraints):
             constraints = np.add.outer(constraints * len(own), rows).ravel()
             places = np.add.outer(places * own.shape[1], columns).ravel()
             values = np.outer(values, own[rows, columns]).ravel()
-        return first + constraints, self._of_table[places], values
+        return first + constraints, position(self.keys, self.basis.table_keys)[places], values
 
     def lagrangian(self, weights: Array) -> Array:
         """The costs less the weighted linear constraints. Every strategy gives it at least its
@@ -169,6 +173,8 @@ class ConstraintMatrix(LinearConstraints):
         """
         conditions = self.task.conditions
         slopes, given_up = weights[: len(conditions)].copy(), 0.0
+        if not self.lemmas:
+            return slopes, given_up
         sources = np.array([lemma.source for lemma in self.lemmas], dtype=int)
         own = np.abs(weights[len(weights) - len(sources) :])
         for source in sorted({lemma.source for lemma in self.lemmas if lemma.source >= 0}):

@@ -33,33 +33,35 @@ class Level:
 
     def longest(self, index: int, party: Party) -> int:
         """The most letters that the party with this index gives to one word."""
-        length = max([self.depth, *(shape[index] for shape in self.extra)])
-        return int(min(length, party.longest_word))
+        length = self.depth
+        for shape in self.extra:
+            length = max(length, shape[index])
+        return length if length <= party.longest_word else int(party.longest_word)
 
     @lru_cache(maxsize=64)  # noqa: B019  (a level is a small value)
     def size(self, parties: tuple[Party, ...]) -> int:
         """The side of the moment matrix, counted without listing any word."""
         by_length, depth = [1], min(self.depth, COUNTED_LENGTH)
-        for index, party in enumerate(parties):
-            counts = map(party.word_count, range(min(depth, self.longest(index, party)) + 1))
-            before, by_length = by_length, [0] * (depth + 1)
-            for length, count in enumerate(counts):
-                for earlier, words in enumerate(before[: depth + 1 - length]):
-                    by_length[earlier + length] += count * words
+        for party in parties:
+            before, by_length = by_length, by_length + [0] * (depth + 1 - len(by_length))
+            for length in range(1, int(min(depth, party.longest_word)) + 1):
+                count = party.word_count(length)
+                for total, words in enumerate(before[: depth + 1 - length], length):
+                    by_length[total] += count * words
         return sum(by_length) + sum(_words_of(shape, parties) for shape in self.extra)
 
-    def shapes(self, parties: tuple[Party, ...]) -> list[Shape]:
+    @lru_cache(maxsize=64)  # noqa: B019
+    def shapes(self, parties: tuple[Party, ...]) -> tuple[Shape, ...]:
         """Every shape in the basis: short ones first, and then Alice's letters before Bob's."""
         shapes: list[Shape] = [()]
-        for index, party in enumerate(parties):
-            longest = self.longest(index, party)
+        for party in parties:
+            longest = int(min(self.depth, party.longest_word))
             shapes = [
                 (*shape, length)
                 for shape in shapes
                 for length in range(min(longest, self.depth - sum(shape)) + 1)
             ]
-        shapes += self.extra
-        return sorted(shapes, key=lambda shape: (sum(shape), [-length for length in shape]))
+        return tuple(sorted(sorted([*shapes, *self.extra], reverse=True), key=sum))
 
 
 def _words_of(shape: Shape, parties: tuple[Party, ...]) -> int:
@@ -84,17 +86,18 @@ def resolve_level(level: int | str | None, task: Task) -> Level:
     parties = task.parties
     depths, shapes = [], set()
     for part in text.upper().split("+"):
-        word = re.sub(r"[\s*{}]", "", part).translate(_SUPERSCRIPTS)
-        word = re.sub(r"([A-Z])\^([1-9][0-9]?)", lambda power: power[1] * int(power[2]), word)
-        if re.fullmatch(r"[0-9]{1,18}", part.strip()):
+        if not ((word := part.strip()).isascii() and word.isalnum()):
+            word = re.sub(r"[\s*{}]", "", part).translate(_SUPERSCRIPTS)
+            word = re.sub(r"([A-Z])\^([1-9][0-9]?)", lambda power: power[1] * int(power[2]), word)
+        if word.isascii() and part.strip().isdecimal() and len(word) <= 18:
             depths.append(int(part))
-        elif re.fullmatch(r"[A-Z]+", word):
+        elif word.isascii() and word.isalpha():
             if max(word) not in PARTY_LETTERS[: len(parties)]:
                 raise InputError(
                     f"level {quoted(text)} names party {max(word)}, "
                     f"but the last party is {PARTY_LETTERS[len(parties) - 1]}"
                 )
-            shapes.add(tuple(word.count(letter) for letter in PARTY_LETTERS[: len(parties)]))
+            shapes.add(tuple(map(word.count, PARTY_LETTERS[: len(parties)])))
         else:
             raise InputError(
                 f"cannot read level {quoted(text)}: write a whole number from 1 up, "

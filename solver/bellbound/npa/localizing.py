@@ -173,6 +173,9 @@ class Localized:
     def algebraic(self) -> Point:
         return Point(EPS * self._identity, np.zeros(len(self.signs)))
 
+    def algebraic_value(self) -> float:
+        return self.estimate(self.algebraic())
+
     def slopes(self, weights: Array) -> Array:
         return weights[: len(self.task.conditions)].copy()
 

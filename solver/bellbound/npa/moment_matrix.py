@@ -73,8 +73,8 @@ class Labelled(ABC):
         magnitudes = self.sums(np.abs(point.dual)) + np.abs(costs)
         # The products that vanish are many, and their sum is never used.
         summing = EPS * sum_up(((self.terms(point.dual) + 2) * magnitudes)[:-1])
-        identity = [float(self.sums(point.dual)[0]), float(costs[0])]
-        missed = sum_up(np.abs(self.residual(point)))
+        sums = self.sums(point.dual)
+        identity, missed = [float(sums[0]), float(costs[0])], sum_up(np.abs(sums + costs)[1:-1])
         return [*identity, missed, summing, *self.linear.allowances(point.weights)]
 
     @cached_property
@@ -89,6 +89,9 @@ class Labelled(ABC):
         # Where the diagonal is not the identity, a shift leaves a residual whatever its sign.
         diagonal = np.where(self._on_identity, self.diagonal(point.dual) + shift, np.abs(shift))
         return float(diagonal.sum(dtype=np.float64) + self.linear.lagrangian(point.weights)[0])
+
+    def algebraic_value(self) -> float:
+        return float(self.costs[0] + np.abs(self.costs[1:-1]).sum())
 
     def slopes(self, weights: Array) -> Array:
         return self.linear.slopes(weights)[0]

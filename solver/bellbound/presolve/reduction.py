@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from bellbound.npa import centre
 from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import MomentMatrix
-from bellbound.presolve.equalities import Equalities, independent
+from bellbound.presolve.equalities import Determined, Equalities, Solved, independent
 from bellbound.presolve.symmetry import Symmetry
 from bellbound.sdp.cone import Cone, triangle
 from bellbound.sdp.problem import Standard
 from bellbound.sdp.program import Program, Triplets
-from bellbound.sdp.relaxation import Point
+from bellbound.sdp.relaxation import NO_WEIGHTS, Point
 from bellbound.support import matrices, memo
 from bellbound.support.errors import InputError
 from bellbound.support.matrices import Matrix
@@ -56,9 +56,9 @@ class Reduction:
     def __init__(self, matrix: MomentMatrix | Localized, symmetry: Symmetry | None = None) -> None:
         self.matrix, self.symmetry, self.residual = matrix, symmetry, 0.0
         self._touched: Indices | slice = slice(None)
-        self._equalities: Equalities | None = None
-        self._equal: Indices = np.flatnonzero(matrix.signs == 0)
-        self._signed: Indices = np.flatnonzero(matrix.signs)
+        self._equalities: Solved | None = None
+        self._equal: Indices = (matrix.signs == 0).nonzero()[0]
+        self._signed: Indices = matrix.signs.nonzero()[0]
         self._number_of, self._shares = _NONE, np.zeros(0)
         task = matrix.task
         self._has_interior = not (task.conditions or task.has_norms or task.has_operator_rules)
@@ -75,13 +75,14 @@ class Reduction:
         constraints = matrices.assembled(
             linear.values, linear.constraints, linear.moments, shape, dense
         )
+        solved = None
         if len(self._equal):
-            self._equalities = Equalities(constraints[self._equal][:, :-1])
-            self.residual = float(np.abs(self._equalities.residual).max())
+            self._equalities = solved = Equalities(constraints[self._equal][:, :-1])
+            self.residual = float(np.abs(solved.residual).max())
 
         middle: Array
         start: Array
-        solved, middle, start = self._equalities, np.eye(matrix.size), np.eye(1, count)[0]
+        middle, start = np.eye(matrix.size), np.eye(1, count)[0]
         if isinstance(matrix, MomentMatrix):
             middle = centre.matrix(matrix.basis, matrix.rows)
             start = start if symmetry else matrix.nearest_moments(middle)
@@ -128,25 +129,26 @@ class Reduction:
         linear, count = matrix.linear, len(matrix.costs)
         is_free, rows = np.ones(count, dtype=bool), len(linear.signs)
         is_free[linear.moments] = is_free[0] = is_free[-1] = False
-        touched, self._fixed = np.flatnonzero(~is_free[:-1]), np.eye(1, count)[0]
+        touched, self._fixed = (~is_free[:-1]).nonzero()[0], np.zeros(count)
+        self._fixed[0] = 1.0
         if rows:
-            is_small = len(touched) - 1 <= rows <= _DENSE_EQUALITIES / len(touched)
+            is_small = 0 < len(touched) - 1 <= rows <= _DENSE_EQUALITIES / len(touched)
             if linear.signs.any() or matrix.lemmas or not is_small:
                 return False
             columns, shape = np.searchsorted(touched, linear.moments), (rows, len(touched) + 1)
             system = matrices.assembled(linear.values, linear.constraints, columns, shape, True)
-            if len((solved := Equalities(system[:, :-1])).free) > 1:
+            if not (solved := Determined(system[:, :-1])).is_regular:
                 return False
-            self._equalities, self._fixed[touched] = solved, solved.solutions[:, 0]
+            self._equalities, self._fixed[touched] = solved, solved.solution
             self.residual = float(np.abs(solved.residual).max())
-        self._touched, self._free = touched, np.flatnonzero(is_free)
+        self._touched, self._free = touched, is_free.nonzero()[0]
         upper, middle = triangle(matrix.size).upper, centre.matrix(matrix.basis, matrix.rows)
-        entries = np.flatnonzero(is_free[labels := matrix.labels[upper]])
+        (entries,) = is_free[labels := matrix.labels[upper]].nonzero()
         self.program = Program(
             Cone((matrix.size,), 0),
             matrix.costs[self._free],
             self._fixed[labels],
-            Triplets(entries, (np.cumsum(is_free) - 1)[labels[entries]], np.ones(len(entries))),
+            Triplets(entries, (is_free.cumsum() - 1)[labels[entries]], np.ones(len(entries))),
             middle[upper],
             matrix.nearest_moments(middle)[self._free],
             float(matrix.costs @ self._fixed),
@@ -220,12 +222,15 @@ class Reduction:
         self._shares = signs[active] / (norms[active] * repeats)
         return rows[order[is_new]]
 
+    def totals(self, costs: Array) -> Array:
+        """From the costs of the moments to the constant, and then those of the unknowns."""
+        if isinstance(self._touched, slice):
+            return np.asarray(costs @ self.span)
+        return np.concatenate([[costs @ self._fixed], costs[self._free]])
+
     def on(self, matrix: MomentMatrix) -> "Reduction":
         """The same for a matrix that differs in its costs alone."""
-        if isinstance(self._touched, slice):
-            totals = matrix.costs @ self.span
-        else:
-            totals = np.append(matrix.costs[0], matrix.costs[self._free])
+        totals = self.totals(matrix.costs)
         other = copy(self)
         other.matrix, other.program = (
             matrix,
@@ -251,8 +256,10 @@ class Reduction:
         else:
             dual = _padded(parts, 0, matrix.size)
         if isinstance(matrix, MomentMatrix):
-            weights = self.weights(cone.tail(x), matrix.sums(dual) + matrix.costs)
-            return Point(matrix.projected(Point((dual + dual.T) / 2, weights)), weights)
+            dual, weights = (dual + dual.T) / 2 if symmetry else dual, NO_WEIGHTS
+            if len(matrix.signs):
+                weights = self.weights(cone.tail(x), matrix.sums(dual) + matrix.costs)
+            return Point(matrix.projected(Point(dual, weights)), weights)
         others = [_padded(parts, -k, n) for k, n in enumerate(matrix.cone.sizes) if k]
         blocks = dual, *(symmetry.averaged(others) if symmetry else others)
         dual = np.concatenate([block[triangle(len(block)).upper] for block in blocks])
@@ -262,9 +269,10 @@ class Reduction:
         """Those of the linear constraints, where the costs and the dual's sums have ``totals``."""
         linear = self.matrix.linear
         weights = np.zeros(len(linear.signs))
-        weights[self._signed] = np.maximum(numbers, 0.0)[self._number_of] * self._shares
+        if len(self._signed):
+            weights[self._signed] = np.maximum(numbers, 0.0)[self._number_of] * self._shares
         if self._equalities:
-            wanted = totals - linear.pull(weights)
+            wanted = totals - linear.pull(weights) if len(self._signed) else totals
             weights[self._equal] = self._equalities.weights(wanted[self._touched])
         return weights
 

@@ -87,10 +87,12 @@ class Behaviour:
                 f"{totals[wrong][0]:.6g}, not 1; counts go to from_counts, and the axes are "
                 "[a, b, ..., x, y, ...]"
             )
-        point = _nearest(np.maximum(values, 0.0), Events(parties))
+        point, left = _nearest(np.maximum(values, 0.0), events := Events(parties))
         lists = notations.by_input(outcomes, len(parties))
         moved = float(np.abs(point - values).max())
-        return cls(point, moved, given=values, tolerance=float(tolerance), by_input=lists)
+        found = cls(point, moved, given=values, tolerance=float(tolerance), by_input=lists)
+        vars(found).update(events=events, inconsistency=left)  # neither is worked out again
+        return found
 
     @classmethod
     def from_counts(cls, table: ArrayLike, outcomes: Outcomes = None) -> "Behaviour":
@@ -237,7 +239,7 @@ class Behaviour:
         beyond = self.moved if self.moved > self.printed else 0.0
         return replace(self, tolerance=self.printed + beyond, printed=0.0)
 
-    @property
+    @cached_property
     def inconsistency(self) -> float:
         """How far rounding has left ``probabilities`` from a normalised, no-signalling table."""
         planar = _without_signalling(self.probabilities, self.events)
@@ -252,18 +254,19 @@ class Behaviour:
         # Rounded probabilities are never exactly consistent, and must not prove everything. That
         # goes for a zero too, which may be all that rounding has left of a tiny probability.
         error = 8 * EPS + self.inconsistency
-        values = self.probabilities[events.exists]
         # A positive one must stay positive beside the constant of its projectors.
-        sides: list[tuple[Relation, Array]] = [
-            ("=", np.where(values > 0, np.maximum(values, 2 * EPS), 0.0))
+        values = self.probabilities[events.exists].tolist()
+        sides: list[tuple[Relation, list[float]]] = [
+            ("=", [max(value, 2 * EPS) if value > 0 else 0.0 for value in values])
         ]
         if self.tolerance:
-            values, error = self.table[events.exists], 8 * EPS
-            sides = [("<=", values + self.tolerance), (">=", values - self.tolerance)]
+            given, error = self.table[events.exists], 8 * EPS
+            sides = [
+                ("<=", (given + self.tolerance).tolist()),
+                (">=", (given - self.tolerance).tolist()),
+            ]
         return [
-            Constraint(
-                Polynomial({event: 1, (): exact(-float(own[k])) or 0}, parties), relation, error
-            )
+            Constraint(Polynomial({event: 1, (): exact(-own[k]) or 0}, parties), relation, error)
             for k, event in enumerate(events.products)
             for relation, own in sides
         ]
@@ -310,16 +313,19 @@ class Behaviour:
         return html_table(self._lines()) + html_table(self._rows())
 
 
-def _nearest(data: Array, events: Events) -> Array:
-    """Dykstra's projections onto the no-signalling plane and the non-negative entries."""
+def _nearest(data: Array, events: Events) -> tuple[Array, float]:
+    """Dykstra's projections onto the no-signalling plane and the non-negative entries.
+
+    Returns the point, and its distance from the plane.
+    """
     point, correction = data, np.zeros_like(data)
-    for _ in range(_MOST_PROJECTIONS):
+    for count in range(_MOST_PROJECTIONS + 1):
         planar = _without_signalling(point, events)
-        if np.abs(planar - point).max() <= _NOISE:
+        if (left := float(np.abs(planar - point).max())) <= _NOISE or count == _MOST_PROJECTIONS:
             break
         point = np.maximum(planar + correction, 0.0)
         correction += planar - point
-    return point
+    return point, left
 
 
 def _checked(table: ArrayLike, noun: str, least: float) -> tuple[Array, Array]:

@@ -45,6 +45,7 @@ def quadrature(count: int) -> tuple[Node, ...]:
     guesses = np.polynomial.legendre.legroots([0] * (count - 1) + [1, 1])
     nodes = []
     with localcontext(prec=60):
+        ln2 = Decimal(2).ln()
         for guess in np.sort(guesses.real)[:0:-1]:
             x = Decimal(guess)
             for _ in range(5):
@@ -52,9 +53,7 @@ def quadrature(count: int) -> tuple[Node, ...]:
                 for k in range(1, count):
                     lower, upper = upper, ((2 * k + 1) * x * upper - k * lower) / (k + 1)
                 x -= (lower + upper) * (x - 1) / (count * (upper - lower))
-            nodes.append(
-                Node(float((1 - x) / 2), float(1 / (count * lower) ** 2 / Decimal(2).ln()))
-            )
+            nodes.append(Node(float((1 - x) / 2), float(1 / (count * lower) ** 2 / ln2)))
     return tuple(nodes)
 
 

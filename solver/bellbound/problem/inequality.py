@@ -19,6 +19,8 @@ from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 from bellbound.support.numerics import EPS, Array, largest_magnitude
 
+_FEW_COEFFICIENTS = 200  # for which a loop is quicker than NumPy's calls
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inequality:
@@ -165,6 +167,9 @@ class Inequality:
         """The most parties in one term; with two parties it is taken to be 2."""
         if self.coefficients.ndim == 2:
             return 2
+        if self.coefficients.size <= _FEW_COEFFICIENTS:
+            places = zip(*[axis.tolist() for axis in self.coefficients.nonzero()], strict=True)
+            return max([1, *[len(place) - place.count(0) for place in places]])
         bodies = np.zeros((), dtype=np.int8)
         for length in self.coefficients.shape:
             bodies = np.add.outer(bodies, np.arange(length) > 0)

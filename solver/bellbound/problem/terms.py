@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, least_above, round_up
 
 _WIDEST_RANGE = 1e80  # between a coefficient and what the norms of its operators make of it
+_IS_FREE = attrgetter("is_free")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,10 +36,8 @@ class Terms:
 
     def __post_init__(self) -> None:
         values = self.values.tolist()
-        largest = max(map(abs, values), default=0.0)
         finite = math.isfinite(self.constant) and all(map(math.isfinite, values))
-        has_norms = any(party.is_free for party in self.parties)
-        is_wide = has_norms and largest > _WIDEST_RANGE * self.scale
+        is_wide = self._has_norms and max(map(abs, values), default=0) > _WIDEST_RANGE * self.scale
         if is_wide or not (finite and 0 <= self.rounding < math.inf):
             raise InputError("the coefficients are too large for double precision; rescale them")
 
@@ -63,11 +63,15 @@ class Terms:
         constant = rounded.pop((), 0.0)
         return cls(parties, tuple(rounded), np.array(list(rounded.values())), constant, error)
 
+    @property
+    def _has_norms(self) -> bool:
+        return any(map(_IS_FREE, self.parties))
+
     @cached_property
     def as_written(self) -> list[float]:
         """The coefficients of the user's operators, where ``values`` are those of contractions."""
         values: list[float] = self.values.tolist()
-        if not any(party.is_free for party in self.parties):
+        if not self._has_norms:
             return values
         units = (math.prod(self.parties[p].unit for p, _ in word) for word in self.words)
         return [value / unit if unit else 0.0 for value, unit in zip(values, units, strict=True)]

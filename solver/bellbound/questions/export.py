@@ -29,7 +29,7 @@ from bellbound.reading.tasks import SubjectTo, checked_rules, pose
 from bellbound.sdp.general import writer
 from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.models import RelaxationModel
-from bellbound.sdp.postsolve import Candidate, Offer
+from bellbound.sdp.postsolve import Bound, Candidate, Offer
 from bellbound.sdp.problem import Problem, Standard
 from bellbound.sdp.relaxation import Point
 from bellbound.sdp.settings import Settings
@@ -164,7 +164,7 @@ class Relaxation:
         if self._on_face:
             raise InputError("a reduced node of an entropy cannot be certified; pose it unreduced")
         program, exponent, sizes = self._program, self._task.objective.exponent, self.problem.sizes
-        offer: Candidate | None
+        offer: Bound | Candidate | None
         if isinstance(program, UnitDiagonal):
             y = np.ldexp(notations.checked_table(x), -exponent)
             if y.shape != (program.size,):

@@ -53,13 +53,19 @@ class Triangle(NamedTuple):
         return matrix
 
 
+_SMALL_MULTIPLES = 2 - np.eye(128)
+_SMALL_UPPER = np.triu(_SMALL_MULTIPLES) > 0
+
+
 @lru_cache(maxsize=32)
 def triangle(size: int) -> Triangle:
+    if size <= len(_SMALL_UPPER):
+        upper = _SMALL_UPPER[:size, :size].copy()
+        return Triangle(upper, _SMALL_MULTIPLES[:size, :size][upper])
     each = np.arange(size)
-    upper = each[:, np.newaxis] <= each
     multiples = np.full(size * (size + 1) // 2, 2.0)
     multiples[each * (2 * size + 1 - each) // 2] = 1.0
-    return Triangle(upper, multiples)
+    return Triangle(each[:, np.newaxis] <= each, multiples)
 
 
 def congruence(vectors: Array) -> Matrix:
@@ -89,9 +95,10 @@ class Cone:
     def __init__(self, sizes: tuple[int, ...], numbers: int) -> None:
         self.sizes, self.count = sizes, numbers
         self._is_merged = bool(sizes) and numbers + sizes[-1] <= _MERGED_SIZE
-        self.multiples: Array = np.concatenate(
-            [*(triangle(n).multiples for n in sizes), np.ones(numbers)]
-        )
+        parts = [triangle(n).multiples for n in sizes]
+        if numbers or not sizes:
+            parts.append(np.ones(numbers))
+        self.multiples: Array = np.concatenate(parts) if len(parts) > 1 else parts[0]
         length = len(self.multiples)
         self.orthant = None if self._is_merged or not numbers else slice(length - numbers, length)
 

@@ -18,7 +18,7 @@ from bellbound.sdp.method import (
     Tolerance,
     Units,
 )
-from bellbound.sdp.plan import BARRIER, STRATEGY, Machine, Shape, Stage, plan
+from bellbound.sdp.plan import BARRIER, STRATEGY, TRACKED, Machine, Shape, Stage, plan
 from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve
 from bellbound.sdp.settings import Settings, WarmStart
 from bellbound.support import kernels
@@ -44,11 +44,14 @@ class Model:
 
     Attributes:
         size: The rows of the matrix on which a point is proved.
-        first: A bound that holds before any work is done.
+        first: A bound that holds before any work is done, but for what ``proved_first`` adds.
     """
 
     def __init__(self, size: int, units: Units, first: Bound, known: Offer | None = None) -> None:
         self.size, self.units, self.first, self._known = size, units, first, known or Offer()
+
+    def proved_first(self) -> Bound:
+        return self.first
 
     def presolve(self, context: Context) -> Generator[Offer, None, Shape | None]:
         """Yields what it learns on the way, and returns what is left to solve."""
@@ -279,6 +282,7 @@ class _Search:
             reason = "the gap that is left is the proof's allowance for rounding"
         steps = Counter[str]()
         for name in (name for name in self._steps if name != STRATEGY):
-            steps["admm" if name == BARRIER else name] += self._steps[name]
-        bounds = self._upper, self._lower, self._estimate
+            steps["admm" if name in (BARRIER, TRACKED) else name] += self._steps[name]
+        upper = self._model.proved_first() if self._upper is self._model.first else self._upper
+        bounds = upper, self._lower, self._estimate
         return Outcome(*bounds, stop or "bound", reason, dict(steps), self._warm_start)

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from bellbound.sdp import admm, exile, interior_point
+from bellbound.sdp.admm import tracked
 from bellbound.sdp.cone import Cone, triangle
 from bellbound.sdp.driver import Model, Run
 from bellbound.sdp.exile.affine import AffineSet, DiagonalSet
@@ -14,8 +15,16 @@ from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.low_rank import sweeps
 from bellbound.sdp.low_rank.postsolve import DiagonalFactor, factor_value
 from bellbound.sdp.method import Context, Method, Standing, Tolerance, Units
-from bellbound.sdp.plan import BARRIER, Shape
-from bellbound.sdp.postsolve import Candidate, Direct, Offer, Postsolve, bound_from, may_close
+from bellbound.sdp.plan import BARRIER, TRACKED, Shape
+from bellbound.sdp.postsolve import (
+    Bound,
+    Candidate,
+    Direct,
+    Offer,
+    Postsolve,
+    bound_from,
+    may_close,
+)
 from bellbound.sdp.program import Iterate, Program, Triplets
 from bellbound.sdp.relaxation import Point, RelaxationLike
 from bellbound.sdp.unit_diagonal import UnitDiagonal
@@ -25,18 +34,24 @@ ON_PROGRAMS: dict[str, Callable[[Program, Context], Method[Iterate]]] = {
     "interior_point": interior_point.points,
     "admm": admm.points,
     BARRIER: partial(admm.points, with_barrier=True),
+    TRACKED: tracked.points,
 }
 
 
 class RelaxationModel(Model):
-    """It starts from the bound that the coefficients' magnitudes give."""
+    """It starts from the bound that the coefficients' magnitudes give.
+
+    Few solves end there, so its proof waits until one does.
+    """
 
     def __init__(
         self, relaxation: RelaxationLike, units: Units, known: Offer | None = None
     ) -> None:
-        super().__init__(
-            relaxation.size, units, bound_from(relaxation, relaxation.algebraic()), known
-        )
+        self._relaxation = relaxation
+        super().__init__(relaxation.size, units, Bound(relaxation.algebraic_value()), known)
+
+    def proved_first(self) -> Bound:
+        return bound_from(self._relaxation, self._relaxation.algebraic())
 
 
 def probe_offer(relaxation: RelaxationLike, probe: Probe) -> Offer:

@@ -15,7 +15,8 @@ _MOST_BARRIER_UNKNOWNS = 36_000  # in single precision, which then takes 2.6 GB
 _BARRIER_GAIN = 0.6  # the interior-point method is the surer, so it goes unless this much dearer
 _CENTRING_STEPS, _SOLVES_WORK = 300, 1600  # before its first factor; for each entry of a factor
 _WORTH_A_SEARCH = 1e11
-BARRIER = "barrier_admm"  # a stage of ADMM, under whose name it is reported
+BARRIER, TRACKED = "barrier_admm", "tracked_admm"  # both are reported as ADMM
+_TRACKED_ROWS, _TRACKED_WORK = (16, 200), (1.7e8, 5e10)  # its kernel does not look at the clock
 STRATEGY = "strategy"  # a stage that looks for a feasible point elsewhere, and is no method
 _BLOCK_MATRICES = 48
 _ADMM_SHARE, _FEWEST_ADMM_STEPS = 0.25, 200  # of the interior-point method's work; worth a try
@@ -38,6 +39,7 @@ class Shape(NamedTuple):
         sizes: Of the blocks; None if the matrix is too large to be held whole.
         listed: The entries on which a factor would work; 0 if it cannot serve.
         has_strategy: A feasible point may be found by other means.
+        is_labelled: There is one block, and each entry is fixed or is one unknown.
     """
 
     unknowns: int
@@ -48,6 +50,7 @@ class Shape(NamedTuple):
     listed: float = 0.0
     has_strategy: bool = False
     groups: int = 1
+    is_labelled: bool = False
 
 
 class Stage(NamedTuple):
@@ -66,6 +69,9 @@ class Stage(NamedTuple):
     unless_within: float = 0.0
 
 
+_FINISH = Stage("interior_point", "the gap is still open")
+
+
 def round_work(size: float, listed: float) -> float:
     """Of one round of the factor with a penalty."""
     return float(4e7 + 500 * listed * size**0.5)
@@ -74,6 +80,12 @@ def round_work(size: float, listed: float) -> float:
 def step_work(shape: Shape) -> float:
     """Of one step of ADMM."""
     return float(22 * sum((n + 30) ** 3 for n in shape.sizes or (0,)))
+
+
+def tracking_budget(shape: Shape) -> float:
+    """What a small labelled program costs the interior-point method, with all its lesser work."""
+    m, n = shape.unknowns, sum(shape.sizes or ())
+    return min(1.7 * m**3 + 1500 * m**2 + 3900 * n**3 + 1e7, _TRACKED_WORK[1])
 
 
 def barrier_steps(shape: Shape, factorisations: float) -> float:
@@ -123,16 +135,26 @@ def plan(shape: Shape, method: str, machine: Machine) -> list[Stage]:
     if shape.sizes is None:
         return [*search, Stage("low_rank", "the dual is zero on most entries")]
     rows = sum(shape.sizes)
-    finish = Stage("interior_point", "the gap is still open")
     if shape.has_unit_diagonal:
         first = Stage("low_rank", "the diagonal is all that is constrained")
         return (
-            [first._replace(budget=_SWEEPS_A_ROW * (rows + 50)), finish]
+            [first._replace(budget=_SWEEPS_A_ROW * (rows + 50)), _FINISH]
             if work < math.inf
             else [first]
         )
+    is_tracked = method == "auto" and machine.has_kernels and shape.is_labelled
+    is_tracked &= _TRACKED_ROWS[0] <= rows <= _TRACKED_ROWS[1]
+    is_tracked &= tracking_budget(shape) > _TRACKED_WORK[0]
+    tracked = [Stage(TRACKED, "a tight level has an optimum of low rank")] * is_tracked
+    return [*tracked, *_general_stages(shape, method, machine, search)]
+
+
+def _general_stages(
+    shape: Shape, method: str, machine: Machine, search: list[Stage]
+) -> list[Stage]:
+    work, rows = interior_point_work(shape, machine), sum(shape.sizes or ())
     rescue = Stage("admm", "the others have broken down", unless_within=_BREAKDOWN)
-    later = [finish] * (work < math.inf and method == "auto")
+    later = [_FINISH] * (work < math.inf and method == "auto")
     if (barrier := barrier_work(shape, machine)) < _BARRIER_GAIN * work:
         work, later = barrier, [Stage(BARRIER, "a few factorisations can close the gap"), *later]
     rounds, steps = work / round_work(rows, shape.listed), work / step_work(shape)

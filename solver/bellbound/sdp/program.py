@@ -77,6 +77,11 @@ class Program:
     def shape(self) -> Shape:
         return Shape(len(self.costs), self.cone.sizes, self.has_interior, self.is_well_scaled)
 
+    @property
+    def outline(self) -> tuple[object, ...]:
+        """A point can start a program of the same outline."""
+        return self.cone.sizes, self.cone.count, len(self.costs), len(self.triplets.values)
+
     @cached_property
     def operator(self) -> Matrix:
         """𝒜* as a sparse matrix."""
@@ -125,6 +130,7 @@ class Iterate(NamedTuple):
         upper, lower: The two objectives, without the program's constant.
         gap: ⟨X, S⟩; infinite if X is not known to lie in the cone.
         profile: For each orbit of rows, the weight with which X is best shifted into the cone.
+        shift: How many times that weight should do; NaN if it is not known.
     """
 
     x: Array
@@ -134,3 +140,4 @@ class Iterate(NamedTuple):
     lower: float = -np.inf
     gap: float = np.inf
     profile: Array | None = None
+    shift: float = math.nan

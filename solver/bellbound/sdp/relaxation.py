@@ -77,6 +77,9 @@ class RelaxationLike(Protocol):
     def algebraic(self) -> Point:
         """A diagonally dominant point, which proves the sum of the coefficients' magnitudes."""
 
+    def algebraic_value(self) -> float:
+        """Quickly, what that point proves, ignoring rounding."""
+
     def slopes(self, weights: Array) -> Array:
         """How the bound moves with the right side of each of the user's constraints."""
 

@@ -12,13 +12,17 @@ METHODS = ("auto", "interior_point", "admm", "low_rank", "exile")
 
 
 class WarmStart(NamedTuple):
-    """The last interior point of a solve, and its program's costs and offset."""
+    """The last point of a solve, and its program's outline, costs and offset.
+
+    A point of ADMM has that method's ``scaling``: a weight for each row, and the penalty.
+    """
 
     shape: tuple[object, ...]
     x: Array
     y: Array
     costs: Array
     offset: Array
+    scaling: tuple[Array, float] | None = None
 
 
 class Settings(NamedTuple):

@@ -93,6 +93,9 @@ class UnitDiagonal:
     def algebraic(self) -> Point:
         return Point(self.absolute_row_sums + EPS)
 
+    def algebraic_value(self) -> float:
+        return float(self.absolute_row_sums.sum())
+
     def slopes(self, weights: Array) -> Array:
         return NO_WEIGHTS
 

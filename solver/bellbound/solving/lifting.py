@@ -7,30 +7,52 @@ import numpy as np
 
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.reduction import Reduction
+from bellbound.presolve.symmetry.involutions import Split
 from bellbound.sdp.linalg import cholesky, spectrum
 from bellbound.sdp.method import Standing, Tolerance
-from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve, may_close, priced
+from bellbound.sdp.postsolve import (
+    Bound,
+    Candidate,
+    Offer,
+    Postsolve,
+    checked_bound,
+    may_close,
+    priced,
+)
 from bellbound.sdp.program import Iterate
+from bellbound.sdp.relaxation import Point
 from bellbound.support.numerics import EPS, Array
 
+_HASTY_ROWS = 200  # beyond, the least shift is worth its eigenvalue
 
-def lifted(reduction: Reduction, x: Array, profile: Array | None = None) -> Candidate | None:
-    """A dual point, to be shifted along a diagonal with this profile until it is positive."""
+
+def lifted(
+    reduction: Reduction | Split, x: Array, profile: Array | None = None, known: float = math.nan
+) -> Bound | Candidate | None:
+    """A dual point, to be shifted along a diagonal with this profile until it is positive.
+
+    A shift that is ``known`` is tried first, since a factorisation is cheaper than an eigenvalue.
+    """
     matrix, point = reduction.matrix, reduction.lifted(x)
+    profile = None if profile is None else reduction.by_row(profile)
+    unit = 1.0 if profile is None else profile
+    if known >= 0 and isinstance(matrix, MomentMatrix) and matrix.size <= _HASTY_ROWS:
+        shifted = Point(matrix.shifted(point.dual, known * unit), point.weights)
+        if bound := checked_bound(matrix, shifted):
+            return bound
     if not np.isfinite(point.dual).all():
         return None
     if not isinstance(matrix, MomentMatrix):
         shift = max(-matrix.cone.least_eigenvalue(point.dual), 0.0)
         return Candidate(matrix, point, shift, 8 * EPS * float(np.abs(x).max()))
-    profile = None if profile is None else reduction.by_row(profile)
     scaled = point.dual if profile is None else point.dual / np.sqrt(np.outer(profile, profile))
-    shift, unit = -spectrum.least_eigenvalue(scaled), 1.0 if profile is None else profile
+    shift = -spectrum.least_eigenvalue(scaled)
     shift = shift if matrix.has_unit_diagonal else max(shift, 0.0)
     return Candidate(matrix, point, shift * unit, spectrum.eigenvalue_error(scaled) * unit)
 
 
 class Lifting(Postsolve[Iterate]):
-    def __init__(self, reduction: Reduction, tolerance: Tolerance) -> None:
+    def __init__(self, reduction: Reduction | Split, tolerance: Tolerance) -> None:
         self._reduction, self._program, self._tolerance = reduction, reduction.program, tolerance
 
     def is_due(self, point: Iterate, standing: Standing) -> bool:
@@ -40,7 +62,7 @@ class Lifting(Postsolve[Iterate]):
     def offer(self, point: Iterate, standing: Standing) -> Offer:
         """The moments are repaired by the centre, or else priced by the dual."""
         reduction, program = self._reduction, self._program
-        upper = lifted(reduction, point.x, point.profile)
+        upper = lifted(reduction, point.x, point.profile, point.shift)
         if not math.isfinite(value := program.constant + float(program.costs @ point.y)):
             return Offer(upper, estimate=value)
         deficit = self._deficit(point.y) if point.infeasibility else 0.0
@@ -52,11 +74,15 @@ class Lifting(Postsolve[Iterate]):
         moments = reduction.matrix.solution(reduction.moments(point.y))
         return Offer(upper, Bound(lower, moments, is_priced=True), value)
 
+    def _parts(self, vector: Array) -> list[Array]:
+        cone = self._program.cone
+        return [*cone.blocks(vector), *[cone.tail(vector)] * bool(cone.count)]
+
     @cached_property
     def _whitenings(self) -> list[Array]:
         """What carries each part of the centre to the identity; a vector for a diagonal."""
         found: list[Array] = []
-        for part in self._program.cone.unpack(self._program.centre):
+        for part in self._parts(self._program.centre):
             if part.ndim == 1:
                 found.append(1 / part)
             elif np.count_nonzero(np.abs(part) > 1e-14 * part.diagonal().min()) == len(part):
@@ -68,7 +94,7 @@ class Lifting(Postsolve[Iterate]):
     def _deficit(self, y: Array) -> float:
         """The least multiple of the centre that brings these moments into the cone."""
         least = 0.0
-        parts = self._program.cone.unpack(self._program.at(y))
+        parts = self._parts(self._program.at(y))
         for part, by in zip(parts, self._whitenings, strict=True):
             if part.ndim == 1:
                 least = min(least, float((part * by).min()))

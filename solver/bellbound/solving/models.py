@@ -15,6 +15,7 @@ from bellbound.npa.localizing import Localized
 from bellbound.npa.moment_matrix import Listed, MomentMatrix, lemmas_of
 from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction, reduction_of
+from bellbound.presolve.symmetry import involutions
 from bellbound.problem.task import Task
 from bellbound.sdp import admm, exile, plan
 from bellbound.sdp.driver import Model, Run, drive
@@ -39,6 +40,7 @@ from bellbound.support.log import log
 from bellbound.support.numerics import Array
 
 _SYMMETRY_FROM = 450  # moments; with fewer, the search for symmetry costs more than it saves
+_SPLIT_UNKNOWNS = 800  # that involutions may leave; beyond, the whole group is worth its search
 _TILES_FROM, _MOST_LISTED = 250, 0.6  # rows, and their share of entries that are not free
 _FEW_UNKNOWNS = 3000  # the interior-point method then takes a second or two
 _SEESAW_BATCHES = 3
@@ -101,6 +103,7 @@ class _LevelModel(RelaxationModel):
         super().__init__(matrix, units_of(task))
         self._task, self._level, self._matrix, self._pattern = task, level, matrix, pattern
         self._symmetry: symmetry.Symmetry | None = None
+        self._split: involutions.Split | None = None
 
     def presolve(self, context: Context) -> Generator[Offer, None, plan.Shape]:
         task, matrix, method = self._task, self._matrix, context.settings.method
@@ -109,27 +112,34 @@ class _LevelModel(RelaxationModel):
                 yield self._floor(level, context)
         if isinstance(matrix, Listed):
             return plan.Shape(len(matrix.costs), None, listed=len(matrix.rows), has_strategy=True)
+        is_wanted = method not in ("exile", "low_rank")
+        if is_wanted and isinstance(matrix, MomentMatrix) and involutions.suits(matrix):
+            split = involutions.Split(matrix)
+            if split.order == 1 or len(split.program.costs) <= _SPLIT_UNKNOWNS:
+                self._split, is_wanted = split, False
         # The search gets a third of the time, less what preparing the blocks would take.
         end = time.perf_counter() + context.clock.left / 3 - 8e-7 * self.size**2
-        is_wanted = len(matrix.costs) >= _SYMMETRY_FROM and method not in ("exile", "low_rank")
-        if is_wanted and end > time.perf_counter():
+        if is_wanted and len(matrix.costs) >= _SYMMETRY_FROM and end > time.perf_counter():
             self._symmetry = symmetry.find(matrix, self._level, lambda: time.perf_counter() > end)
         has_strategy = bool(task.table and not task.conditions and not task.commuting)
         has_strategy &= not task.has_operator_rules
-        if tiles.is_plain(task) and not self._symmetry:  # the program may never be needed
+        is_reduced = self._symmetry or (self._split and self._split.order > 1)
+        if tiles.is_plain(task) and not is_reduced:  # the program may never be needed
             # From level 3 on the solution's rank is high, and ADMM takes half the factor's time.
             suits = self.size == self._level.size(task.parties)
             suits &= method == "low_rank" or self._level.depth < 3
             listed = tiles.listed_share(task, self._level) * self.size**2 * suits
-            return plan.Shape(len(matrix.costs) - 2, (self.size,), listed=listed, has_strategy=True)
-        if self._reduction.residual > LEAST_TOLERANCE:
+            sizes = len(matrix.costs) - 2, (self.size,)
+            return plan.Shape(*sizes, listed=listed, has_strategy=True, is_labelled=True)
+        if isinstance(self._reduction, Reduction) and self._reduction.residual > LEAST_TOLERANCE:
             yield Offer(checked_bound(matrix, self._reduction.contradiction()))
         return self._reduction.program.shape._replace(has_strategy=has_strategy)
 
     @cached_property
-    def _reduction(self) -> Reduction:
+    def _reduction(self) -> Reduction | involutions.Split:
         assert not isinstance(self._matrix, Listed)
-        started, reduction = time.perf_counter(), reduction_of(self._matrix, self._symmetry)
+        started = time.perf_counter()
+        reduction = self._split or reduction_of(self._matrix, self._symmetry)
         program = reduction.program
         log.info(
             "presolve: %d moments and %d rows become %d unknowns, blocks of %s and %d "
@@ -156,10 +166,11 @@ class _LevelModel(RelaxationModel):
 
     def _floors(self, context: Context) -> list[Level]:
         """The lowest level, and the highest that costs next to nothing beside this one."""
-        task, settings, lowest = self._task, context.settings, lowest_level(self._task)
+        task, settings = self._task, context.settings
         is_watched = settings.progress or settings.deadline < math.inf
-        is_lower = self._level.depth >= lowest.depth and self._level != lowest
-        if task.has_operator_rules or not is_lower or not (is_watched or self.size >= _FLOOR_FROM):
+        if task.has_operator_rules or not (is_watched or self.size >= _FLOOR_FROM):
+            return []
+        if self._level.depth < (lowest := lowest_level(task)).depth or self._level == lowest:
             return []
         sizes = {
             d: Level(d).size(task.parties) for d in range(lowest.depth + 1, self._level.depth + 1)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.npa.basis import basis_of
 from bellbound.npa.moment_matrix import MomentMatrix
 from bellbound.presolve.nodes import NodeStructure
 from bellbound.problem.task import Condition, Task
@@ -112,7 +111,7 @@ class NodeModel(Model, Postsolve[Iterate]):
                 np.append(weights, 1.0),
             )
         level = template.basis.level
-        matrix = MomentMatrix(task, basis_of(task.parties, level), template.rows)
+        matrix = MomentMatrix(task, template.basis.with_norms_of(task.parties), template.rows)
         shift, error = max(-spectrum.least_eigenvalue(dual), 0.0), 4 * EPS * dual.diagonal().max()
         proved = Candidate(matrix, Point(dual, weights), shift, float(error)).proved()
         if not proved or not math.isfinite(proved.value):

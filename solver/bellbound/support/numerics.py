@@ -14,6 +14,7 @@ Indices = NDArray[np.integer[Any]]
 EPS = sys.float_info.epsilon  # 2**-52, twice the unit roundoff
 TINY = sys.float_info.min  # bounds one underflow, also where subnormals are flushed to zero
 SMALLEST = math.ulp(0.0)
+_GOLDEN = 0x61C8864680B583EB  # 2**64 over the square of the golden ratio
 
 
 def round_up(exact: Fraction) -> float:
@@ -52,5 +53,8 @@ def sums_by(labels: Indices, values: Array, count: int = 0) -> Array:
 
 def scattered(rows: int, columns: int, seed: int = 0) -> Array:
     """Numbers in [-1, 1] with no pattern that matters. Seeding a generator costs a small solve."""
-    places = np.arange(seed + 1.0, seed + 1 + rows * columns)
-    return np.sin(places * places * (seed + 1.1) % 1e4).reshape(rows, columns)
+    mixed = np.arange(seed + 1, seed + 1 + rows * columns, dtype=np.int64)
+    for _ in range(2):  # the products wrap around
+        mixed *= _GOLDEN + 2 * seed
+        mixed ^= mixed >> 29
+    return (mixed * _GOLDEN * 2.0**-63).reshape(rows, columns)

@@ -29,7 +29,7 @@ from bellbound.support.threads import Mapper, block_threads, workers
 _MEMORY = 30  # 15 took up to half as many iterations again; 50 saved none
 MATRICES = _MEMORY // 2 + 18
 
-# With the barrier, that scaling leads down these relative gaps, each to a residual or for some steps.
+# With the barrier, that scaling leads down these relative gaps: to a residual, or for some steps.
 _DIAGONAL_PATH = (1e-3, 0.7, 200), (2e-4, 0.2, 500)
 _RELAXATION = 1.5
 _CHECK_EVERY = 20  # iterations; a check costs about two

@@ -16,19 +16,28 @@ from bellbound.support.log import log
 _KEPT = 12  # iterates, of which any may be the best once the method breaks down
 _FAR = 0.1  # a relative gap at which no breakdown is owed to rounding
 _MANY_NUMBERS = 2000
+_QUICK, _REPORT_EVERY = 500, 4  # with fewer unknowns, the driver's turn costs much of a step
 _LEAST_GAP = 1e-9
 _OVERSHOOT = 1e-3  # of the allowed distance
 
 
 def points(program: Program, context: Context) -> Method[Iterate]:
     """A warm start that does not close the gap is followed by a cold one."""
-    count, reason = 0, ""
+    count, reason, far = 0, "", 100 * context.tolerance.gap
+    is_quick = len(program.costs) < _QUICK and len(program.offset) < 5 * _QUICK
     for start in starts(program, next(iter(context.settings.warm_starts), None)):
         kept = deque[Iterate](maxlen=_KEPT)
         try:
             for iterate in _path(program, start, context):
                 kept.append(iterate)
-                yield Step(iterate, count := count + 1, "interior", warm_start_at(program, iterate))
+                count += 1
+                if (
+                    is_quick
+                    and count % _REPORT_EVERY
+                    and iterate.gap > far * (1 + abs(iterate.lower))
+                ):
+                    continue
+                yield Step(iterate, count, "interior", warm_start_at(program, iterate))
                 allowed = context.tolerance.at(program.constant + iterate.lower)
                 if max(iterate.gap, abs(iterate.upper - iterate.lower)) < _OVERSHOOT * allowed:
                     reason = "it has converged, and the rest of the gap is lost in the proof"

@@ -46,9 +46,8 @@ def is_available() -> bool:
 class _Step(ctypes.Structure):
     _fields_ = (
         *kernels.fields(ctypes.c_double, "correctors least_gain most_gradients wanted purity"),
-        *kernels.fields(
-            ctypes.c_double, "x_step s_step gap gradients converged moved upper lower infeasibility"
-        ),
+        *kernels.fields(ctypes.c_double, "x_step s_step gap gradients converged moved"),
+        *kernels.fields(ctypes.c_double, "upper lower infeasibility residual"),
     )
 
 
@@ -141,8 +140,9 @@ def path(
     correctors, least_gain = round(3 + 0.75 * math.log(worth)), 0.27 - 0.1 * math.log(worth)
     step = _Step(correctors, least_gain, purity=program.purity)
     # Near a diagonal X the Schur complement is nearly diagonal too, and needs no factor.
-    is_diagonal = np.count_nonzero(np.abs(state.x) > 1e-12) == program.cone.identity.sum()
-    unfactorised = sum(worth > least for least in _UNFACTORISED_FROM) * (single and is_diagonal)
+    unfactorised = sum(worth > least for least in _UNFACTORISED_FROM) * single
+    if unfactorised and np.count_nonzero(np.abs(state.x) > 1e-12) > program.cone.identity.sum():
+        unfactorised = 0
 
     def is_factorised(regularisation: float) -> bool:
         return state.factorises(single, regularisation, tick)
@@ -165,7 +165,9 @@ def path(
             single = False
             continue
         x, y = state.x.copy(), state.y.copy()
-        yield Iterate(x, y, step.infeasibility, step.upper, step.lower, step.gap)
+        yield Iterate(
+            x, y, step.infeasibility, step.upper, step.lower, step.gap, None, step.residual / 2
+        )
         unmet *= 1 - step.x_step
         if count < _EARLY_STEPS and step.x_step < _STUCK < unmet:  # X is far too small for it
             state.x *= 10

@@ -42,15 +42,11 @@ def central_start(program: Program) -> Start:
     return Start(Iterate(x, program.start, 1.0), _START_ROOM * centre - program.at(program.start))
 
 
-def _shape(program: Program) -> tuple[object, ...]:
-    return program.cone.sizes, program.cone.count, len(program.costs), len(program.triplets.values)
-
-
 def warm_start_at(program: Program, iterate: Iterate) -> WarmStart | None:
     """None until the point is nearly optimal."""
     if max(iterate.gap / max(abs(iterate.lower), 1), iterate.infeasibility) > _WARM_START_GAP:
         return None
-    return WarmStart(_shape(program), iterate.x, iterate.y, program.costs, program.offset)
+    return WarmStart(program.outline, iterate.x, iterate.y, program.costs, program.offset)
 
 
 def starts(program: Program, earlier: WarmStart | None) -> Iterator[Start]:
@@ -60,7 +56,7 @@ def starts(program: Program, earlier: WarmStart | None) -> Iterator[Start]:
     start's share grows with the change in the program, and a large change leaves nothing else.
     """
     cold = central_start(program)
-    if earlier and earlier.shape == _shape(program):
+    if earlier and earlier.shape == program.outline and not earlier.scaling:
         moved = earlier.offset - program.offset
         change = np.linalg.norm(earlier.costs - program.costs) / (
             np.linalg.norm(program.costs) or 1

@@ -44,7 +44,8 @@ class _Factor:
     def __init__(self, problem: UnitDiagonal, vectors: Array, threads: int = 1) -> None:
         self._threads = max(min(threads, len(vectors) // _ROWS_A_THREAD), 1)
         order, (size, self._rank) = [1, 0, *range(2, len(problem.groups))], vectors.shape
-        self._rows = [row for p in order for row in range(size)[problem.groups[p]]]
+        each = np.arange(size)
+        self._rows = np.concatenate([each[problem.groups[p]] for p in order])
         single = vectors.dtype == np.float32
         self.is_compiled = single and bool(kernels.library)
         width = -(-self._rank // 8) * 8 if self.is_compiled else self._rank
@@ -60,6 +61,11 @@ class _Factor:
             np.concatenate(blocks, axis=1, out=coupling, casting="same_kind")
             others = self._unit[own.stop if p == order[0] else 0 :][: coupling.shape[1]]
             self._steps.append((coupling, others, fields[own], self._unit[own]))
+        if self.is_compiled:
+            lists = [
+                (*step[0].shape, *kernels.addresses(np.float32, *step)) for step in self._steps
+            ]
+            self._groups = b"".join(map(kernels.integers, lists))
         self.sweeps(np.ones(1))
 
     def sweeps(
@@ -70,16 +76,11 @@ class _Factor:
         Returns how many were made. The kernel stops once rows move by less than ``still``.
         """
         if self.is_compiled:
-            groups = [
-                n
-                for step in self._steps
-                for n in (*step[0].shape, *kernels.addresses(np.float32, *step))
-            ]
             sizes, made = (len(self._steps), self._unit.shape[1]), 0
             most = 1 + _UNWATCHED_WORK // (self._unit.size * len(self._unit))
             while len(own := relaxations[made : made + most]):
                 plan = kernels.address(own, np.float64), len(own), still**2, self._threads
-                made += (count := kernels.library.sweep(kernels.integers(groups), *sizes, *plan))
+                made += (count := kernels.library.sweep(self._groups, *sizes, *plan))
                 if count < most or is_late():
                     break
             return made

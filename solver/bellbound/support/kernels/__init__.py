@@ -29,6 +29,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, and then the argument
     "factorise": (c_int, c_void_p, c_int),
     "solve_system": (None, c_void_p, c_void_p),
     "advance": (None, c_void_p, c_void_p),
+    "track": (c_int, c_void_p),
+    "split": (None, c_void_p),
     "products": (None, c_void_p, c_void_p, *[c_int] * 4, c_void_p, c_void_p),
     "label": (c_int64, c_int, c_int64, *[c_void_p] * 6),
     "rewrite": (None, c_int64, *[c_int] * 3, *[c_void_p] * 7),

@@ -43,12 +43,23 @@ void mirror(int n, double *a) {
     }
 }
 
-/* Four rows of a product, `width` vectors wide, in registers. */
-INLINE void patch(int n, int64_t side, const double *a, const double *b, double *c, int width) {
+/* Four rows of a b, `width` vectors wide, in registers. Entry (i, k) of a is at i down + k along. */
+INLINE void patch(int depth, const double *a, int64_t down, int64_t along, const double *b, int64_t side, double *c, int width) {
     Doubles sums[4][3] = {0};
-    for (const double *end = a + n; a < end; a++, b += side)
-        EACH(i, 4) EACH(j, width) sums[i][j] += a[i * side] * AT(b + j * LANES);
+    for (int k = 0; k < depth; k++, a += along, b += side)
+        EACH(i, 4) EACH(j, width) sums[i][j] += a[i * down] * AT(b + j * LANES);
     EACH(i, 4) EACH(j, width) AT(c + i * side + j * LANES) = sums[i][j];
+}
+
+/* The same on the columns up to `end`. */
+void four_rows(int depth, const double *a, int64_t down, int64_t along, const double *b, int64_t side, double *c, int end) {
+    for (int j = 0, width; j < end; j += width * LANES) {
+        int left = (end - j) / LANES;
+        width = left == 4 ? 2 : MIN(left, 3);
+        if (width == 3) patch(depth, a, down, along, b + j, side, c + j, 3);
+        else if (width == 2) patch(depth, a, down, along, b + j, side, c + j, 2);
+        else patch(depth, a, down, along, b + j, side, c + j, 1);
+    }
 }
 
 /* c = a b. With `lower_only`, what is above the diagonal may be anything. */
@@ -59,15 +70,7 @@ void product(int n, const double *a, const double *b, double *c, int lower_only)
         lapack.gemm("N", "N", &side, &side, &n, &one, b, &side, a, &side, &zero, c, &side);
         return;
     }
-    for (int j = 0, width; j < side; j += width * LANES) {
-        int left = (side - j) / LANES;
-        width = left == 4 ? 2 : MIN(left, 3);
-        for (int i = lower_only ? j / 4 * 4 : 0; i < side; i += 4) {
-            if (width == 3) patch(n, side, a + i * side, b + j, c + i * side + j, 3);
-            else if (width == 2) patch(n, side, a + i * side, b + j, c + i * side + j, 2);
-            else patch(n, side, a + i * side, b + j, c + i * side + j, 1);
-        }
-    }
+    for (int i = 0; i < side; i += 4) four_rows(n, a + i * side, side, 1, b, side, c + i * side, lower_only ? PADDED(i + 4) : side);
 }
 
 INLINE void strip(int count, const double *shares, int64_t step, const double *rows, int64_t side,

@@ -25,6 +25,7 @@ double dot(int64_t n, const double *a, const double *b);
 void add_to(int64_t n, double *a, double factor, const double *b);
 void transpose(int n, const double *a, double *turned);
 void mirror(int n, double *a);
+void four_rows(int depth, const double *a, int64_t down, int64_t along, const double *b, int64_t side, double *c, int end);
 void product(int n, const double *a, const double *b, double *c, int lower_only);
 int cholesky(int n, double *a);
 int diagonalise(int n, double *a, double *values, double *rows, double *spare, double *work);

@@ -7,7 +7,7 @@
 
 typedef struct { /* as _Step in sdp/interior_point/compiled.py */
     double correctors, least_gain, most_gradients, wanted, purity; /* given */
-    double x_step, s_step, gap, gradients, converged, moved, upper, lower, infeasibility; /* found */
+    double x_step, s_step, gap, gradients, converged, moved, upper, lower, infeasibility, residual; /* found */
 } Step;
 
 /* whole += factor times packed, or whole = that */
@@ -121,6 +121,7 @@ static void purify(Path *p, Step *step, double small) {
     memset(p->ds, 0, WHOLE);
     if (!(step->converged = refine(p, step, p->dy, p->ds, 0, small))) return;
     EACH(k, p->full) p->dx[k] = p->kept[k] - p->ds[k] / step->x_step;
+    step->residual = sqrt(dot(p->unknowns, p->residual, p->residual));
     if (checked(p, p->dx, step->x_step, 1e-5) == step->x_step) memcpy(p->kept, p->dx, WHOLE);
 }
 
@@ -165,7 +166,7 @@ static double predict(Path *p, Step *step, double gap, double rows) {
 static int take_step(Path *p, Step *step) {
     double rows = p->numbers, gap = along(p, NULL), best = INFINITY;
     BLOCKS(b) rows += b->n;
-    step->gradients = 0;
+    step->gradients = step->residual = 0;
     double mu = predict(p, step, gap, rows) * gap / rows;
     /* A short predictor calls for keeping farther from the boundary. */
     double share = 0.9 + 0.099 * fmin(step->x_step, step->s_step), margin = (1 - share) / 2;
