@@ -56,8 +56,10 @@ class Lifting(Postsolve[Iterate]):
         self._reduction, self._program, self._tolerance = reduction, reduction.program, tolerance
 
     def is_due(self, point: Iterate, standing: Standing) -> bool:
-        constant = self._program.constant
-        return may_close(constant + point.upper, constant + point.lower, standing, self._tolerance)
+        """While X has a residual, the two objectives can meet by chance."""
+        upper, lower = (self._program.constant + own for own in (point.upper, point.lower))
+        sure = max(upper, lower + point.gap / 2) if point.gap < math.inf else upper
+        return upper <= standing.goal or may_close(sure, lower, standing, self._tolerance)
 
     def offer(self, point: Iterate, standing: Standing) -> Offer:
         """The moments are repaired by the centre, or else priced by the dual."""

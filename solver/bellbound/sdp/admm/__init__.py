@@ -117,7 +117,7 @@ class Admm:
                 closest, reached = distance, self.iterations
             if handover and handover.is_due(self.iterations, closest / allowed(known)):
                 return (yield from self._with_barrier(iterate))
-            is_final = now.is_final and not (handover and handover.is_possible)
+            is_final = now.is_final and not (handover and handover.is_likely)
             if is_final and (length := polishing.due(self.iterations)):
                 yield from self._polish(gamma, dual, length)
                 polishing.made(self.iterations)

@@ -13,7 +13,13 @@ static void OWN(gram)(const Given *g, const Rectangle *r, Real *held) {
             Vector sums[8] = {0};
             Real totals[8];
             EACH(b, 2) right[b] = v + columns[other[b] = MIN(j + b, width - 1)] * rank;
-            for (int64_t k = 0; k < rank; k += LANES) EACH(a, 4) EACH(b, 2) sums[2 * a + b] += AT(left[a] + k) * AT(right[b] + k);
+            int64_t k = 0;
+            if (WIDE_LANES > LANES) {
+                Wide wide[8] = {0};
+                for (; k + WIDE_LANES <= rank; k += WIDE_LANES) EACH(a, 4) EACH(b, 2) wide[2 * a + b] += WIDE_AT(left[a] + k) * WIDE_AT(right[b] + k);
+                EACH(a, 8) sums[a] = AT(wide + a) + AT((Real *)(wide + a) + WIDE_LANES - LANES);
+            }
+            for (; k < rank; k += LANES) EACH(a, 4) EACH(b, 2) sums[2 * a + b] += AT(left[a] + k) * AT(right[b] + k);
             OWN(totals)(sums, totals);
             EACH(a, 4) EACH(b, 2) held[own[a] * width + other[b]] = totals[2 * a + b];
             if (r->is_square) EACH(a, 4) EACH(b, 2) held[other[b] * width + own[a]] = totals[2 * a + b];
@@ -28,30 +34,38 @@ typedef struct { /* out[rows[i]] += the sum over k of shares[i down + k across] 
     int64_t row_count, column_count, down, across, rank;
 } OWN(Product);
 
-INLINE void OWN(patch)(const OWN(Product) *p, int64_t row, int height, int64_t j, int width) {
-    Vector sums[4][3];
-    EACH(i, height) EACH(t, width) sums[i][t] = AT(p->out + p->rows[row + i] * p->rank + j + t * LANES);
+INLINE void OWN(patch)(const OWN(Product) *p, int64_t row, int height, int64_t j, int width, int has_rest) {
+    Wide sums[4][3] = {0};
+    Vector rest[4] = {0};
     const Real *shares = p->shares + row * p->down;
     for (int64_t k = 0; k < p->column_count; k++, shares += p->across) {
         const Real *in = p->in + p->columns[k] * p->rank + j;
-        EACH(i, height) EACH(t, width) sums[i][t] += shares[i * p->down] * AT(in + t * LANES);
+        EACH(i, height) {
+            EACH(t, width) sums[i][t] += shares[i * p->down] * WIDE_AT(in + t * WIDE_LANES);
+            if (has_rest) rest[i] += shares[i * p->down] * AT(in + width * WIDE_LANES);
+        }
     }
-    EACH(i, height) EACH(t, width) AT(p->out + p->rows[row + i] * p->rank + j + t * LANES) = sums[i][t];
+    EACH(i, height) {
+        Real *out = p->out + p->rows[row + i] * p->rank + j;
+        EACH(t, width) WIDE_AT(out + t * WIDE_LANES) += sums[i][t];
+        if (has_rest) AT(out + width * WIDE_LANES) += rest[i];
+    }
 }
 
-INLINE void OWN(band)(const OWN(Product) *p, int64_t j, int width) {
+INLINE void OWN(band)(const OWN(Product) *p, int64_t j, int width, int has_rest) {
     int64_t row = 0;
-    for (; row + 4 <= p->row_count; row += 4) OWN(patch)(p, row, 4, j, width);
-    for (; row < p->row_count; row++) OWN(patch)(p, row, 1, j, width);
+    for (; row + 4 <= p->row_count; row += 4) OWN(patch)(p, row, 4, j, width, has_rest);
+    for (; row < p->row_count; row++) OWN(patch)(p, row, 1, j, width, has_rest);
 }
 
 static void OWN(multiply)(OWN(Product) p) {
-    for (int64_t j = 0, width; j < p.rank; j += width * LANES) {
-        int64_t left = (p.rank - j) / LANES;
+    for (int64_t j = 0, width; j < p.rank; j += width * WIDE_LANES) {
+        int64_t left = (p.rank - j) / WIDE_LANES;
         width = left == 4 ? 2 : MIN(left, 3);
-        if (width == 3) OWN(band)(&p, j, 3);
-        else if (width == 2) OWN(band)(&p, j, 2);
-        else OWN(band)(&p, j, 1);
+        int has_rest = WIDE_LANES > 8 && width == left && p.rank % WIDE_LANES;
+#define BAND(w) if (width == w) has_rest ? OWN(band)(&p, j, w, 1) : OWN(band)(&p, j, w, 0);
+        BAND(0) BAND(1) BAND(2) BAND(3)
+        if (has_rest) break;
     }
 }
 
@@ -79,8 +93,9 @@ static void OWN(find_miss)(Member *self, const Given *g) {
     if (self->count > 1) EACH(k, g->moment_count) whole[k] = moments[k] + moments[g->moment_count + k];
     for (int other = 2; other < self->count; other++) EACH(k, g->moment_count) whole[k] += moments[other * g->moment_count + k];
     RECTANGLES(r) {
-        SLOTS(s, r) miss[s] *= (Real)(gains[s] > 0);
-        SLOTS(s, r) miss[s] = gains[s] * whole[labels[s]] - miss[s];
+#pragma omp simd
+        for (int64_t s = r->first_slot; s < r->first_slot + r->rows * r->columns; s++)
+            miss[s] = gains[s] * whole[labels[s]] - (gains[s] > 0 ? miss[s] : 0);
     }
 }
 

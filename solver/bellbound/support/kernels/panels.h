@@ -116,12 +116,30 @@ static int OWN(pivot)(Real *own, int64_t j, Real *pivots) {
     return 0;
 }
 
-/* The square of the panels from `low` up to `high` that lies below the diagonal of panel `above`. */
-static int OWN(eliminate)(Path *p, int low, int high, int above) {
+/* The squares of the panels from `low` up to `high` that lie below GROUP panels from `first` on lose
+ * the columns before those. A stretch of the lower panels then serves them all while it is in the cache. */
+static void OWN(prepare)(Path *p, int low, int high, int first) {
+    for (int64_t start = 0, end = first * WIDTH; start < end; start += DEPTH)
+        for (int above = first; above < first + GROUP; above++) {
+            const Real *other = OWN(panel)(p, above);
+            const char *next = (char *)(above + 1 < first + GROUP ? OWN(panel)(p, above + 1) : OWN(panel)(p, first) + DEPTH * WIDTH);
+            next += start * COLUMN_BYTES;
+            for (int index = low; index < high; index++) {
+                int64_t from = MAX(start, MAX(p->first_column[index], p->first_column[above])), to = MIN(start + DEPTH, end);
+                for (int64_t j = above * WIDTH; j < (above + 1) * WIDTH && from < to; j += COLUMNS) {
+                    EACH(line, DEPTH * COLUMN_BYTES / 64 / TAKEN / (WIDTH / COLUMNS)) __builtin_prefetch(next, 0, 2), next += 64;
+                    OWN(update)(OWN(panel)(p, index), other, from, to, j, NULL);
+                }
+            }
+        }
+}
+
+/* The square of those panels that lies below the diagonal of panel `above`. It has lost the columns before `done`. */
+static int OWN(eliminate)(Path *p, int low, int high, int above, int64_t done) {
     const Real *other = OWN(panel)(p, above);
     int64_t square = above * WIDTH, start = square;
     for (int index = low; index < high; index++) start = MIN(start, p->first_column[index]);
-    start = MAX(start, p->first_column[above]);
+    start = MAX(start, MAX(p->first_column[above], done));
     for (int last = 0; !last; start += DEPTH) {
         last = square - start <= DEPTH + DEPTH / 4;
         for (int index = low; index < high; index++) {
@@ -146,9 +164,14 @@ static void OWN(factorise)(Member *self, void *path) {
             OWN(assemble)(p, index, (Real *)(p->rooms + self->index * p->room_bytes));
             first = MIN(first, p->first_column[index] / WIDTH);
         }
-        for (int above = first; above < high; above++) {
+        for (int above = first, group = -GROUP; above < high; above++) {
+            if (above >= MAX(group, first) + GROUP && above + GROUP + TAKEN <= low) {
+                EACH(k, GROUP) wait_for(self, p->is_done + above + k, 1);
+                OWN(prepare)(p, low, high, group = above);
+            }
             if (above < low) wait_for(self, p->is_done + above, 1);
-            if (!LOAD(p->broken) && OWN(eliminate)(p, MAX(low, above), high, above)) STORE(p->broken, 1);
+            int64_t done = above < group + GROUP ? group * WIDTH : 0;
+            if (!LOAD(p->broken) && OWN(eliminate)(p, MAX(low, above), high, above, done)) STORE(p->broken, 1);
             if (above >= low) announce(self, p->is_done + above, 1);
         }
     }

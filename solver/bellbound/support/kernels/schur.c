@@ -8,6 +8,7 @@
 #include "interior.h"
 
 #define TAKEN 4   /* panels at a time */
+#define GROUP 8   /* earlier panels that are applied together */
 #define DEPTH 128 /* columns of each that stay in the nearest cache */
 #define RUN 128
 #define COLUMNS (VECTOR_BYTES == 64 ? 8 : 4) /* that are updated at once, as the registers allow */
