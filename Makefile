@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet
 
 WORKFLOW_TESTS := $(addprefix tests/harness/test_,workflow.py summary.py plan.py suite.py) tests/test_install.py
-KERNEL_TESTS := $(addprefix tests/solver/test_,kernels.py classical.py operators.py)
+KERNEL_TESTS := $(addprefix tests/solver/test_,kernels.py small_problems.py classical.py operators.py)
 # Structs are filled in part, and tasks share one signature, on purpose.
 STRICT := -Wall -Wextra -Werror -Wno-missing-field-initializers -Wno-unused-parameter
 # The release tools have an environment of their own, since their needs clash with Snakemake's.

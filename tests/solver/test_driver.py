@@ -26,7 +26,11 @@ LARGE, SMALL = Machine(True, lambda _: True), Machine(True, lambda needed: neede
         (Shape(3000, (3000,), has_unit_diagonal=True), SMALL, "low_rank"),
         (Shape(10**6, None, listed=10**5), LARGE, "low_rank"),
         (Shape(10**5, (500,), has_strategy=True), LARGE, "strategy admm"),
-        (Shape(9000, (400,)), LARGE, "admm barrier_admm interior_point admm"),
+        (Shape(9000, (400,)), LARGE, "admm interior_point admm"),
+        (Shape(9000, (200,)), LARGE, "barrier_admm interior_point admm"),
+        (Shape(700, (49,), is_labelled=True), LARGE, "tracked_admm interior_point admm"),
+        (Shape(700, (49,), is_labelled=True), Machine(False, LARGE.fits), "interior_point admm"),
+        (Shape(100, (20,), is_labelled=True), LARGE, "interior_point admm"),
         (Shape(10**5, (), has_interior=False, is_well_scaled=False), LARGE, "interior_point"),
     ],
 )

@@ -1,5 +1,8 @@
 """What closes hard problems, on small ones, and what a sweep keeps."""
 
+import time
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -11,7 +14,9 @@ from bellbound.presolve import symmetry
 from bellbound.presolve.reduction import Reduction
 from bellbound.problem.task import Task
 from bellbound.sdp import driver, plan
+from bellbound.sdp.admm.handover import Handover
 from bellbound.sdp.interior_point.compiled import State
+from bellbound.sdp.method import Clock
 from bellbound.support import kernels, memo
 from known import A, S
 
@@ -33,6 +38,16 @@ def test_barrier_steps_close_the_gap_with_a_few_factorisations(name, monkeypatch
     assert (result.status, result.methods) == ("optimal", ("admm",))
     assert bb.verify(result.certificate) == pytest.approx(expected, rel=2e-6, abs=2e-6)
     assert len(count) <= 3
+
+
+@pytest.mark.parametrize(
+    ("steps", "distance", "seconds", "is_due"),
+    [(100, 1e5, 1e6, False), (600, 1e5, 1e6, True), (600, 30, 1e6, False), (600, 1e5, 0, False)],
+)
+def test_plain_steps_go_on_while_they_are_near_or_time_is_short(steps, distance, seconds, is_due):
+    program = SimpleNamespace(shape=plan.Shape(14_000, (250, 180)))
+    handover = Handover(program, Clock(time.perf_counter() + seconds))
+    assert handover.is_due(steps, distance) == is_due
 
 
 def test_a_tight_lower_level_and_a_strategy_spare_the_whole_solve():

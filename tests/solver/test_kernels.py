@@ -92,6 +92,7 @@ PROGRAMS = {
     "numbers": lambda: bell_program("cglmp:3", "1+AB", positive=True),
     "symmetry": lambda: bell_program("i3322", 3, reduced=True),
     "an arrow": lambda: random_program((60, 51, 47, 55), 380, 21),
+    "many panels": lambda: random_program((62,), 800),
     "beyond the small routines": lambda: random_program((163,), 30),
 }
 
@@ -232,7 +233,9 @@ def test_the_kernels_for_other_processors_pass_these_tests(build, wider):
     if wider not in kernels.library._name:
         pytest.skip("no wider ones run here")
     chosen = "labels or factor or eigen or subspace or path_ends or descent or annealing"
-    command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", chosen]
+    chosen += " or involutions or tight_level"
+    others = __file__.replace("test_kernels", "test_small_problems")
+    command = [sys.executable, "-m", "pytest", "-q", __file__, others, "-k", chosen]
     done = subprocess.run(command, env=os.environ | {"BELLBOUND_KERNELS": build}, check=False)
     assert done.returncode == 0
 

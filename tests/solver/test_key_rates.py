@@ -124,8 +124,8 @@ def test_a_start_saves_steps_and_a_wrong_one_does_no_harm():
         steps += warm.iterations, cold.iterations
     assert steps[0] < 0.75 * steps[1]
     assert bb.entropy({"A": 0}, bb.mean(S) == 2.5, start=earlier).status == "optimal"
-    first = bb.bound(bb.catalog.i3322(), 2)
-    second = bb.bound(bb.catalog.i3322() + 0.01 * S, 2, start=first)
+    first = bb.bound(bb.catalog.i3322() + 0.01 * S, 2)
+    second = bb.bound(bb.catalog.i3322() + 0.02 * S, 2, start=first)
     assert second.status == "optimal"
     assert second.iterations < first.iterations
     with pytest.raises(bb.InputError, match="start takes"):

@@ -196,6 +196,7 @@ def test_the_factor_serves_any_level_and_hands_over(outcomes, inputs, level, rou
     monkeypatch.setattr(models._LevelModel, "_strategies", lambda *_: (each for each in ()))
     monkeypatch.setattr(plan, "round_work", lambda *_: 1.0)
     monkeypatch.setattr(plan, "_FEWEST_ROUNDS", 1)
+    monkeypatch.setattr(plan, "tracking_budget", lambda _: 0.0)
     method, gap = ("auto", 1e-7) if rounds == 1 else ("low_rank", 1e-4)
     result = bb.bound(inequality, level, method, gap=gap)
     assert result.status == "optimal"

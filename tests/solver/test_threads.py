@@ -34,6 +34,7 @@ def test_a_bound_is_proved_on_any_number_of_threads(name, level, gap, monkeypatc
 @pytest.mark.parametrize("name", ["rxx22:4:1", "cglmp:4"])
 def test_the_see_saws_starts_are_shared_out_and_reach_the_same(name, monkeypatch):
     monkeypatch.setattr(threads, "cores", lambda: 2)
+    monkeypatch.setattr("bellbound.strategies.see_saw._SHARED_FROM", 10_000)
     sweep, seen = SeeSaw._sweep, set()
     monkeypatch.setattr(SeeSaw, "_sweep", lambda own: seen.add(threading.get_ident()) or sweep(own))
     inequality = bb.catalog.from_name(name)

@@ -54,7 +54,8 @@ class _Face:
             own = own[np.sort(independent(((part := operator[:, own]).T @ part).toarray())[0])]
         self.unknowns, self.own = np.concatenate([own, np.flatnonzero(is_common)]), len(own)
         self.triplets = Triplets.of(operator[:, self.unknowns])
-        alone = Triplets(*(each[self.triplets.unknowns < self.own] for each in self.triplets))
+        (entries, unknowns, values), kept = self.triplets, self.triplets.unknowns < self.own
+        alone = Triplets(entries[kept], unknowns[kept], values[kept])
         zeros = np.zeros(self.own)
         self.alone = Program(cone, zeros, cone.identity, alone, cone.identity, zeros)
         self.normal = Normal(self.alone.operator, np.sqrt(cone.multiples))

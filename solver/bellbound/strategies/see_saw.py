@@ -22,7 +22,7 @@ _MOST_PAIRINGS = 3  # of the outcomes, in one step
 _HELD_SWEEPS = 12
 # After so many sweeps in all, this share of the starts goes on. The last stage ends on its own.
 _STAGES = ((30, 1 / 3), (100, 1 / 12), (300, 0.0), (3000, 0.0))
-_SHARED_FROM = 50_000  # entries of the starts, for each further thread
+_SHARED_FROM = 500_000  # entries of the starts for each further thread; fewer wait for the GIL
 _MANY_PARTIES, _ALIKE_AMONG_MANY = 6, 0.8
 _MOMENTUM = 0.75
 _TOLERANCE = 1e-13  # the relative gain of a sweep below which a start has converged

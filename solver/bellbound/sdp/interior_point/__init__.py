@@ -25,6 +25,7 @@ def points(program: Program, context: Context) -> Method[Iterate]:
     """A warm start that does not close the gap is followed by a cold one."""
     count, reason, far = 0, "", 100 * context.tolerance.gap
     is_quick = len(program.costs) < _QUICK and len(program.offset) < 5 * _QUICK
+    is_quick &= program.is_well_scaled and not context.settings.progress
     for start in starts(program, next(iter(context.settings.warm_starts), None)):
         kept = deque[Iterate](maxlen=_KEPT)
         try:

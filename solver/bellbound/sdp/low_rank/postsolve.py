@@ -9,7 +9,7 @@ from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.low_rank.lagrangian import orthonormal
 from bellbound.sdp.low_rank.penalty import Mean
 from bellbound.sdp.method import Context, Standing
-from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve, checked_bound
+from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve
 from bellbound.sdp.relaxation import Point
 from bellbound.sdp.tiles import Tiles
 from bellbound.sdp.unit_diagonal import UnitDiagonal
@@ -19,7 +19,6 @@ _RITZ_DOUBT = 0.15  # Rayleigh-Ritz overestimates the least eigenvalue, by less 
 _LANCZOS_DOUBT = 0.1  # Lanczos's method falls short of the extreme eigenvalue, by less than this
 _SHIFT_DOUBT = 0.3  # the dual's negative eigenvalues are tiny beside its spectrum, and can hide
 _QUICK_SPECTRUM, _LANCZOS_STEPS = 800, 150  # rows up to which LAPACK finds the least eigenvalue
-_HASTY_ROWS, _SPENT = 300, 0.8  # a shift by this share of the gap is tried before any eigenvalue
 _QUICK_CHOLESKY = 3000  # rows; up to here a lower bound is proved even if it closes no gap
 
 
@@ -46,17 +45,12 @@ class DiagonalFactor(Postsolve[Array]):
     def offer(self, point: Array, standing: Standing) -> Offer:
         problem, fields = self._problem, self._problem.times(point)
         lower, y = factor_value(problem, point, fields), np.vecdot(fields, point)
-        best = max(lower.value, standing.lower)
-        if problem.size <= _HASTY_ROWS:
-            spare = best + _SPENT * self._tolerance.at(best) - float(y.sum())
-            proved = checked_bound(problem, Point(y + spare / problem.size))
-            if proved and proved.value <= best + self._tolerance.at(best):
-                return Offer(proved, lower, best)
         strengths, axes = spectrum.eigensystem(point.T @ point)
         kept = strengths > 1e-10 * strengths[-1]
         basis = axes[:, kept] / np.sqrt(strengths[kept])
         restricted = basis.T @ (point.T @ (y[:, np.newaxis] * point - fields)) @ basis
         shift = max(-spectrum.least_eigenvalue(restricted), 0.0)
+        best = max(lower.value, standing.lower)
         error = max(_RITZ_DOUBT * shift, 0.02 * self._tolerance.at(best) / problem.size)
         upper = Candidate(problem, Point(y), shift, error, is_tentative=True)
         return Offer(upper, lower, best, hoped=best + problem.size * (shift + error))
