@@ -30,7 +30,7 @@ tables:
 
 # `make suite`: everyday problems against every peer, at the tolerance above.
 suite:
-  seed: 11  # the first; the solver is tuned on lower ones
+  seed: 21  # the first; the solver is tuned on lower ones
   seeds: 3
   peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt, copt]
   time_limit: 2  # seconds; a later answer is a failure
@@ -39,7 +39,7 @@ suite:
 
 # `make hard`: ten problems of 200 to 1,500 rows.
 hard:
-  seed: 11
+  seed: 21
   peers: [scs, csdp, mosek, copt]
   time_limit: 60  # seconds
   problems: []  # their numbers, from 0; none means all

@@ -43,7 +43,7 @@ _SYMMETRY_FROM = 450  # moments; with fewer, the search for symmetry costs more 
 _SPLIT_UNKNOWNS = 800  # that involutions may leave; beyond, the whole group is worth its search
 _TILES_FROM, _MOST_LISTED = 250, 0.6  # rows, and their share of entries that are not free
 _FEW_UNKNOWNS = 3000  # the interior-point method then takes a second or two
-_SEESAW_BATCHES = 3
+_SEESAW_BATCHES, _LOOSE_GAP = 3, 1e-5  # a wider gap soon closes anyway, so it gets one batch
 _FLOOR_FROM = 200  # rows; a smaller solve is over before anyone can stop it
 _FLOOR_GAP = 1e-7
 _FLOOR_ENTRIES, _FLOOR_SHARE = 11_000, 0.4  # for each symmetry, and of the rows; it is then cheap
@@ -210,7 +210,8 @@ class _LevelModel(RelaxationModel):
         )
         answers = classical_within(table, _CLASSICAL_STEPS, Patience(end), None).strategy
         search.offer(SeesawResult.deterministic(table, answers))
-        for batch in range(1 + _SEESAW_BATCHES * search.is_possible):
+        batches = 1 if context.settings.gap > _LOOSE_GAP else _SEESAW_BATCHES
+        for batch in range(1 + batches * search.is_possible):
             if batch:
                 search.next_batch(lambda _: time.perf_counter() > end)
             if isinstance(best := search.best, SeesawResult):

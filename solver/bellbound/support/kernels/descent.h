@@ -21,7 +21,8 @@ static void OWN(gram)(const Given *g, const Rectangle *r, Real *held) {
             }
             for (; k < rank; k += LANES) EACH(a, 4) EACH(b, 2) sums[2 * a + b] += AT(left[a] + k) * AT(right[b] + k);
             OWN(totals)(sums, totals);
-            EACH(a, 4) EACH(b, 2) held[own[a] * width + other[b]] = totals[2 * a + b];
+            if (j + 2 <= width) EACH(a, 4) memcpy(held + own[a] * width + j, totals + 2 * a, 2 * sizeof(Real));
+            else EACH(a, 4) held[own[a] * width + j] = totals[2 * a];
             if (r->is_square) EACH(a, 4) EACH(b, 2) held[other[b] * width + own[a]] = totals[2 * a + b];
         }
     }
@@ -123,13 +124,15 @@ static void OWN(find_ascent)(Member *self, const Given *g, Real *ascent, Real *p
 /* to = factor from + share other. Returns its inner product with `against`. */
 static double OWN(combine)(Member *self, const Given *g, Real *to, double factor, const Real *from, double share,
                            const Real *other, const Real *against) {
-    Vector sum = {0};
-    OWN_PART(k) {
-        Vector own = (Real)factor * AT(from + k) + (Real)share * AT(other + k);
-        AT(to + k) = own, sum += own * AT(against + k);
+    Wide sums[2] = {0};
+    int64_t k = FIRST_ROW(self->index) * g->rank, end = FIRST_ROW(self->index + 1) * g->rank;
+    while (k + 2 * WIDE_LANES <= end) EACH(t, 2) {
+        Wide own = (Real)factor * WIDE_AT(from + k) + (Real)share * WIDE_AT(other + k);
+        WIDE_AT(to + k) = own, sums[t] += own * WIDE_AT(against + k), k += WIDE_LANES;
     }
     double total = 0;
-    EACH(t, LANES) total += sum[t];
+    for (; k < end; k++) to[k] = (Real)factor * from[k] + (Real)share * other[k], total += to[k] * against[k];
+    EACH(t, WIDE_LANES) total += sums[0][t] + sums[1][t];
     return meet(self, total);
 }
 
