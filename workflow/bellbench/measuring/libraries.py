@@ -34,6 +34,8 @@ def describe(engine: Engine) -> dict[str, object]:
 
 
 def _linked_blas(binary: str) -> list[Path]:
+    if "blas" in Path(binary).name:
+        return [Path(binary).resolve()]
     lister = ["otool", "-L"] if sys.platform == "darwin" else ["ldd"]
     try:
         listing = subprocess.run([*lister, binary], capture_output=True, text=True, check=False)

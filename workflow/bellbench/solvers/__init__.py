@@ -46,7 +46,7 @@ class Engine(NamedTuple):
     """What does a run's linear algebra.
 
     Attributes:
-        binary: The file that links to its BLAS.
+        binary: Its BLAS, or the file that links to that.
         own_blas, threads: What to record if no BLAS that tells of itself is linked.
     """
 
