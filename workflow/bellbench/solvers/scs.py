@@ -4,6 +4,9 @@ from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
 
+from bellbench.solvers import system_blas
+
+# isort: split
 import scs
 
 from bellbench.problems.spec import Run
@@ -31,4 +34,4 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
 def engine(run: Run) -> Engine:
     if _MKL and "linear_solver" not in run.options:
         return Engine("MKL", _MKL.__file__, "MKL, built in")
-    return Engine("QDLDL", _QDLDL.__file__)
+    return Engine("QDLDL", system_blas.FILE or _QDLDL.__file__)

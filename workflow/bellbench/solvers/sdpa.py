@@ -1,35 +1,15 @@
 """SDPA, an interior-point solver that needs no licence."""
 
-import ctypes
-import sys
-from contextlib import suppress
+from bellbench.solvers import system_blas
 
-from threadpoolctl import threadpool_info
+# isort: split
+from sdpap import sdpaputils
+from sdpap.sdpacall import sdpa
 
 from bellbench.problems.spec import Run
-from bellbench.solvers import Engine
+from bellbench.solvers import Engine, conic
 from bellbench.solvers.peers import Minimum, Way
 from bellbound import sdp
-
-
-def _system_blas() -> str | None:
-    """Have SDPA bind to the system's OpenBLAS, if there is one, and return its file.
-
-    The one in its wheel is too old to know recent processors, and runs at half speed on them.
-    """
-    if sys.platform == "linux" and "sdpap" not in sys.modules:
-        with suppress(OSError):
-            ctypes.CDLL("libopenblas.so.0", ctypes.RTLD_GLOBAL)
-            files = (str(each["filepath"]) for each in threadpool_info())
-            return next((file for file in files if "blas" in file and ".libs" not in file), None)
-    return None
-
-
-_BLAS = _system_blas()  # before these, since CVXPY loads SDPA too
-from sdpap import sdpaputils  # noqa: E402
-from sdpap.sdpacall import sdpa  # noqa: E402
-
-from bellbench.solvers import conic  # noqa: E402
 
 # After each solve, sdpa-python rechecks feasibility with ARPACK, which at times takes ten times as
 # long as the solve. That is not SDPA's time, and the harness checks the value itself.
@@ -47,5 +27,5 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     return conic.minimise(problem, way, options)
 
 
-def engine(run: Run | None = None) -> Engine:
-    return Engine("sdpa-python", _BLAS or sdpa.__file__, "built in")
+def engine(run: Run) -> Engine:
+    return Engine("sdpa-python", system_blas.FILE or sdpa.__file__, "built in")

@@ -89,8 +89,8 @@ def blas_kernel(solver: str) -> str:
     """That of the OpenBLAS which a program links to, or else of those that are loaded."""
     program = shutil.which(PEERS[solver].needs) if solver in PROGRAMS else None
     engine = Engine(solver, program) if program else None
-    if solver == "sdpa" and not absence(solver):
-        engine = import_module("bellbench.solvers.sdpa").engine()
+    if solver in ("scs", "sdpa") and (file := import_module("bellbench.solvers.system_blas").FILE):
+        engine = Engine(solver, file)
     if engine:
         found = meter.measure(partial(libraries.describe, engine), math.inf, math.inf).result
         return str((found or {}).get("blas_kernel", ""))

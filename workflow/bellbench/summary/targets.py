@@ -20,7 +20,7 @@ _METHOD = (
     "Medians of up to five runs, one at a time. Ours includes building and proof. The peer is the "
     "fastest of DSDP, CSDP and SCS, and T is its time on I3322 at level 4. DSDP and CSDP are timed "
     "as whole processes on the exported file, at our gap or 1e-6 if that is smaller. SCS and SDPA "
-    "run at 1e-6 in their better form and back end, without CVXPY's time; their wheels cannot use "
+    "run at 1e-6 in their better form and back end, without CVXPY's time; not all of them can use "
     "a second thread. Slow rivals run on one thread only. A ratio is the rival's figure over ours, "
     "with a 95% confidence interval where both have repeats; one that straddles the target is "
     "inconclusive. A target is met on one thread, and by auto only with the status optimal or the "
