@@ -64,10 +64,7 @@ class Basis:
 
     @cached_property
     def _radices(self) -> dict[int, int]:
-        radices: dict[int, int] = {}
-        for p, twin in self._twins.items():
-            radices[p] = radices.get(twin) or int(self.tables[p].max()) + 1
-        return radices
+        return {p: int(table.max()) + 1 for p, table in self.tables.items()}
 
     @cached_property
     def _letter_keys(self) -> dict[int, range]:

@@ -78,10 +78,10 @@ class ConstraintMatrix(LinearConstraints):
             signs += [-(lemma.source < 0) for lemma in used]
         if parts:
             constraints, moments, values = map(np.concatenate, zip(*parts, strict=True))
-            moments = self._with_strays(moments) % (len(keys) + self.strays + 1)
+            moments = self._with_strays(moments)
         count = len(keys) + self.strays + 1
         self.costs: Array = sums_by(places % count, costs, count)
-        super().__init__(constraints, moments, values, np.array(signs, np.int8), count)
+        super().__init__(constraints, moments % count, values, np.array(signs, np.int8), count)
         self._cost_error = 0.0
         if isinstance(objective, Terms):  # a word and its adjoint add up
             self._cost_error = (

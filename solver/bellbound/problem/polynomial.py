@@ -334,10 +334,8 @@ def _simplified(product: Product) -> tuple[Product, int]:
 def merged(scenarios: Iterable[Parties]) -> Parties:
     """One scenario that holds them all. A party has the most inputs that any of them gives it."""
     parties: dict[int, Party] = {}
-    before = None
     for scenario in scenarios:
-        own, before = {} if scenario is before else scenario, scenario
-        for index, party in own.items():
+        for index, party in scenario.items():
             known = parties.setdefault(index, party)
             if known is not party and not alike(known, party):
                 raise InputError(

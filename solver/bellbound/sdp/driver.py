@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Generator
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -50,6 +51,7 @@ class Model:
     def __init__(self, size: int, units: Units, first: Bound, known: Offer | None = None) -> None:
         self.size, self.units, self.first, self._known = size, units, first, known or Offer()
 
+    @cached_property
     def proved_first(self) -> Bound:
         return self.first
 
@@ -283,6 +285,6 @@ class _Search:
         steps = Counter[str]()
         for name in (name for name in self._steps if name != STRATEGY):
             steps["admm" if name in (BARRIER, TRACKED) else name] += self._steps[name]
-        upper = self._model.proved_first() if self._upper is self._model.first else self._upper
+        upper = self._model.proved_first if self._upper is self._model.first else self._upper
         bounds = upper, self._lower, self._estimate
         return Outcome(*bounds, stop or "bound", reason, dict(steps), self._warm_start)

@@ -50,6 +50,7 @@ class RelaxationModel(Model):
         self._relaxation = relaxation
         super().__init__(relaxation.size, units, Bound(relaxation.algebraic_value()), known)
 
+    @cached_property
     def proved_first(self) -> Bound:
         return bound_from(self._relaxation, self._relaxation.algebraic())
 

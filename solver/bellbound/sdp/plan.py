@@ -88,7 +88,7 @@ def tracking_budget(shape: Shape) -> float:
     return min(1.7 * m**3 + 1500 * m**2 + 3900 * n**3 + 1e7, _TRACKED_WORK[1])
 
 
-def barrier_steps(shape: Shape, factorisations: float) -> float:
+def barrier_steps(shape: Shape, factorisations: float = 2.5) -> float:
     """What the barrier costs in steps of ADMM. A factorisation in double precision counts twice."""
     m = float(shape.unknowns)
     return _CENTRING_STEPS + factorisations * (m**3 / 3 + _SOLVES_WORK * m**2) / step_work(shape)
@@ -99,7 +99,7 @@ def barrier_work(shape: Shape, machine: Machine) -> float:
     m, is_suited = shape.unknowns, machine.has_kernels and shape.is_well_scaled and shape.sizes
     if not is_suited or m > _MOST_BARRIER_UNKNOWNS or not machine.fits(3 * m**2):
         return math.inf
-    return (_CENTRING_STEPS + barrier_steps(shape, 2.5)) * step_work(shape)
+    return (_CENTRING_STEPS + barrier_steps(shape)) * step_work(shape)
 
 
 def interior_point_work(shape: Shape, machine: Machine) -> float:
@@ -146,13 +146,13 @@ def plan(shape: Shape, method: str, machine: Machine) -> list[Stage]:
     is_tracked &= _TRACKED_ROWS[0] <= rows <= _TRACKED_ROWS[1]
     is_tracked &= tracking_budget(shape) > _TRACKED_WORK[0]
     tracked = [Stage(TRACKED, "a tight level has an optimum of low rank")] * is_tracked
-    return [*tracked, *_general_stages(shape, method, machine, search)]
+    return [*tracked, *_general_stages(shape, method, machine, search, work)]
 
 
 def _general_stages(
-    shape: Shape, method: str, machine: Machine, search: list[Stage]
+    shape: Shape, method: str, machine: Machine, search: list[Stage], work: float
 ) -> list[Stage]:
-    work, rows = interior_point_work(shape, machine), sum(shape.sizes or ())
+    rows = sum(shape.sizes or ())
     rescue = Stage("admm", "the others have broken down", unless_within=_BREAKDOWN)
     later = [_FINISH] * (work < math.inf and method == "auto")
     if (barrier := barrier_work(shape, machine)) < _BARRIER_GAIN * work:

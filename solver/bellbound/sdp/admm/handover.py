@@ -17,7 +17,7 @@ class Handover:
 
     def __init__(self, program: Program, clock: Clock) -> None:
         self._clock, self._started, self.is_likely = clock, time.perf_counter(), True
-        self._least, self._cost = (barrier_steps(program.shape, count) for count in (1.0, 2.5))
+        self._least, self._cost = barrier_steps(program.shape, 1), barrier_steps(program.shape)
 
     def is_due(self, iterations: int, distance: float) -> bool:
         """After each burst, with the distance between the sides in units of what is allowed."""

@@ -49,9 +49,11 @@ def points(program: Program, context: Context) -> Method[Iterate]:
     if kernels.library.track(ctypes.byref(given)):
         raise MemoryError
     if not math.isnan(given.shift):
-        start = WarmStart(program.outline, x, y, program.costs, program.offset)
+        start = WarmStart(
+            program.outline, x, y, program.costs, program.offset, (rows, given.penalty)
+        )
         point = Iterate(x, y, 0.0, profile=rows**2, shift=given.shift)
-        yield Step(point, given.steps, "plain", start._replace(scaling=(rows, given.penalty)))
+        yield Step(point, given.steps, "plain", start)
     elif math.isfinite(given.penalty * (x @ x)):
         yield Step(Iterate(x, y, 1.0, lower=0.0), given.steps, "interior")
     return "the moment matrix has too high a rank"
