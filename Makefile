@@ -23,7 +23,7 @@ ARM := build/arm
 EMULATED = PYTHONPATH=$(ARM)/site OPENBLAS_NUM_THREADS=1 OPENBLAS_CORETYPE=ARMV8 \
     qemu-aarch64 -L $(ARM) $(ARM)/usr/bin/python3.11
 
-.PHONY: all install test test-quick test-workflow test-rest lint suite copt hard jobs duels key-rates finite-size proved wheel sanitise cross test-arm targets full-grid
+.PHONY: all install test test-quick test-workflow test-rest lint suite copt hard programs jobs duels key-rates finite-size proved wheel sanitise cross test-arm targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -118,6 +118,9 @@ copt: install
 
 hard: install
 	$(BIN)/snakemake --cores $(CORES) hard
+
+programs: install
+	$(BIN)/snakemake --cores $(CORES) programs
 
 jobs: install
 	$(BIN)/snakemake --cores $(CORES) jobs

@@ -26,6 +26,7 @@ include: "workflow/rules/measure.smk"
 include: "workflow/rules/summarise.smk"
 include: "workflow/rules/suite.smk"
 include: "workflow/rules/hard.smk"
+include: "workflow/rules/programs.smk"
 include: "workflow/rules/key_rates.smk"
 include: "workflow/rules/duels.smk"
 include: "workflow/rules/proved.smk"
@@ -50,6 +51,12 @@ rule hard:
     input:
         rules.hard_summary.input.jobs,
         rules.hard_summary.output,
+
+
+rule programs:
+    input:
+        rules.programs_summary.input.jobs,
+        rules.programs_summary.output,
 
 
 rule jobs:

@@ -44,6 +44,14 @@ hard:
   time_limit: 60  # seconds
   problems: []  # their numbers, from 0; none means all
 
+# `make programs`: 25 programs of quantum information a seed, through CVXPY, at the tolerance above.
+programs:
+  seed: 101  # the first; the solver is tuned on 0 to 9
+  seeds: 3
+  peers: [clarabel, scs, qics, mosek]
+  time_limit: 3  # seconds; a later answer is a failure
+  problems: []  # their numbers, from 0; none means all
+
 # `make key-rates`: the best proved rate at each of these, with up to two minutes for each.
 key_rate_efficiencies: [0.795, 0.8, 0.805, 0.81, 0.82, 0.83, 0.85, 0.87, 0.9, 0.93, 0.95, 0.98, 1]
 

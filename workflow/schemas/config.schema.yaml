@@ -16,6 +16,7 @@ default:
     {seed: 5, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
      most: 0, seeds: 1}
   hard: {seed: 11, peers: [scs, csdp, mosek, copt], time_limit: 60, problems: []}
+  programs: {seed: 101, seeds: 3, peers: [clarabel, scs, qics, mosek], time_limit: 3, problems: []}
   key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:
     {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
@@ -57,6 +58,15 @@ properties:
       peers: {type: array, uniqueItems: true, items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, copt]}}
       time_limit: {$ref: "#/$defs/amount"}
       problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 9}}
+  programs:
+    type: object
+    additionalProperties: false
+    properties:
+      seed: {$ref: "#/$defs/count"}
+      seeds: {$ref: "#/$defs/positive"}
+      peers: {type: array, uniqueItems: true, items: {enum: [clarabel, scs, qics, mosek]}}
+      time_limit: {$ref: "#/$defs/amount"}
+      problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 24}}
   key_rate_efficiencies:
     {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 0, maximum: 1}}
   rxx22:

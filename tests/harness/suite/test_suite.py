@@ -69,7 +69,7 @@ def test_a_wrong_or_late_answer_costs_the_limit_for_us_too(config):
 @needs_module("mosek")
 def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_path):
     folder = shutil.copytree(tiny[0], tmp_path / "copy")
-    process = workflow(folder, "suite", "hard")
+    process = workflow(folder, "suite", "hard", "programs")
     output = process.communicate()[0]
     assert process.returncode == 0, output
     frame = suite.read(folder / "results/suite.csv")
@@ -82,6 +82,9 @@ def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_
     assert (folder / "figures/profile.png").stat().st_size > 10_000
     tier = pd.read_csv(folder / "results/hard.csv").set_index("solver")
     assert (tier.loc["bellbound", "closed"], tier.loc["csdp", "status"]) == (True, "skipped")
+    programs = pd.read_csv(folder / "results/programs.csv").groupby("solver")["status"].agg(set)
+    assert "ok" in programs["bellbound"] & programs["clarabel"]
+    assert programs["mosek"] == {"no licence"}
 
 
 @pytest.mark.parametrize("seed", range(20, 24))

@@ -2,6 +2,7 @@
 
 Each entry names a module of this package, which is imported only when that solver runs. The
 module has ``solve`` or, for a peer, ``minimise``. Outside the suite it also needs ``engine``.
+For the conic programs a module has ``in_cvxpy``, and Clarabel's has only that.
 """
 
 import shutil
@@ -182,8 +183,11 @@ SOLVERS = {
     "projection": Solver("projection", module="projection", kind="ours", also=(_BOUND,)),
     "eigh": Solver("one eigh", module="eigh", kind="yardstick"),
 }
-# These run in the suite only.
+# These run in the suite and its tiers only.
 SUITE_PEERS = {
+    "clarabel": _in_cvxpy(
+        "Clarabel", "clarabel", "interior point", package="clarabel", needs="clarabel"
+    ),
     "copt": Solver(
         "COPT",
         "copt",

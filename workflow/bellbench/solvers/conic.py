@@ -3,7 +3,9 @@
 import math
 import time
 import warnings
-from typing import Any
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -15,30 +17,57 @@ from bellbench.system.meter import CRASHED, RunFailedError
 from bellbound import sdp
 
 
-def minimise(
-    problem: sdp.Problem, way: Way, options: dict[str, Any], use_reported_time: bool = False
-) -> Minimum:
-    """Solve the program through CVXPY, and tell the solver's time from CVXPY's.
+class Call(NamedTuple):
+    """How CVXPY is to call a solver.
 
-    The solver's time is that of the call which hands it the compiled data. With
-    ``use_reported_time`` it is what the solver itself reports instead.
+    Attributes:
+        solver: CVXPY's name for it, or an object with CVXPY's interface for conic solvers.
+        use_reported_time: Take the time that the solver reports, in place of that of the call.
+        failures: A context that turns the solver's own errors into the statuses of rows.
     """
+
+    solver: Any
+    options: dict[str, Any]
+    use_reported_time: bool = False
+    failures: Callable[[], AbstractContextManager[None]] = nullcontext
+
+
+class Compiled:
+    """A model that CVXPY has turned into one solver's conic data.
+
+    This takes the steps of ``model.solve`` apart, so that the solver's can be timed alone.
+    """
+
+    def __init__(self, model: Any, call: Call) -> None:
+        self.model = model
+        compiled = model.get_problem_data(call.solver, solver_opts=dict(call.options))
+        self._data, self._chain, self._inverse = compiled
+
+    def solve(self, call: Call) -> float:
+        """Solve the model without a warm start, and return the solver's seconds.
+
+        The model then holds the answer. If there is none, this raises ``RunFailedError``.
+        """
+        model = self.model
+        with call.failures(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the status is recorded, and the value is checked
+            started = time.perf_counter()
+            solution = self._chain.solve_via_data(model, self._data, solver_opts=dict(call.options))
+            seconds = time.perf_counter() - started
+            model.unpack_results(solution, self._chain, self._inverse)
+        if model.status in cp.settings.INF_OR_UNB:
+            raise RunFailedError(INFEASIBLE, f"it reports the status {model.status}")
+        if model.value is None or not math.isfinite(model.value):
+            raise RunFailedError(CRASHED, f"no value, with the status {model.status}")
+        return float(model.solver_stats.solve_time) if call.use_reported_time else seconds
+
+
+def minimise(problem: sdp.Problem, way: Way, call: Call) -> Minimum:
+    """Solve the program through CVXPY, and tell the solver's time from CVXPY's."""
     problem, unit = _normalised(problem)
     model = _dual(problem) if way.dualised else _primal(problem)
     built = time.perf_counter()
-    # These are the three steps of `model.solve`, taken apart so that the middle one can be timed.
-    data, chain, inverse = model.get_problem_data(way.solver.upper(), solver_opts=dict(options))
-    compiled = time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the status is recorded, and the value is checked
-        solution = chain.solve_via_data(model, data, solver_opts=dict(options))
-        solved = time.perf_counter()
-        model.unpack_results(solution, chain, inverse)
-    if model.status in cp.settings.INF_OR_UNB:
-        raise RunFailedError(INFEASIBLE, f"it reports the status {model.status}")
-    if model.value is None or not math.isfinite(model.value):
-        raise RunFailedError(CRASHED, f"no value, with the status {model.status}")
-    solver_seconds = model.solver_stats.solve_time if use_reported_time else solved - compiled
+    solver_seconds = Compiled(model, call).solve(call)
     return Minimum(
         value=unit * float(model.value),
         status=model.status,

@@ -1,5 +1,8 @@
 """MOSEK, an interior-point solver that needs a licence. The codes are those of its manual."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import mosek
 
 from bellbench.problems.spec import Run
@@ -18,8 +21,8 @@ _SERVER_LOST = (
 )
 
 
-def minimise(problem: sdp.Problem, way: Way) -> Minimum:
-    """Solve the program with MOSEK, through CVXPY."""
+def in_cvxpy(way: Way) -> conic.Call:
+    """Return the call of MOSEK through CVXPY."""
     parameters = {
         "MSK_DPAR_INTPNT_CO_TOL_PFEAS": way.tolerance,
         "MSK_DPAR_INTPNT_CO_TOL_DFEAS": way.tolerance,
@@ -28,9 +31,15 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     }
     # A stall leaves the solution's status unknown, often near the optimum. Its value is checked.
     options = {"mosek_params": parameters, "accept_unknown": True}
+    # CVXPY builds MOSEK's task in a Python loop within the call, so MOSEK's own clock counts.
+    return conic.Call("MOSEK", options, use_reported_time=True, failures=_named_failures)
+
+
+@contextmanager
+def _named_failures() -> Iterator[None]:
+    """Turn MOSEK's errors about its licence or its memory into those that a row can show."""
     try:
-        # CVXPY builds MOSEK's task in a Python loop within the call, so MOSEK's own clock counts.
-        minimum = conic.minimise(problem, way, options, use_reported_time=True)
+        yield
     except mosek.Error as error:
         code = str(error.errno).rpartition(".")[2]  # from "rescode.err_..."
         if code == "err_license_max":
@@ -42,6 +51,11 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
         if code.startswith("err_space"):
             raise MemoryError(code) from error
         raise
+
+
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
+    """Solve the program with MOSEK, through CVXPY."""
+    minimum = conic.minimise(problem, way, in_cvxpy(way))
     if minimum.status == "optimal_inaccurate":
         return minimum._replace(status=STALLED)
     return minimum

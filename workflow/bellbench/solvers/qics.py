@@ -1,6 +1,7 @@
 """QICS, an interior-point solver in Python and Numba (He, Saunderson and Fawzi)."""
 
 import time
+from typing import Any
 
 import numba
 import qics
@@ -13,6 +14,19 @@ from bellbound import sdp
 
 # Each run is a fork, which Numba ends at once if its threads are those of GNU OpenMP.
 numba.config.THREADING_LAYER = "workqueue"  # type: ignore[attr-defined]
+
+
+def solve_model(model: Any, tolerance: float, seconds: float = 0.0) -> Any:
+    """Run QICS on one of its models, within so many seconds unless that is 0."""
+    # At the common tolerance its value is often off by twenty times that, so it gets a tighter one.
+    options = {"tol_gap": tolerance / 10, "tol_feas": tolerance / 10}
+    if seconds:
+        options["max_time"] = seconds
+    solution = qics.Solver(model, verbose=0, **options).solve()
+    status = solution["sol_status"]
+    if "infeas" in status:
+        raise RunFailedError(INFEASIBLE, f"it reports the status {status}")
+    return solution
 
 
 def minimise(problem: sdp.Problem, way: Way) -> Minimum:
@@ -32,11 +46,7 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     objective = -matrices[0].toarray().T
     model = qics.Model(c=objective, A=matrices[1:], b=problem.costs[:, None], cones=cones)
     built = time.perf_counter()
-    # At the common tolerance its value is often off by twenty times that, so it gets a tighter one.
-    tolerance = way.tolerance / 10
-    solution = qics.Solver(model, tol_gap=tolerance, tol_feas=tolerance, verbose=0).solve()
+    solution = solve_model(model, way.tolerance)
     seconds = time.perf_counter() - built
     status = solution["sol_status"]
-    if "infeas" in status:
-        raise RunFailedError(INFEASIBLE, f"it reports the status {status}")
     return Minimum(-float(solution["d_obj"]), status, seconds, compile_seconds=built - started)

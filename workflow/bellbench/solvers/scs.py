@@ -23,14 +23,19 @@ if hasattr(scs, "LinearSolver"):  # before 3.3 the default was QDLDL
         _MKL = import_module("scs._scs_mkl")
 
 
-def minimise(problem: sdp.Problem, way: Way) -> Minimum:
-    """Solve the program with SCS, through CVXPY."""
+def in_cvxpy(way: Way) -> conic.Call:
+    """Return the call of SCS through CVXPY."""
     options: dict[str, object] = {"eps_abs": way.tolerance, "eps_rel": way.tolerance}
     if _MKL and way.linear_solver:  # without MKL, QDLDL is the default already
         options["linear_solver"] = way.linear_solver
     if way.seconds:  # then only the time may stop it early
         options |= {"time_limit_secs": way.seconds, "max_iters": 10**9}
-    return conic.minimise(problem, way, options)
+    return conic.Call("SCS", options)
+
+
+def minimise(problem: sdp.Problem, way: Way) -> Minimum:
+    """Solve the program with SCS, through CVXPY."""
+    return conic.minimise(problem, way, in_cvxpy(way))
 
 
 def engine(run: Run) -> Engine:

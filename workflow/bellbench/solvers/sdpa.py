@@ -25,7 +25,7 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
         "lowerBound": -1e12,  # by default an objective beyond 1e5 counts as unbounded
         "upperBound": 1e12,
     }
-    return conic.minimise(problem, way, options)
+    return conic.minimise(problem, way, conic.Call("SDPA", options))
 
 
 def engine(run: Run) -> Engine:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from bellbench.suite import conic_models, random_quantum
+from bellbench.suite.plan import FOUR_BASES
 from bellbench.suite.random_quantum import Matrix
 
-FOUR_BASES = "four unbiased bases"
 _FOUR_BASES_VISIBILITY = 0.5  # Designolle, Skrzypczyk, Fröwis and Brunner, arXiv:1805.09609
 _STEERING_VISIBILITY = 0.95  # of the pure state that Alice and Bob share
 
@@ -111,6 +111,12 @@ def _drawn(family: _Family, size: tuple[int, ...], seed: int) -> Program:
     """Draw a program from a random stream of its own, so that no other changes its data."""
     name = family.name.format(*size)
     return family.draw(np.random.default_rng([seed, zlib.crc32(name.encode())]), *size)
+
+
+def warm_ups() -> list[Program]:
+    """Return a tiny program that warms a solver up, and three that reach all of QICS's kernels."""
+    rng = np.random.default_rng(0)
+    return [_joint(rng, 2, 2), _ppt(rng, 4), _diamond(rng, 3), _fidelity(rng, 9)]
 
 
 def draw(seed: int) -> list[tuple[str, Callable[[], Program]]]:

@@ -158,18 +158,29 @@ def _peer_rows(config: Config, name: str, problems: list[export.Exported]) -> It
         for form, parts in problem.forms.items():
             # Where presolve found nothing, the plain form's rows stand for the reduced one too.
             if form == PLAIN or problem.is_reduced:
-                rows = _in_every_way(
+                rows = in_every_way(
                     timer,
                     partial(by_peer, minimise, parts),
                     base._replace(rank=problem.rank),
-                    our_value=problem.value,
+                    _WAYS.get(name, [{}]),
+                    error_of=partial(value_error, truth=problem.value),
                     limit=config["suite"]["time_limit"],
                 )
             yield from (row | {"problem": problem.name, "form": form} for row in rows)
 
 
-def _in_every_way(
-    timer: Timer, solve: Callable[[Way], Record], base: Way, our_value: float, limit: float
+def value_error(row: Record, truth: float) -> float:
+    """Return how far a run's value is from the truth, relative to the larger of that and 1."""
+    return float(abs(row.get("value", math.inf) - truth) / max(abs(truth), 1))
+
+
+def in_every_way(
+    timer: Timer,
+    solve: Callable[[Way], Record],
+    base: Way,
+    ways: list[dict[str, object]],
+    error_of: Callable[[Record], float],
+    limit: float,
 ) -> list[Record]:
     """Time a peer on one program in each of its ways, and more tightly after a near miss.
 
@@ -177,16 +188,18 @@ def _in_every_way(
     """
     allowed_error = ACCURACY * base.tolerance
     rows = []
-    for changes in _WAYS.get(base.solver, [{}]):
+    for changes in ways:
         for tighter in _TIGHTER:
             options = dict(changes)
             if tighter > 1:
                 options["tolerance"] = base.tolerance / tighter
             way = base._replace(**options)  # type: ignore[arg-type]
+            if way.seconds:  # the peer stops by itself, which is sooner than the timer would
+                way = way._replace(seconds=limit)
             row = timer.timed(partial(solve, way), limit)
             label = " ".join(f"{option}={setting}" for option, setting in options.items())
             rows.append(row | {"way": label})
-            error = abs(row.get("value", math.inf) - our_value) / max(abs(our_value), 1)
+            error = error_of(row)
             is_near_miss = allowed_error < error < allowed_error * _TIGHTER[-1]
             if not is_near_miss:
                 break

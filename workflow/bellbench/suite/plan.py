@@ -12,6 +12,8 @@ from bellbench.system import machine
 
 OURS = "bellbound"
 OURS_ON_TWO = "bellbound-2"  # our solver on two threads
+OURS_BY_DEFAULT = "bellbound-default"  # our solver in CVXPY, at the gap that it chooses itself
+FOUR_BASES = "four unbiased bases"  # the one conic program that is the same on every seed
 PEERS: dict[str, Solver] = {
     name: solver for name, solver in (SOLVERS | SUITE_PEERS).items() if solver.needs
 }
@@ -25,13 +27,13 @@ def families(config: Config) -> list[str]:
     return [name for name in NAMES if name in chosen]
 
 
-def seeds(config: Config) -> range:
-    first = config["suite"]["seed"]
-    return range(first, first + config["suite"]["seeds"])
+def seeds(config: Config, tier: str = "suite") -> range:
+    first = config[tier]["seed"]
+    return range(first, first + config[tier]["seeds"])
 
 
-def solvers(config: Config) -> list[str]:
-    return [OURS, *config["suite"]["peers"]]
+def solvers(config: Config, tier: str = "suite") -> list[str]:
+    return [OURS, *config[tier]["peers"]]
 
 
 def stamp(config: Config, tier: str = "suite") -> str:

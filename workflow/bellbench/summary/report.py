@@ -19,6 +19,7 @@ _OTHER_RESULTS = {
     "full-grid/claims.md": "the paper's full grid",
     "suite.md": "the suite",
     "hard.md": "its hard tier",
+    "programs.md": "the programs in CVXPY",
     "jobs.md": "whole jobs",
     "targets.md": "the targets",
     "duels.md": "the duels",
