@@ -13,6 +13,7 @@ from bellbound.support.freezing import frozen
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
 
+_FEW_BLOCKS = 4  # more are handed to LAPACK in batches
 _MERGED_SIZE = 36  # below it, a call to LAPACK costs more than its arithmetic
 
 
@@ -38,6 +39,21 @@ class Panel(NamedTuple):
         if self.mask is not None:
             matrix *= self.mask
         return matrix
+
+
+class Batch(NamedTuple):
+    """All blocks of one size, which NumPy's routines can take as one stack.
+
+    Attributes:
+        blocks: Their numbers.
+        rows: Of shape (blocks, size). Their rows among those of all blocks.
+        places: Of shape (blocks, size, size). Each entry's place in the packed vector.
+    """
+
+    size: int
+    blocks: Indices
+    rows: Indices
+    places: Indices
 
 
 class Triangle(NamedTuple):
@@ -150,9 +166,28 @@ class Cone:
 
     def least_eigenvalue(self, vector: Array) -> float:
         """The least among all the blocks' eigenvalues and the numbers. It is not proved."""
-        of_blocks = map(spectrum.least_eigenvalue, self.blocks(vector))
+        if len(self.sizes) > _FEW_BLOCKS:
+            stacks = (vector[batch.places] for batch in self.batches)
+            of_blocks = [float(spectrum.least_eigenvalues(stack).min()) for stack in stacks]
+        else:
+            of_blocks = [spectrum.least_eigenvalue(block) for block in self.blocks(vector)]
         of_numbers = float(self.tail(vector).min(initial=np.inf))
         return min([*of_blocks, of_numbers])
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """The blocks, gathered by their size."""
+        sizes = np.array(self.sizes, dtype=np.intp)
+        lengths = sizes * (sizes + 1) // 2
+        first_rows = np.cumsum(sizes) - sizes
+        first_places = np.cumsum(lengths) - lengths
+        batches = []
+        for size in sorted(set(self.sizes)):
+            blocks = np.flatnonzero(sizes == size)
+            rows = first_rows[blocks, np.newaxis] + np.arange(size)
+            places = first_places[blocks, np.newaxis, np.newaxis] + _packed_places(size)
+            batches.append(Batch(size, blocks, rows, places))
+        return batches
 
     @cached_property
     def places(self) -> tuple[Indices, Indices, Indices]:

@@ -27,6 +27,22 @@ def assembled(
     return csr_array((values, (rows, columns)), shape=shape, dtype=np.float64)
 
 
+def from_sorted_rows(
+    values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]
+) -> Matrix:
+    """The sparse matrix with these entries, which are in different places and by rising row."""
+    from scipy.sparse import csr_array
+
+    starts = np.zeros(shape[0] + 1, dtype=columns.dtype)
+    np.cumsum(np.bincount(rows, minlength=shape[0]), out=starts[1:])
+    return csr_array((values, columns, starts), shape=shape)
+
+
+def rows_of_entries(matrix: Matrix) -> Indices:
+    """The row of each number in a sparse matrix's ``data``, as ``indices`` has its column."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
 def is_dense(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray)
 

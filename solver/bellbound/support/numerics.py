@@ -53,6 +53,13 @@ def sums_by(labels: Indices, values: Array, count: int = 0) -> Array:
     return np.asarray(np.bincount(labels, weights=values, minlength=count), dtype=np.float64)
 
 
+def largest_by(labels: Indices, values: Array, count: int) -> Array:
+    """The largest of the nonnegative values that carry each label; 0 where there is none."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, labels, values)
+    return largest
+
+
 def scattered(rows: int, columns: int, seed: int = 0) -> Array:
     """Return a matrix of numbers in [-1, 1] with no pattern that matters.
 

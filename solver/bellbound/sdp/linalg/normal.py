@@ -66,7 +66,12 @@ class Normal:
     """
 
     def __init__(
-        self, operator: Matrix, gains: Array, is_orthogonal: bool = False, clock: Clock = ENDLESS
+        self,
+        operator: Matrix,
+        gains: Array,
+        is_orthogonal: bool = False,
+        clock: Clock = ENDLESS,
+        most_work: float = _MOST_WORK,
     ) -> None:
         self._forward = matrices.scaled_rows(operator, gains)
         self._backward = self._forward.T
@@ -79,7 +84,7 @@ class Normal:
             self._roots = np.sqrt(self._compliance)
             rows = matrices.scaled_rows(self._backward.tocsr(), self._roots)
             work_in_time = max(clock.left, _GRACE_SECONDS) * _WORK_A_SECOND
-            if matrices.gram_work(rows) > min(_MOST_WORK, work_in_time):
+            if matrices.gram_work(rows) > min(most_work, work_in_time):
                 self._coupled, self._solve = np.arange(len(squares)), _by_gradients(rows)
                 return
             gram = matrices.without_noise(matrices.gram(rows))

@@ -18,6 +18,7 @@ from bellbound.support.numerics import Array
 
 _UNLOCKED_FROM = 64  # rows; below, the longer way to LAPACK would show
 PARTIAL_SHARE = 0.15  # of the spectrum; beyond it, a full decomposition is faster
+_MOST_STACKED_ROWS = 12  # beyond, finding one eigenvalue alone repays a call for each matrix
 _WORK_A_ROW = 64  # numbers of workspace, with which LAPACK can work in blocks
 
 
@@ -56,6 +57,13 @@ def least_eigenvalue(matrix: Array) -> float:
     if failed:
         raise np.linalg.LinAlgError(unlocked.NOT_CONVERGED)
     return float(values[0])
+
+
+def least_eigenvalues(stack: Array) -> Array:
+    """Compute the least eigenvalue of each matrix in a stack of shape (matrices, rows, rows)."""
+    if len(stack) == 1 or stack.shape[-1] > _MOST_STACKED_ROWS:
+        return np.array([least_eigenvalue(matrix) for matrix in stack])
+    return np.asarray(np.linalg.eigvalsh(stack)[:, 0])
 
 
 def eigenvalues(matrix: Array) -> Array:
