@@ -17,6 +17,8 @@ direction that shows the other side to be infeasible.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,9 @@ _MOST_WORK = 3e11  # operations, for the factor of a Gram matrix
 _SHORT = 2.0**20  # two multiples of one over this have a product that is a multiple of 2**-40
 _EXACT_BELOW = 2.0**12  # and sums of such products fit into 52 bits up to here
 _SHORTEST_ROW = 1e-140  # the square of a shorter one's length might underflow
+_LEAST_PRIVATE = 1e-26  # of a unit row's squared length, with which its private columns count
+_MOST_STACKED_RANK = 16
+_MERGED_ROWS = 48  # up to so many, one factorisation of several blocks is the quicker
 _FEW_ROWS = 8  # up to which no dominant direction is sought
 _DOMINANCE = 100  # an eigenvalue dominates if it is so many times the sum of all others
 
@@ -92,12 +97,19 @@ def _is_short(numbers: Array | float) -> bool:
     return not np.any(numbers * _SHORT % 1)
 
 
-def lower(data: Blocks, point: Factors, is_ray: bool = False, room: float = 1) -> float:
+def lower(
+    data: Blocks,
+    point: Factors,
+    is_ray: bool = False,
+    room: float = 1,
+    most_work: float = _MOST_WORK,
+) -> float:
     """Return at most ⟨F_0, Y'⟩ for some feasible Y' near the point, or else minus infinity.
 
     The point Y = L Lᵀ + D² misses its constraints a little. Every Y' = Y + D Δ D with a Frobenius
     norm ‖Δ‖ <= 1 is still positive. If one of them meets the constraints exactly, its objective is
-    at least ⟨F_0, Y⟩ - ‖D F_0 D‖. A ray has c = 0.
+    at least ⟨F_0, Y⟩ - ‖D F_0 D‖. A ray has c = 0. The check gives up where a factorisation
+    would take more than ``most_work`` operations.
     """
     if not _is_well_formed(point):
         return -math.inf
@@ -122,7 +134,7 @@ def lower(data: Blocks, point: Factors, is_ray: bool = False, room: float = 1) -
     scaled_constraints = matrices.scaled_rows(data.operator, gains).T.tocsr()
     nontrivial = np.flatnonzero((terms > 0) | (costs != 0))  # the others say 0 = 0
     # Some Δ with ‖Δ‖ <= 1 must make up the residual, whatever its signs are.
-    if not _reaches(scaled_constraints[nontrivial], residual[nontrivial]):
+    if not _reaches(scaled_constraints[nontrivial], residual[nontrivial], most_work):
         return -math.inf
 
     # ⟨F_0, Y⟩ - ‖D F_0 D‖, rounded down.
@@ -148,7 +160,7 @@ def _entries(data: Blocks, point: Factors) -> tuple[Array, Array]:
     """
     y = np.zeros(len(data.rows))
     row_bounds = np.zeros(data.size)  # √(r + 2) |L_i|
-    for (rows, entries), factor in zip(data.parts, point.blocks, strict=True):
+    for rows, entries, factor in _stacked_factors(data, point.blocks):
         i = data.rows[entries] - rows.start
         j = data.columns[entries] - rows.start
         size, rank = factor.shape
@@ -164,36 +176,82 @@ def _entries(data: Blocks, point: Factors) -> tuple[Array, Array]:
     return y, errors
 
 
-def _reaches(rows: Matrix, residual: Array) -> bool:
+def _stacked_factors(data: Blocks, factors: list[Array]) -> Iterator[tuple[slice, slice, Array]]:
+    """Yield the rows, the entries and L of each block, or of several neighbours of one low rank.
+
+    Their factors are put one above another. No entry links two blocks, so nothing else changes.
+    """
+    blocks = zip(data.parts, factors, strict=True)
+    for rank, run in groupby(blocks, key=lambda block: block[1].shape[1]):
+        if rank > _MOST_STACKED_RANK:
+            yield from ((rows, entries, factor) for (rows, entries), factor in run)
+            continue
+        parts, stack = zip(*run, strict=True)
+        first_rows, first_entries = parts[0]
+        last_rows, last_entries = parts[-1]
+        rows = slice(first_rows.start, last_rows.stop)
+        yield rows, slice(first_entries.start, last_entries.stop), np.concatenate(stack)
+
+
+def _reaches(rows: Matrix, residual: Array, most_work: float = _MOST_WORK) -> bool:
     """Whether A v = r has a solution with |v| <= 1, for every r with |r_k| <= ``residual[k]``.
 
-    A is the sparse matrix ``rows``. The shortest solution has |v|² = rᵀ (A Aᵀ)⁻¹ r, so it is enough
-    that A Aᵀ ⪰ |r|² I. That is tested once the rows are scaled to unit length.
+    A is the sparse matrix ``rows``. Both tests below work on its rows scaled to unit length. The
+    first is the cheaper, and the second the sharper.
     """
-    count = rows.shape[0]
     norms = matrices.row_norms(rows)
     if not norms.min(initial=1.0) > _SHORTEST_ROW:
         return False
     unit_rows = matrices.scaled_rows(rows, 1 / norms)
+    unit_residual = residual / norms
+    if _reaches_by_private_columns(unit_rows, unit_residual, most_work):
+        return True
+    return _reaches_by_gram(unit_rows, unit_residual, most_work)
 
+
+def _reaches_by_private_columns(rows: Matrix, residual: Array, most_work: float) -> bool:
+    """Meet most rows through their *private* columns, which no other row uses.
+
+    Let p_k be the length of row k on its private columns, and call the rows with none *bare*. If
+    some v₂ with |v₂| <= t meets the bare rows, it moves any other row by at most t s_k, where s_k
+    is that row's length on the bare rows' columns. The private columns then make up for all with a
+    length of at most |r / p| + t |s / p|. So t = (1 - |r / p|) / (1 + |s / p|) is enough.
+
+    Each entry of the unit ``rows`` is off by a few EPS of itself, which the factors 1.01 cover.
+    """
+    count, width = rows.shape
+    row_of_entry = matrices.rows_of_entries(rows)
+    squares = rows.data**2
+    is_private = np.bincount(rows.indices, minlength=width) == 1
+    private_squares = sums_by(row_of_entry, squares * is_private[rows.indices], count)
+    is_bare = ~(private_squares > _LEAST_PRIVATE)
+    if is_bare.all():
+        return False
+    private_squares = private_squares[~is_bare]
+    own_length = 1.01 * math.sqrt(sum_up(residual[~is_bare] ** 2 / private_squares))  # |r / p|
+    if not own_length < 1 or not is_bare.any():
+        return own_length < 1
+
+    is_disturbed = np.bincount(rows.indices[is_bare[row_of_entry]], minlength=width) > 0
+    shared_squares = sums_by(row_of_entry, squares * is_disturbed[rows.indices], count)[~is_bare]
+    coupling = 1.01 * math.sqrt(sum_up(shared_squares / private_squares))  # |s / p|
+    length = (1 - own_length) / (1.01 + coupling)
+    return _reaches_by_gram(rows[np.flatnonzero(is_bare)], residual[is_bare] / length, most_work)
+
+
+def _reaches_by_gram(rows: Matrix, residual: Array, most_work: float) -> bool:
+    """The shortest solution has |v|² = rᵀ (A Aᵀ)⁻¹ r, so it is enough that A Aᵀ ⪰ |r|² I."""
+    count = rows.shape[0]
     # Each unit row is off by at most 8 EPS, so A is off by e = 8 EPS √count in norm. Its least
     # singular value must exceed |r| + e, and (|r| + e)² <= 1.001 |r|² + 1001 e². The larger factors
     # below also cover the rounding of these lines.
-    squared_residual = sum_up((residual / norms) ** 2)
-    needed = 1.01 * squared_residual + 64 * EPS**2 * 10**4 * count
-
-    # The columns that only one row uses often suffice, and their Gram matrix is diagonal.
-    is_private = np.bincount(unit_rows.indices, minlength=unit_rows.shape[1]) == 1
-    private_squares = (unit_rows * unit_rows) @ is_private
-    if (private_squares > 1.01 * needed).all():
-        return True
-
-    if matrices.gram_work(unit_rows) > _MOST_WORK:
-        return False
-    # Otherwise A Aᵀ is formed. Each of its entries is a sum of at most so many products.
+    needed = 1.01 * sum_up(residual**2) + 64 * EPS**2 * 10**4 * count
+    # Each entry of A Aᵀ is a sum of at most so many products.
     most_terms = np.diff(rows.indptr).max(initial=0)
     needed += EPS * (most_terms + 2) * count  # the error of A Aᵀ, in the spectral norm
-    return bool(needed < 1) and _exceeds(matrices.gram(unit_rows), needed)
+    if not needed < 1 or matrices.gram_work(rows) > most_work:
+        return False
+    return count == 0 or _exceeds(matrices.gram(rows), needed)
 
 
 def _exceeds(gram: Matrix, least: float) -> bool:
@@ -247,12 +305,36 @@ def is_positive(
     block_of_row = matrices.components(size, i, j)
     is_in_undecided_block = np.isin(block_of_row[i], block_of_row[is_undecided])
     links = np.flatnonzero(is_off & is_in_undecided_block)
-    for places in matrices.grouped(block_of_row[i[links]]):
-        entries = links[places]
-        block = _balanced_block(i[entries], j[entries], values[entries], diagonal)
-        if not _completes(block, room):
+
+    def passes(entries: Indices) -> bool:
+        return _completes(_balanced_block(i[entries], j[entries], values[entries], diagonal), room)
+
+    # Tiny blocks are first tried together, as one matrix. That allows more for rounding, so if it
+    # fails, each has its own try.
+    blocks = [links[places] for places in matrices.grouped(block_of_row[i[links]])]
+    for group in _neighbours(blocks, row_counts=np.bincount(block_of_row)[block_of_row[i]]):
+        passes_together = len(group) > 1 and passes(np.concatenate(group))
+        if not passes_together and not all(map(passes, group)):
             return False
     return True
+
+
+def _neighbours(blocks: list[Indices], row_counts: Indices) -> Iterator[list[Indices]]:
+    """Gather blocks while they have few rows together.
+
+    Each block is a list of entries, and ``row_counts`` has the rows of each entry's block.
+    """
+    group: list[Indices] = []
+    rows = 0
+    for entries in blocks:
+        if group and rows + row_counts[entries[0]] > _MERGED_ROWS:
+            yield group
+            group = []
+            rows = 0
+        group.append(entries)
+        rows += row_counts[entries[0]]
+    if group:
+        yield group
 
 
 def _balanced_block(i: Indices, j: Indices, values: Array, diagonal: Array) -> Array:
