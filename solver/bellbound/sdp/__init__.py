@@ -5,7 +5,8 @@ from typing import Any
 
 from bellbound.sdp.general.certificate import ProgramCertificate
 from bellbound.sdp.general.reader import read
-from bellbound.sdp.general.solve import Result, solve
+from bellbound.sdp.general.result import Result
+from bellbound.sdp.general.solve import solve
 from bellbound.sdp.general.writer import write
 from bellbound.sdp.problem import Problem
 from bellbound.support.errors import InputError

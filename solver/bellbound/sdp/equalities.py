@@ -286,15 +286,14 @@ class AccurateEqualities(SolvedEqualities):
 
     Attributes:
         solutions: As in ``Equalities``.
-        largest_constant: Once each row's coefficients are scaled to unit length.
+        largest_constant: The largest magnitude among the constants.
     """
 
     def __init__(self, constants: Array, coefficients: Matrix, clock: Clock = ENDLESS) -> None:
-        """No row of the coefficients may be zero."""
+        """No row may be zero. None is scaled, so that one which is only rounding stays small."""
         row_count, count = coefficients.shape
-        self._scales = 1 / matrices.row_norms(coefficients)
-        listed = matrices.scaled_rows(coefficients, self._scales).tocoo()
-        constants = constants * self._scales
+        self._scales = np.ones(row_count)
+        listed = coefficients.tocoo()
         self.largest_constant = float(np.abs(constants).max())
         self.residual = np.zeros(row_count)
         self._sets: list[_SolvedSet] = []
@@ -335,7 +334,7 @@ class AccurateEqualities(SolvedEqualities):
         weights = np.zeros(len(self._scales))
         for rows, pivots, inverse in self._sets:
             weights[rows] = wanted[pivots] @ inverse
-        return weights * self._scales
+        return weights
 
 
 def _pivoted_inverse(system: Array) -> tuple[Indices, Indices, Array]:

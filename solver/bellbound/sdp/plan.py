@@ -292,6 +292,7 @@ def anchor_stage(gap: float) -> SideStage:
 
 # Choices within a method.
 
+_MOST_REFINED_UNKNOWNS = 2000
 _TINY_UNKNOWNS = 500
 _TINY_LENGTH = 2500
 _MANY_NUMBERS = 2000
@@ -300,6 +301,11 @@ _FEWEST_PLAIN_STEPS = 240  # which find the scaling; from 80 the barrier did not
 _NEAR = 1000  # allowed distances; where plain steps can close the gap, they soon come this near
 _PLAIN_SHARE_IF_NEAR = 0.5  # of the barrier's cost
 _PLAIN_SHARE_IF_FAR = 0.05
+
+
+def refining_is_cheap(shape: Shape, method: str) -> bool:
+    """Whether a few more digits cost little. The interior-point method gains one or two a step."""
+    return method == "interior_point" and shape.unknowns <= _MOST_REFINED_UNKNOWNS
 
 
 def is_tiny(shape: Shape) -> bool:

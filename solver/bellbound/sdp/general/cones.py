@@ -5,6 +5,7 @@ equalities. A semidefinite cone has all n² entries of a matrix, whose symmetric
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,41 +37,52 @@ class Cones(NamedTuple):
 class Embedding:
     """A linear map from the cones' rows to the entries of semidefinite blocks.
 
-    Its *sources* are the cones' rows, and then one new unknown for each partial norm.
+    Its *sources* are the cones' rows, and then one new unknown for each partial norm. Every entry
+    is a weighted sum of two sources, so it is rounded at most once, which the proof allows for.
     """
 
-    def __init__(self, cones: Cones, count: int) -> None:
-        """There are ``count`` rows in all."""
-        self._row_count = count
-        self._source_count = count
+    def __init__(self, cones: Cones, a: Matrix, b: Array) -> None:
+        self._a = a
+        self._b = b
+        self._source_count = len(b)
         self._sizes: list[int] = []
-        self._terms: list[Indices] = []  # of each block, with lines (block, i, j, source)
-        self._shares: list[Array] = []
+        self._places: list[Indices] = []  # each with rows of (block, i, j)
+        self._sources: list[Indices] = []  # each of shape (entries, 2)
+        self._weights: list[Array] = []
 
         self._add_linear(cones.zero, cones.nonnegative)
         first = cones.zero + cones.nonnegative
-        for size in cones.second_order:
-            self._add_norm(limit=first, sources=np.arange(first + 1, first + size))
-            first += size
-        for size, copies in cones.semidefinite:
-            for copy in range(copies):
-                self._add_matrix(size, sources=first + copy + copies * np.arange(size * size))
-            first += copies * size * size
+        if cones.second_order:
+            self._add_norms(first, cones.second_order)
+        self._add_matrices(first + sum(cones.second_order), cones.semidefinite)
 
-        terms = np.concatenate(self._terms)
-        self._places, entries = np.unique(terms[:, :3], axis=0, return_inverse=True)
-        shape = len(self._places), self._source_count
-        shares = np.concatenate(self._shares)
-        self._map = matrices.assembled(shares, entries.ravel(), terms[:, 3], shape)
+        self._all_places = np.concatenate(self._places)
+        entries = np.arange(len(self._all_places))
+        self._map = matrices.from_sorted_rows(
+            np.concatenate(self._weights).ravel(),
+            entries.repeat(2),
+            np.concatenate(self._sources).ravel(),
+            (len(entries), self._source_count),
+        )
 
-    def _add_block(
-        self, size: int, i: Indices, j: Indices, sources: Indices, shares: Array
+    def _add_blocks(
+        self, size: int, i: Indices, j: Indices, sources: Indices, weights: Array
     ) -> None:
-        """Add a block, whose entry (i, j) gains its share of each source."""
-        block = np.full(len(i), len(self._sizes))
-        self._terms.append(np.column_stack([block, i, j, sources]))
-        self._shares.append(shares)
-        self._sizes.append(size)
+        """Add blocks of one size, which all use the entries (i, j).
+
+        Args:
+            sources: Of shape (blocks, entries, 2).
+            weights: Of shape (entries, 2).
+        """
+        count = len(sources)
+        places = np.empty((count, len(i), 3), dtype=np.int64)
+        places[:, :, 0] = len(self._sizes) + np.arange(count)[:, np.newaxis]
+        places[:, :, 1] = i
+        places[:, :, 2] = j
+        self._sizes += [size] * count
+        self._places.append(places.reshape(-1, 3))
+        self._sources.append(sources.reshape(-1, 2))
+        self._weights.append(np.tile(weights, (count, 1)))
 
     def _add_linear(self, equalities: int, inequalities: int) -> None:
         """Add the diagonal block: minus each equality, and then every linear row as it is.
@@ -79,54 +91,95 @@ class Embedding:
         """
         sources = np.append(np.arange(equalities), np.arange(equalities + inequalities))
         rows = np.arange(len(sources))
-        shares = np.where(rows < equalities, -1.0, 1.0)
-        self._add_block(-(len(rows) + 1), rows, rows, sources, shares)
+        weights = np.zeros((len(rows), 2))
+        weights[:, 0] = np.where(rows < equalities, -1.0, 1.0)
+        twice = np.column_stack([sources, sources])
+        self._add_blocks(-(len(rows) + 1), rows, rows, twice[np.newaxis], weights)
 
-    def _add_matrix(self, size: int, sources: Indices) -> None:
-        """Add the symmetric part of a matrix, whose entries are all listed."""
-        i, j = np.divmod(np.arange(size * size), size)
-        shares = np.where(i == j, 1.0, 0.5)
-        self._add_block(size, np.minimum(i, j), np.maximum(i, j), sources, shares)
+    def _add_matrices(self, first: int, stacks: Sequence[tuple[int, int]]) -> None:
+        """Add the symmetric part of each matrix, whose entries are listed from row ``first`` on."""
+        # For each size, every matrix's first row and the distance between its rows.
+        layouts = defaultdict[int, list[tuple[int, int]]](list)
+        for size, copies in stacks:
+            layouts[size] += [(first + copy, copies) for copy in range(copies)]
+            first += copies * size * size
+        for size, layout in layouts.items():
+            starts, strides = np.array(layout).T[:, :, np.newaxis, np.newaxis]
+            i, j = np.triu_indices(size)
+            both_triangles = np.column_stack([i * size + j, j * size + i])
+            sources = starts + strides * both_triangles
+            self._add_blocks(size, i, j, sources, np.full((len(i), 2), 0.5))
 
-    def _add_norm(self, limit: int, sources: Indices) -> None:
-        """Add ‖v‖ <= t, where t is the source ``limit`` and v the other ``sources``.
+    def _add_norms(self, first: int, lengths: Sequence[int]) -> None:
+        """Add the second-order cones, whose rows begin at ``first``.
 
-        That holds just if t I is positive with v as its border (Ben-Tal and Nemirovski).
+        Each says ‖v‖² <= (p + q)(p - q) with both factors positive. That holds just if the matrix
+        [[p + q, vᵀ], [v, (p - q) I]] is positive (Ben-Tal and Nemirovski). In general p is the
+        cone's first row, and there is no q. But CVXPY writes ‖r‖² <= t with the first rows 1 + t
+        and 1 - t, which lose all digits if t is large. With the second row as q, the factors are 2
+        and 2 t, and each can be given its own unit.
         """
-        # Cut a long v into parts, bound each part's norm by a new unknown, and go on with those.
-        while len(sources) > _LONGEST_NORM:
-            parts = np.array_split(sources, math.ceil(len(sources) / _LONGEST_NORM))
-            sources = self._source_count + np.arange(len(parts))  # the parts' norms
-            self._source_count += len(parts)
-            for norm, part in zip(sources.tolist(), parts, strict=True):
-                self._add_norm(norm, part)
-        # The block has t on its whole diagonal, and v in the rest of its first row.
-        size = 1 + len(sources)
-        diagonal = np.arange(size)
-        i = np.append(diagonal, np.zeros_like(sources))
-        j = np.append(diagonal, diagonal[1:])
-        self._add_block(size, i, j, np.append(np.full(size, limit), sources), np.ones(len(i)))
+        starts = first + np.cumsum([0, *lengths[:-1]])
+        is_rotated = self._differ_in_signs_only(starts, np.array(lengths))
+        # By the length of v and whether there is a q, the sources (p, q, v) of each block.
+        blocks = defaultdict[tuple[int, bool], list[Indices]](list)
+        for start, length, has_q in zip(starts.tolist(), lengths, is_rotated.tolist(), strict=True):
+            border = np.arange(start + 1 + has_q, start + length)
+            # Cut a long v into parts, and go on with new unknowns that bound their norms.
+            while len(border) > _LONGEST_NORM:
+                parts = np.array_split(border, math.ceil(len(border) / _LONGEST_NORM))
+                border = self._source_count + np.arange(len(parts))
+                self._source_count += len(parts)
+                for norm, part in zip(border.tolist(), parts, strict=True):
+                    blocks[len(part), False].append(np.append([norm, norm], part))
+            blocks[len(border), has_q].append(np.append([start, start + has_q], border))
 
-    def problem(self, c: Array, a: Matrix, b: Array) -> Problem:
+        for (length, has_q), listed in blocks.items():
+            # The entries are the diagonal, and then the rest of the first row.
+            diagonal = np.arange(1 + length)
+            i = np.append(diagonal, np.zeros(length, dtype=int))
+            j = np.append(diagonal, diagonal[1:])
+            is_diagonal = i == j
+            columns = np.where(is_diagonal[:, np.newaxis], [0, 1], 1 + j[:, np.newaxis])
+            weights = np.ones((len(i), 2))
+            weights[:, 1] = has_q * is_diagonal * np.where(i == 0, 1.0, -1.0)
+            self._add_blocks(1 + length, i, j, np.array(listed)[:, columns], weights)
+
+    def _differ_in_signs_only(self, starts: Indices, lengths: Indices) -> Indices:
+        """For each cone with over two rows, whether its first two have equal magnitudes."""
+        seconds = starts + (lengths > 1)
+        rows = abs(self._a.tocsr())
+        differences = abs(rows[starts] - rows[seconds]).sum(axis=1)
+        return np.asarray((lengths > 2) & (np.ravel(differences) == 0))
+
+    @property
+    def unknown_count(self) -> int:
+        """Those of x, and the partial norms."""
+        return int(self._a.shape[1]) + self._source_count - len(self._b)
+
+    def problem(self, c: Array) -> Problem:
         """The program whose first unknowns are x, and whose others are the partial norms.
 
         Each source is an affine function of the unknowns: b - A x for a row of the cones, and its
         own unknown for a partial norm. The map then takes the sources to the blocks' entries.
         """
-        norms = np.arange(self._source_count - self._row_count)
-        listed = a.tocoo()
+        b = self._b
+        norms = np.arange(self._source_count - len(b))
+        listed = self._a.tocoo()
+        constants = np.flatnonzero(b)
         # Column k holds each source's coefficient in F_k. The slack is Σ x F - F_0, so F_0 is -b.
         coefficients = matrices.assembled(
-            np.concatenate([-b, -listed.data, np.ones(len(norms))]),
-            np.concatenate([np.arange(len(b)), listed.row, self._row_count + norms]),
-            np.concatenate([np.zeros(len(b), int), 1 + listed.col, 1 + len(c) + norms]),
-            (self._source_count, 1 + len(c) + len(norms)),
+            np.concatenate([-b[constants], -listed.data, np.ones(len(norms))]),
+            np.concatenate([constants, listed.row, len(b) + norms]),
+            np.concatenate([0 * constants, 1 + listed.col, 1 + len(c) + norms]),
+            (self._source_count, 1 + self.unknown_count),
         )
-        entries = (self._map @ coefficients).tocoo()
+        entries = self._map @ coefficients
+        places = self._all_places[matrices.rows_of_entries(entries)]
         return Problem(
             costs=np.append(c, np.zeros(len(norms))),
             sizes=self._sizes,
-            places=np.column_stack([entries.col, self._places[entries.row]]),
+            places=np.column_stack([entries.indices, places]),
             values=entries.data,
         )
 
@@ -137,10 +190,10 @@ class Embedding:
         counts twice, since only the upper triangle is listed. The partial norms' multipliers are
         dropped.
         """
-        block, i, j = self._places.T
+        block, i, j = self._all_places.T
         starts = np.cumsum([0, *(matrix.size for matrix in y)])
         row_lengths = np.maximum(self._sizes, 0)  # a diagonal block is a vector, indexed by j alone
         flat = np.concatenate([matrix.ravel() for matrix in y])
         entries = flat[starts[block] + i * row_lengths[block] + j]
         multiples = 2 - (i == j)
-        return np.asarray((entries * multiples) @ self._map)[: self._row_count]
+        return np.asarray(self._map.T @ (entries * multiples))[: len(self._b)]

@@ -12,23 +12,35 @@ from bellbound.sdp.cone import Cone
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array
 
+CONTRADICTION = 1e-9  # in balanced units; equalities that differ by less are taken to agree
+
 
 class Conic(NamedTuple):
     """Maximise ``costs @ y`` while ``offset + operator @ y`` is in the cone, and zero beyond it.
 
     The sparse ``operator`` has a column for each unknown. It has a row for each packed entry of
     the cone, and then one for each equality.
+
+    Attributes:
+        constant, sign: The user's optimum is ``constant + sign`` times this one's. The sign is -1
+            while y stands for the user's x, and +1 once the two sides have been exchanged.
     """
 
     cone: Cone
     operator: Matrix
     offset: Array
     costs: Array
+    constant: float = 0.0
+    sign: int = -1
 
     @property
     def length(self) -> int:
         """The number of rows that belong to the cone."""
         return len(self.cone.multiples)
+
+    @property
+    def equality_count(self) -> int:
+        return len(self.offset) - self.length
 
 
 class ConicPoint(NamedTuple):

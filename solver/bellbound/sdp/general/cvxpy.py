@@ -1,26 +1,29 @@
 """The solver behind CVXPY's interface for conic solvers. Only ``cvxpy_solver`` imports this."""
 
 import math
+import warnings
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from cvxpy import settings as names
-from cvxpy.constraints import PSD, SOC
+from cvxpy.constraints import PSD, SOC, NonNeg, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from bellbound.sdp.general.cones import Cones, Embedding
-from bellbound.sdp.general.solve import Result, solve
+from bellbound.sdp.general import cvxpy_origin, noise
+from bellbound.sdp.general.cones import Cones
+from bellbound.sdp.general.cvxpy_program import ConicAnswer, answer
+from bellbound.sdp.general.result import Result
+from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, round_up
 
 _OPTIONS = ("method", "gap", "rounds", "time_limit", "threads")
-_FEW_UNKNOWNS = 2000  # the solution's error is the root of the gap, so these get a smaller one
-_TIGHT_GAP = 1e-9
 _USUAL_GAP = 1e-6
-_INACCURATE_GAP = 1e-3  # beyond it, a point is not called a solution
+_FINER_GAP = 1e-9  # a solution's error is the root of the gap, so by default this one is tried for
+_ORIGIN = "bellbound_origin"  # the key under which the origin travels with CVXPY's data
 
 
 class ProvedBound(float):
@@ -28,44 +31,22 @@ class ProvedBound(float):
 
     result: Result
 
-    @classmethod
-    def of(cls, value: float, result: Result) -> "ProvedBound":
-        bound = cls(value)
-        bound.result = result
-        return bound
-
-
-class _TurningValue(float):
-    """An optimal value that negates the proved bound in its ``stats`` when it is negated itself.
-
-    CVXPY maximises by minimising minus the objective, and tells no solver. But it negates this
-    value on the way back, and so the bound turns with it.
-    """
-
-    stats: dict[str, Any]
-
-    def __neg__(self) -> float:
-        bound = self.stats[names.EXTRA_STATS]
-        if bound is not None:
-            self.stats[names.EXTRA_STATS] = ProvedBound.of(0.0 - bound, bound.result)
-        return -float(self)
-
-
-class _ConicAnswer(NamedTuple):
-    """What ``solve_via_data`` hands to ``invert``. The first ``unknowns`` of x are CVXPY's."""
-
-    result: Result
-    embedding: Embedding
-    unknowns: int
-
 
 class Bellbound(ConicSolver):  # type: ignore[misc]
-    """CVXPY calls ``solve_via_data`` on its conic form, and ``invert`` on what that returns."""
+    """CVXPY calls ``apply``, then ``solve_via_data`` on the conic form, and then ``invert``."""
 
     SUPPORTED_CONSTRAINTS = (*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD)
 
     def __init__(self, options: dict[str, Any]) -> None:
         self._options = _checked(options)
+
+    # CVXPY compiles a problem with parameters anew unless the solver equals the last one.
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Bellbound) and self._options == other._options
+
+    def __hash__(self) -> int:
+        return hash(tuple(sorted(self._options)))
 
     def name(self) -> str:
         return "BELLBOUND"
@@ -76,60 +57,65 @@ class Bellbound(ConicSolver):  # type: ignore[misc]
     def cite(self, data: object) -> str:
         return "@misc{bellbound, title = {bellbound: proved bounds from semidefinite programs}}"
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Let CVXPY make its conic data, and note what they stand for."""
+        data, inverse_data = super().apply(problem)
+        data[_ORIGIN] = inverse_data[_ORIGIN] = cvxpy_origin.of_caller()
+        return data, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
         warm_start: bool,
         verbose: bool,
         solver_opts: dict[str, Any],
-        solver_cache: object = None,
-    ) -> _ConicAnswer:
+        solver_cache: dict[str, Any] | None = None,
+    ) -> ConicAnswer:
         """Minimise c·x while b - A x lies in the cones."""
-        c = data[names.C]
-        b = data[names.B]
-        if np.isinf(b).any():
-            raise InputError("a constraint has an infinite constant; leave that constraint out")
-        dims = data[self.DIMS]
-        stacks = [_stack_of(constraint) for constraint in data[names.PARAM_PROB].constr_map[PSD]]
-        embedding = Embedding(Cones(dims.zero, dims.nonneg, dims.soc, stacks), len(b))
-
         given = dict(solver_opts)
         given.pop("use_quad_obj", None)  # that one is for CVXPY itself
-        defaults: dict[str, Any] = {"gap": _TIGHT_GAP if len(c) <= _FEW_UNKNOWNS else _USUAL_GAP}
-        options = defaults | self._options | _checked(given)
-        result = solve(embedding.problem(c, data[names.A], b), **options)
+        options = self._options | _checked(given)
+        finer_gap = None if "gap" in options else _FINER_GAP
+        defaults: dict[str, Any] = {"gap": _USUAL_GAP, "time_limit": None, "threads": None}
+        settings = Settings.checked(**defaults | options)
+        cache = {} if solver_cache is None else solver_cache
+        if warm_start and cache.get(self.name()):
+            settings = settings._replace(warm_starts=(cache[self.name()],))
+
+        dims = data[self.DIMS]
+        stacks = [_stack_of(constraint) for constraint in data[names.PARAM_PROB].constr_map[PSD]]
+        cones = Cones(dims.zero, dims.nonneg, dims.soc, stacks)
+        solution = answer(cones, data[names.A], data[names.B], data[names.C], settings, finer_gap)
+
+        cache[self.name()] = solution.solved.warm_start
+        if solution.solved.dropped_rows:
+            _warn_of_ignored_constraints(data)
         if verbose:
-            print(f"{result.status} after {result.iterations} steps, since {result.reason}")
-        return _ConicAnswer(result, embedding, unknowns=len(c))
+            result = solution.solved.result
+            print(f"{solution.status} after {result.iterations} steps, since {result.reason}")
+        return solution
 
-    def invert(self, solution: _ConicAnswer, inverse_data: Any) -> Any:
-        """Turn our result into CVXPY's ``Solution``.
+    def invert(self, solution: ConicAnswer, inverse_data: Any) -> Any:
+        """Turn our answer into CVXPY's ``Solution``.
 
-        CVXPY's problem is the minimum over x, so its proved bound is our lower one.
         ``inverse_data`` has the objective's constant, and the ids of the variable and of the
         constraints.
         """
-        result = solution.result
+        result = solution.solved.result
         offset = float(inverse_data[names.OFFSET])
         stats = {
             names.SOLVE_TIME: result.seconds,
             names.NUM_ITERS: result.iterations,
-            names.EXTRA_STATS: _proved_bound(result, offset),
+            names.EXTRA_STATS: _proved_bound(result, offset, inverse_data[_ORIGIN]),
         }
-        status = _status(result)
-        if status in names.SOLUTION_PRESENT and result.x is not None:
-            primal = {inverse_data[self.VAR_ID]: result.x[: solution.unknowns]}
-            answer = Solution(status, result.estimate + offset, primal, {}, stats)
+        if solution.status in names.SOLUTION_PRESENT:
+            primal = {inverse_data[self.VAR_ID]: solution.x}
+            inverted = Solution(solution.status, result.estimate + offset, primal, {}, stats)
         else:
-            answer = failure_solution(status, stats)
-        if result.Y is not None:  # the multipliers, or the ray that shows that there is no x
-            multipliers = solution.embedding.multipliers(result.Y)
-            answer.dual_vars |= self._by_constraint(multipliers, inverse_data)
-        # If the user maximises, CVXPY negates this value, and the proved bound must follow.
-        if answer.opt_val is not None:
-            answer.opt_val = _TurningValue(answer.opt_val)
-            answer.opt_val.stats = stats
-        return answer
+            inverted = failure_solution(solution.status, stats)
+        if solution.multipliers is not None:  # or the ray that shows that there is no x
+            inverted.dual_vars |= self._by_constraint(solution.multipliers, inverse_data)
+        return inverted
 
     def _by_constraint(self, multipliers: Array, inverse_data: Any) -> dict[int, Any]:
         """Share the rows' multipliers out among CVXPY's constraints, by their ids."""
@@ -153,14 +139,40 @@ def _stack_of(constraint: Any) -> tuple[int, int]:
     return shape[-1], math.prod(shape[:-2])
 
 
-def _proved_bound(result: Result, offset: float) -> ProvedBound | None:
-    """The lower bound plus the objective's constant, rounded down."""
-    if result.lower is None:
+def _proved_bound(result: Result, offset: float, origin: cvxpy_origin.Origin) -> ProvedBound | None:
+    """The bound on the user's objective, or None if what is proved is not about that.
+
+    CVXPY minimises, so this is our lower bound plus the objective's constant, rounded down. For a
+    maximum, it has negated the objective.
+    """
+    if result.lower is None or not origin.is_exact or not math.isfinite(offset):
         return None
-    if not math.isfinite(result.lower):
-        return ProvedBound.of(result.lower, result)
-    exact = Fraction(result.lower) + Fraction(offset)
-    return ProvedBound.of(-round_up(-exact), result)
+    lower = result.lower
+    if math.isfinite(lower):
+        lower = 0.0 - round_up(-Fraction(lower) - Fraction(offset))
+    bound = ProvedBound(0.0 - lower if origin.is_maximum else lower)
+    bound.result = result
+    return bound
+
+
+def _warn_of_ignored_constraints(data: dict[str, Any]) -> None:
+    """Name each of the user's constraints that is so faint that it was taken for rounding.
+
+    The imaginary part of an equality is a constraint of CVXPY's own, and is often only rounding.
+    """
+    listed = data[names.A].tocoo()
+    constants = np.where(np.isinf(data[names.B]), 0.0, data[names.B])
+    is_noise = noise.find(listed.row, listed.col, listed.data, constants, data[names.C]).rows
+    is_used = np.bincount(listed.row, listed.data != 0, minlength=len(constants)) > 0
+    numbers = data[_ORIGIN].constraint_numbers
+    by_cone = data[names.PARAM_PROB].constr_map
+    start = 0
+    for constraint in by_cone[Zero] + by_cone[NonNeg]:
+        rows = slice(start, start + constraint.size)
+        start = rows.stop
+        if constraint.id in numbers and is_noise[rows].all() and is_used[rows].any():
+            message = f"constraints[{numbers[constraint.id]}] {noise.WAS_IGNORED}"
+            warnings.warn(message, stacklevel=2)
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
@@ -168,21 +180,3 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
         if name not in _OPTIONS:
             raise InputError(f"unknown option {name!r}; choose from {', '.join(_OPTIONS)}")
     return options
-
-
-def _status(result: Result) -> Any:
-    """Translate the status. CVXPY's problem is that of x, and our statuses speak of Y.
-
-    So the two are exchanged: where no Y is feasible, x has a ray along which its cost falls without
-    end. A solve that has not reached its own gap still counts as optimal within the usual one.
-    """
-    if result.status in ("infeasible", "unbounded"):
-        return names.UNBOUNDED if result.status == "infeasible" else names.INFEASIBLE
-    if result.x is None or result.Y is None:
-        return names.SOLVER_ERROR
-    gap = math.inf if result.gap is None else result.gap
-    if result.status in ("time_limit", "interrupted"):
-        return names.USER_LIMIT
-    if result.status == "optimal" or gap <= _USUAL_GAP:
-        return names.OPTIMAL
-    return names.OPTIMAL_INACCURATE if gap <= _INACCURATE_GAP else names.SOLVER_ERROR

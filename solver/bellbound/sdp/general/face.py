@@ -18,10 +18,11 @@ from bellbound.sdp.general.conic import Conic, ConicPoint, Reduced
 from bellbound.sdp.linalg import spectrum
 from bellbound.support import matrices
 from bellbound.support.clock import Clock
-from bellbound.support.numerics import Array, Indices
+from bellbound.support.numerics import Array, Indices, sums_by
 
 _NOISE = 1e-13
 _MOST_TRIED = 50  # matrices with entries off the diagonal, each of which takes a spectrum
+_FEW_ENTRIES = 300  # of such a basis, with which any fill is cheap
 _FILL = 4  # entries of a basis of the face, for each row; more would make the program dense
 
 
@@ -44,14 +45,14 @@ def on_face(before: Conic, clock: Clock) -> Reduced | None:
     makes it positive. The numbers on which D is positive are dropped too. The answer is None if
     there is no such unknown, or if V would be too dense.
     """
-    cone, operator, offset, costs = before
+    cone, operator, offset, costs, _, _ = before
     signs = _semidefinite_signs(before, clock)
     if not signs.any():
         return None
     direction = operator @ signs  # the packed D
     kernels = [_kernel(block) for block in cone.blocks(direction)]
     bases = [kernel.basis for kernel in kernels]
-    if any(np.count_nonzero(basis) > _FILL * len(basis) for basis in bases):
+    if any(np.count_nonzero(basis) > max(_FILL * len(basis), _FEW_ENTRIES) for basis in bases):
         return None
     from scipy.sparse import block_diag, eye_array
 
@@ -80,21 +81,32 @@ def on_face(before: Conic, clock: Clock) -> Reduced | None:
         return ConicPoint(multipliers, unknowns + (2 * max(steps) + 1) * signs, point.deficit)
 
     restricted = matrices.without_noise(restriction @ operator[:, kept], 1e-15)
-    return Reduced(Conic(face, restricted, restriction @ offset, costs[kept]), back)
+    after = before._replace(
+        cone=face, operator=restricted, offset=restriction @ offset, costs=costs[kept]
+    )
+    return Reduced(after, back)
 
 
 def _semidefinite_signs(conic: Conic, clock: Clock) -> Array:
     """For each unknown, the sign that makes its matrix positive if it has no cost; else 0."""
-    cone, operator, _, costs = conic
-    on_diagonal = cone.identity
-    has_positive_diagonal = (operator > 0).T @ on_diagonal > 0
-    has_negative_diagonal = (operator < 0).T @ on_diagonal > 0
-    # A semidefinite matrix has a diagonal of one sign. With both signs, or none, this gives 0.
-    signs = (costs == 0) * (1.0 * has_positive_diagonal - has_negative_diagonal)
+    cone = conic.cone
+    operator = conic.operator
+    count = len(conic.costs)
+    if conic.costs.all():
+        return np.zeros(count)
+    unknowns = operator.indices
+    multiples = cone.multiples[matrices.rows_of_entries(operator)]
+    on_diagonal = operator.data * (multiples == 1)
+    traces = sums_by(unknowns, on_diagonal, count)
+    # A semidefinite matrix has a diagonal of one sign, and a Frobenius norm of at most its trace.
+    room = np.abs(traces) * (1 + _NOISE)
+    has_one_sign = sums_by(unknowns, np.abs(on_diagonal), count) <= room
+    is_short = sums_by(unknowns, multiples * operator.data**2, count) <= room**2
+    signs = np.sign(traces) * ((conic.costs == 0) & has_one_sign & is_short)
 
     # For a diagonal matrix that settles it. Any other needs its spectrum.
-    off_diagonal_sums = abs(operator).T @ (1 - on_diagonal)
-    uncertain = np.flatnonzero(signs * off_diagonal_sums)
+    off_diagonal_counts = sums_by(unknowns, multiples - 1, count)
+    uncertain = np.flatnonzero(signs * off_diagonal_counts)
     signs[uncertain[_MOST_TRIED:]] = 0.0
     for unknown in uncertain[:_MOST_TRIED]:
         clock.check()

@@ -109,7 +109,7 @@ class MaxCut(DiagonalModel):
 
         # Along x = 1 / a, Σ x F is the identity, whose least eigenvalue (``depth``) is 1. A proof
         # can move any x that way until it is feasible.
-        sides.adopt_x_direction((1 / self._coefficients)[self._row_of_unknown], depth=1.0)
+        sides.prove_direction((1 / self._coefficients)[self._row_of_unknown], depth=1.0)
         super().__init__(problem, Units(scale, self.constant))
 
     @classmethod

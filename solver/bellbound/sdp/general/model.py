@@ -1,26 +1,25 @@
 """Any program as the driver sees it. Its upper side is that of x, and its lower side that of Y.
 
 The program minimises c·x while its *slack* Σ x_k F_k - F_0 is positive, and its dual maximises
-⟨F_0, Y⟩ over Y ⪰ 0 with ⟨F_k, Y⟩ = c_k. The methods maximise -c·x, so an ``Iterate`` has our x as
-its ``y``, and our Y as its ``x`` (X below). An *anchor* is a point or a direction well inside the
-cone, towards which a point is moved to prove it. A *ray* is a direction on one side that shows the
-other to be infeasible.
+⟨F_0, Y⟩ over Y ⪰ 0 with ⟨F_k, Y⟩ = c_k. The driver's values are those of the balanced program. The
+methods get what the presolve leaves of that, in which an ``Iterate`` has the unknowns y and the
+multipliers X. An *anchor* is a point or a direction well inside the cone, towards which a point is
+moved to prove it. A *ray* is a direction on one side that shows the other to be infeasible.
 """
 
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from functools import cache
+from typing import Literal
 
 import numpy as np
 
 from bellbound.sdp import plan
-from bellbound.sdp.general import rays
 from bellbound.sdp.general.anchor import AnchorModel
-from bellbound.sdp.general.conic import Conic, ConicPoint, Reduced, restored
+from bellbound.sdp.general.conic import Conic, ConicPoint, restored
 from bellbound.sdp.general.postsolve import ProgramPostsolve
-from bellbound.sdp.general.presolve import reductions
-from bellbound.sdp.general.sides import ProgramSides
+from bellbound.sdp.general.presolve import Presolve
+from bellbound.sdp.general.search import ProgramSearch
 from bellbound.sdp.method import Context, Standing, Units
 from bellbound.sdp.methods import exile
 from bellbound.sdp.methods.admm import MATRICES
@@ -30,10 +29,11 @@ from bellbound.sdp.model import MethodRun, Model, Subproblem
 from bellbound.sdp.models import ON_PROGRAMS
 from bellbound.sdp.postsolve import Bound, Direct, Offer
 from bellbound.sdp.program import Iterate, Program, Triplets
+from bellbound.sdp.settings import WarmStart
 from bellbound.support import matrices
 from bellbound.support.limits import require_memory
 from bellbound.support.log import log
-from bellbound.support.numerics import Array
+from bellbound.support.numerics import Array, largest_by
 
 # How far out S and X start. A start inside the optimum's scale jams the interior-point method.
 _SLACK_ROOM = 100.0
@@ -42,21 +42,13 @@ _METHOD_SHARE = 0.7  # of the gap; the rest is left to the proofs
 _UNKNOWN_STANDING = Standing(0.0, 0.0, estimate=None, goal=0.0, hoped=0.0, is_final=True)
 
 
-def _conic(sides: ProgramSides) -> Conic:
-    """Minimising c·x with Σ x F - F_0 ⪰ 0 is maximising -c·x with the offset -F_0."""
-    data = sides.data
-    listed = data.operator.tocoo()
-    shape = len(sides.cone.multiples), len(data.costs)
-    operator = matrices.assembled(listed.data, data.packed[listed.row], listed.col, shape)
-    return Conic(sides.cone, operator, offset=sides.slack(0 * data.costs), costs=-data.costs)
-
-
 def _program(conic: Conic) -> tuple[Program, Array]:
     """The program with columns of unit size, and the factors that restore its unknowns."""
     cone = conic.cone
-    listed = Triplets.of(conic.operator)
-    column_sizes = np.full(len(conic.costs), 1e-300)
-    np.maximum.at(column_sizes, listed.unknowns, np.abs(listed.values))
+    operator = conic.operator
+    unknowns = operator.indices
+    column_sizes = largest_by(unknowns, np.abs(operator.data), len(conic.costs)) + 1e-300
+    values = operator.data / column_sizes[unknowns]
     costs = conic.costs / column_sizes
 
     # S and X start at multiples of the identity, beyond the scale of the offset and of the costs.
@@ -69,9 +61,10 @@ def _program(conic: Conic) -> tuple[Program, Array]:
         cone=cone,
         costs=costs,
         offset=conic.offset,
-        triplets=listed._replace(values=listed.values / column_sizes[listed.unknowns]),
+        triplets=Triplets(matrices.rows_of_entries(operator), unknowns, values),
         centre=slack_scale * cone.identity,
         start=0 * costs,
+        constant=conic.sign * conic.constant,
         is_well_scaled=False,
         first_gap=float(slack_scale * dual_scale),
     )
@@ -79,43 +72,39 @@ def _program(conic: Conic) -> tuple[Program, Array]:
 
 
 class ProgramModel(Model):
-    """A program in SDPA's form. All that its solve finds is kept in ``sides``."""
+    """A program in SDPA's form. All that its solve finds is kept in ``search``."""
 
     # The presolve makes these.
+    _presolve: Presolve
     _program: Program
     _column_scales: Array
-    _postsolve: ProgramPostsolve
 
-    def __init__(self, sides: ProgramSides, units: Units) -> None:
+    def __init__(self, search: ProgramSearch, units: Units) -> None:
         super().__init__(size=0, units=units, first=Bound(math.inf))
-        self._sides = sides
-        self._reductions: list[Reduced] = []
-        self._is_presolved = False
+        self._search = search
+        self._postsolve: ProgramPostsolve | None = None
 
     def presolve(self, context: Context) -> Generator[Offer, None, plan.Shape | None]:
         """Reduce the program, and yield the bounds and rays that turn up on the way.
 
         Return the shape of what is left for a method, or None if nothing is left to solve.
         """
-        sides = self._sides
-        data = sides.data
+        search = self._search
+        data = search.sides.data
         entries = sum(size * size for size in data.sizes) + data.count
         # ADMM holds so many copies of each block, at 8 bytes an entry.
         require_memory(8 * MATRICES * entries, "a problem with these blocks")
-        # A direction d with Σ d F ≻ 0 gives a first upper bound, and is a ray if c·d < 0.
-        sides.seek_directions(context.clock)
-        if sides.x_anchor and data.costs @ sides.x_anchor.vector < 0:
-            yield rays.offer_x_ray(sides, sides.x_anchor.vector)
-        yield Offer(upper=sides.upper)
+        if search.aims.needs_upper:
+            yield self._first_offer(context)
 
-        # Run the presolve's steps, and keep each for the way back.
-        conic = _conic(sides)
-        for reduced in reductions(conic, context.clock):
-            if reduced.ray:
-                yield self._offer_presolved_ray(reduced.ray)
-                return None
-            self._reductions.append(reduced)
-            conic = reduced.conic
+        self._presolve = Presolve(search.balanced.conic, context.clock)
+        ray = self._presolve.run()
+        if ray:
+            yield self._offer_presolved_ray(ray)
+            return None
+        conic = self._presolve.conic
+        if self._presolve.has_equalities:  # then no x is inside the cone
+            search.seeks_x_anchor = False
         log.info(
             "presolve: %d unknowns, blocks of %s and %d single rows",
             len(conic.costs),
@@ -125,26 +114,39 @@ class ProgramModel(Model):
 
         self._program, self._column_scales = _program(conic)
         self._postsolve = ProgramPostsolve(
-            sides, self._restore, context.tolerance, is_reduced=bool(self._reductions)
+            search, self._program, conic.sign, self._restore, context.tolerance
         )
-        self._is_presolved = True
         if not conic.length:  # the equalities leave one point
-            only_point = Iterate(x=np.zeros(0), y=np.zeros(len(conic.costs)), infeasibility=0.0)
+            only_point = Iterate(np.zeros(0), np.zeros(len(conic.costs)), infeasibility=0.0)
             yield self._postsolve.offer(only_point, _UNKNOWN_STANDING)
             return None
         return self._program.shape
 
+    def _first_offer(self, context: Context) -> Offer:
+        """A direction d with Σ d F ≻ 0 gives a first upper bound, and is a ray if c·d < 0.
+
+        It is sought even if no time is left.
+        """
+        search = self._search
+        search.upper_repairs.seek_direction(context.clock)
+        anchor = search.upper_repairs.anchor
+        if anchor and search.balanced.conic.costs @ anchor.vector > 0:
+            ray = search.tried_ray("x", ConicPoint(np.zeros(0), anchor.vector))
+            if ray.is_proved:
+                search.ray = ray
+                return Offer(verdict=ray.reason)
+        return Offer(upper=search.upper)
+
     def _offer_presolved_ray(self, ray: ConicPoint) -> Offer:
         """The way back is affine, so a direction is the difference of two points."""
-        sides = self._sides
-        far = restored(ray, self._reductions)
-        origin = restored(ConicPoint(0 * ray.multipliers, 0 * ray.unknowns), self._reductions)
-        x = far.unknowns - origin.unknowns
-        y = far.multipliers - origin.multipliers
-        # The ray is on the side whose objective gains more along it.
-        if -sides.data.costs @ x > sides.value_of(y):
-            return rays.offer_x_ray(sides, x)
-        return rays.offer_y_ray(sides, y)
+        steps = self._presolve.steps
+        far = restored(ray, steps)
+        origin = restored(ConicPoint(0 * ray.multipliers, 0 * ray.unknowns), steps)
+        direction = ConicPoint(far.multipliers - origin.multipliers, far.unknowns - origin.unknowns)
+        is_of_x = ray.unknowns.any() == (self._presolve.conic.sign < 0)
+        side: Literal["x", "Y"] = "x" if is_of_x else "Y"
+        self._search.ray = self._search.tried_ray(side, direction)
+        return Offer(verdict=self._search.ray.reason)
 
     def _restore(self, point: Iterate, deficit: float = 0.0) -> ConicPoint:
         """Take a method's point back through the scaling and the presolve.
@@ -152,46 +154,71 @@ class ProgramModel(Model):
         ``deficit`` is by how much the restored slack matrix may fall short of the cone.
         """
         unscaled = ConicPoint(point.x, point.y * self._column_scales, deficit)
-        return restored(unscaled, self._reductions)
+        return restored(unscaled, self._presolve.steps)
 
     def subproblems(self, context: Context) -> Iterator[Subproblem]:
         """The search for an anchor, if the postsolve has asked for it."""
-        point = self._postsolve.anchor_wanted_at if self._is_presolved else None
+        point = self._postsolve.anchor_wanted_at if self._postsolve else None
         if point is None:
             return
-        search = AnchorModel(self._program, point.x)
+        anchor_model = AnchorModel(self._program, point.x)
 
         def adopt_anchor(_: Bound) -> Offer:
-            if search.anchor is not None:
-                inside = self._restore(point._replace(x=search.anchor))
-                self._sides.adopt_y_anchor(inside.multipliers)
+            if anchor_model.anchor is not None:
+                inside = self._restore(point._replace(x=anchor_model.anchor))
+                self._search.suggest_anchor(lambda: inside)
             return Offer()
 
-        yield Subproblem(plan.anchor_stage(context.settings.gap), search, take_back=adopt_anchor)
+        stage = plan.anchor_stage(context.settings.gap)
+        yield Subproblem(stage, anchor_model, take_back=adopt_anchor)
 
     def start(self, method: str, context: Context) -> MethodRun:
         """Set up a method on the presolved program, with a tighter gap than the solve's own."""
-        cone = self._program.cone
-        gap = _METHOD_SHARE * context.tolerance.gap
+        assert self._postsolve
+        program = self._program
+        cone = program.cone
+        gap = context.tolerance.gap
+        finer_gap = self._search.aims.finer_gap
+        if finer_gap and plan.refining_is_cheap(program.shape, method):
+            gap = finer_gap
+        self._postsolve.refine_to(gap)
+
         # The tolerance takes the least gap that rounding allows from this number of rows.
         size = sum(cone.sizes) + (cone.count if method == "exile" else 0)
-        context = context._replace(tolerance=context.tolerance._replace(gap=gap, size=size))
+        warm_starts = tuple(filter(self._suits, context.settings.warm_starts))
+        context = context._replace(
+            tolerance=context.tolerance._replace(gap=_METHOD_SHARE * gap, size=size),
+            settings=context.settings._replace(warm_starts=warm_starts),
+        )
         if method == "exile":
             return self._start_exile(context)
         if method == "admm":  # it finds its own scale
-            self._program = replace(self._program, centre=cone.identity)
-        return MethodRun(ON_PROGRAMS[method](self._program, context), self._postsolve)
+            program = self._program = replace(program, centre=cone.identity)
+        return MethodRun(ON_PROGRAMS[method](program, context), self._postsolve)
+
+    def _suits(self, warm_start: WarmStart) -> bool:
+        """Whether an earlier solve's point is still near the cone, as new coefficients may undo."""
+        program = self._program
+        if warm_start.shape != program.outline:
+            return False
+        slack = warm_start.offset + program.expand(warm_start.y)
+        return program.cone.least_eigenvalue(slack) > -1e-3 * program.centre.max()
 
     def _start_exile(self, context: Context) -> MethodRun:
         """That method works on the slack matrices, and so finds an x but no Y."""
-        sides = self._sides
+        search = self._search
         slacks = SlackSet(self._program, context.clock)
 
         def offer(probe: Probe) -> Offer:
             # There is no X, and the slack of these unknowns is not known to be positive.
             point = Iterate(0 * self._program.offset, slacks.y_of(probe.point), infeasibility=1.0)
             x = self._restore(point).unknowns
-            sides.offer_x(x, cache(lambda: sides.cone.least_eigenvalue(sides.slack(x))))
-            return Offer(upper=sides.upper, estimate=float(sides.data.costs @ x))
+            search.upper_repairs.offer(x)
+            return Offer(upper=search.upper, estimate=-float(search.balanced.conic.costs @ x))
 
         return MethodRun(exile.points(slacks, context), Direct(offer))
+
+    def finish(self, has_run_out: bool) -> None:
+        """Prove the best point, once the driver has ended. See ``ProgramPostsolve.finish``."""
+        if self._postsolve:
+            self._postsolve.finish(has_run_out)

@@ -1,20 +1,21 @@
 """``solve``: any program in SDPA's form, by the driver that bounds Bell inequalities.
 
-The search runs in the units of ``Blocks``: x_k is divided by ``2**x_powers[k]``, Y by
-``4**y_power``, and the objective by ``2**exponent``. ``sides`` keeps the best proofs. The *witness*
-of its upper bound is x with the multiple of the identity (the *shift*) that its slack needs, and
-that of its lower bound is Y as factors. A *priced* bound comes from a point that is feasible only
-to a tolerance, and is not proved.
+Proofs are in the units of ``Blocks``: x_k is divided by ``2**x_powers[k]``, Y by ``4**y_power``,
+and the objective by ``2**exponent``. ``sides`` keeps the best of them. The *witness* of its upper
+bound is x with the multiple of the identity (the *shift*) that its slack needs, and that of its
+lower bound is Y as factors. A *ray* is a direction on one side that shows the other side to be
+infeasible.
 """
 
 import math
-from dataclasses import InitVar, dataclass, field
+import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bellbound.sdp.driver import REASONS, Outcome, drive
-from bellbound.sdp.general import check
+from bellbound.sdp.driver import REASONS
+from bellbound.sdp.general import check, noise
 from bellbound.sdp.general.blocks import Blocks
 from bellbound.sdp.general.certificate import (
     ProgramCertificate,
@@ -22,116 +23,30 @@ from bellbound.sdp.general.certificate import (
     lower_in_user_units,
     upper_in_user_units,
 )
-from bellbound.sdp.general.max_cut import MaxCut
-from bellbound.sdp.general.model import ProgramModel
+from bellbound.sdp.general.ending import Ending, searched
+from bellbound.sdp.general.result import ProgramSolution, Result
+from bellbound.sdp.general.search import Aims
 from bellbound.sdp.general.sides import ProgramSides
-from bellbound.sdp.method import Units, relative_gap
-from bellbound.sdp.plan import OPERATIONS_A_SECOND
+from bellbound.sdp.method import relative_gap
 from bellbound.sdp.problem import Problem
-from bellbound.sdp.settings import Settings
+from bellbound.sdp.settings import Settings, WarmStart
 from bellbound.support.clock import Clock
-from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.errors import InputError, TooLargeError, non_negative
-from bellbound.support.numerics import Array, add_to_diagonal
-from bellbound.support.printing import nearest, rounded_down, rounded_up
 from bellbound.support.threads import thread_limit
 
 
-class ProgramSolution(NamedTuple):
-    """What a ``Result`` holds beside its fields, and so keeps out of its JSON."""
-
-    x: Array | None = None
-    y: list[Array] | None = None
-    certificate: ProgramCertificate | None = None
-
-
-@dataclass(frozen=True, repr=False)
-class Result(Shown):
-    """What is known of the optimum, which is max ⟨F_0, Y⟩ and min c·x.
+class Solved(NamedTuple):
+    """A result, and what else a caller within the library may need.
 
     Attributes:
-        upper, lower: Proved bounds, or None for a side on which no point is strictly feasible.
-            Minus infinity as ``upper`` says that no Y is feasible, and infinity as ``lower`` that
-            no x is.
-        estimate: The solver's value, which is not proved. It is infinite with the next two.
-        status: "infeasible", "unbounded", "optimal", "time_limit", "interrupted" or "bound".
-        reason: Why it has that status, in words.
-        gap: The relative distance between the two sides, each proved or else feasible to a
-            tolerance; None without both.
-        trace_bound: The one that was given, on which ``upper`` may rest, or else one that the
-            constraints imply.
-        method, methods, iterations: What was asked for, what ran, and its steps.
-        x_residual, y_residual: By how much ``x`` and ``Y`` miss their constraints, once each F_k
-            and c are scaled to a largest entry near 1.
+        accuracy: The larger of the solution's gap and residual, in units that balance the data.
+        dropped_rows: How many constraints were taken for rounding, though they are not zero.
     """
 
-    upper: float | None
-    estimate: float
-    status: str
-    reason: str
-    gap: float | None
-    trace_bound: float | None
-    method: str
-    seconds: float
-    lower: float | None = field(default=None, kw_only=True)
-    methods: tuple[str, ...] = field(default=(), kw_only=True)
-    iterations: int = field(default=0, kw_only=True)
-    x_residual: float | None = field(default=None, kw_only=True)
-    y_residual: float | None = field(default=None, kw_only=True)
-    solution: InitVar[ProgramSolution] = field(default=ProgramSolution(), kw_only=True)
-
-    def __post_init__(self, solution: ProgramSolution) -> None:
-        vars(self)["solution"] = solution
-
-    @property
-    def _solution(self) -> ProgramSolution:
-        solution: ProgramSolution = vars(self)["solution"]
-        return solution
-
-    @property
-    def x(self) -> Array | None:
-        """The unknowns, or the ray that shows "infeasible". None if the solve found neither."""
-        return self._solution.x
-
-    @property
-    def Y(self) -> list[Array] | None:
-        """The same for "unbounded": a matrix for each block, or a vector for a diagonal one."""
-        return self._solution.y
-
-    @property
-    def certificate(self) -> ProgramCertificate | None:
-        """For ``save`` and ``verify``; None if neither side is proved."""
-        return self._solution.certificate
-
-    def lines(self) -> Lines:
-        lines = [
-            ("status", status_of(self)),
-            ("estimate", f"{nearest(self.estimate)} (not proved)"),
-        ]
-        if self.upper is not None:
-            ground = "proved"
-            if self.certificate and self.certificate.trace_bound is not None:
-                ground += f", if tr Y <= {self.certificate.trace_bound}"
-            lines.append(("upper bound", f"{rounded_up(self.upper)} ({ground})"))
-        if self.lower is not None:
-            lines.append(("lower bound", f"{rounded_down(self.lower)} (proved)"))
-        return lines
-
-
-class _Ending(NamedTuple):
-    """The end of a search, in the units and blocks of ``Blocks``.
-
-    Attributes:
-        constant: What the outcome's values lack.
-        y: The matrix of each block, and the numbers of the single rows.
-    """
-
-    outcome: Outcome
-    constant: float = 0.0
-    x: Array | None = None
-    x_residual: float | None = None
-    y: tuple[list[Array], Array] | None = None
-    y_residual: float | None = None
+    result: Result
+    accuracy: float
+    dropped_rows: int
+    warm_start: WarmStart | None
 
 
 def solve(
@@ -163,20 +78,50 @@ def solve(
         trace_bound = non_negative("trace_bound", trace_bound)
         if trace_bound == math.inf:
             raise InputError("trace_bound must be finite; leave it out if there is none")
+    with settings.clock.deferring_ctrl_c():
+        result, _, dropped_rows, _ = solved(problem, settings, trace_bound)
+        if dropped_rows:
+            warnings.warn(f"a diagonal row {noise.WAS_IGNORED}", stacklevel=2)
+        if result.status == "unbounded":
+            return _unless_infeasible_too(result, problem, settings)
+        return result
+
+
+def _unless_infeasible_too(result: Result, problem: Problem, settings: Settings) -> Result:
+    """Where no x is feasible, Y gains without end only if there is a Y at all. Find that out."""
+    if not np.any(problem.costs):  # Y = 0 will do
+        return result
+    is_objective = np.asarray(problem.places)[:, 0] == 0
+    without_objective = problem._replace(values=np.where(is_objective, 0.0, problem.values))
+    feasibility = solved(without_objective, settings._replace(method="auto")).result
+    if feasibility.status != "infeasible":
+        return result
+    return replace(
+        result,
+        status="infeasible",
+        reason="neither a Y nor an x meets its constraints, to a tolerance",
+        estimate=-math.inf,
+        seconds=feasibility.seconds,
+        solution=ProgramSolution(feasibility.x, result.Y, result.certificate),
+    )
+
+
+def solved(
+    problem: Problem,
+    settings: Settings,
+    trace_bound: float | None = None,
+    aims: Aims = Aims(),  # noqa: B008, since it cannot be changed
+) -> Solved:
+    """Solve the program once, with settings that have been checked."""
     try:
-        with settings.clock.deferring_ctrl_c(), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             data = Blocks(problem)
             given = None if trace_bound is None else math.ldexp(trace_bound, -2 * data.y_power)
-            sides = ProgramSides(data, given, settings.clock)
-            # Near zero the gap is absolute, in the user's units or in ours if those are smaller.
-            scale = min(math.ldexp(1.0, -data.exponent), 1.0)
+            sides = ProgramSides(data, given)
             with thread_limit(max(data.sizes, default=0), settings.threads):
-                max_cut = MaxCut.of(sides, scale)
-                if max_cut:
-                    ending = _solve_max_cut(max_cut, sides, settings)
-                else:
-                    ending = _solve_any(sides, scale, settings)
-            return _result(ending, sides, scale, trace_bound, settings)
+                ending = searched(sides, settings, aims)
+            result = _result(ending, sides, trace_bound, settings)
+            return Solved(result, ending.accuracy, ending.dropped_rows, ending.outcome.warm_start)
     except MemoryError as error:
         raise TooLargeError("the problem ran out of memory") from error
 
@@ -193,44 +138,6 @@ def unread_result(method: str, trace_bound: float | None, clock: Clock) -> Resul
         method=method,
         seconds=clock.elapsed,
     )
-
-
-def _solve_max_cut(model: MaxCut, sides: ProgramSides, settings: Settings) -> _Ending:
-    """Search, and leave time and some of the gap for the one factorisation that proves it."""
-    data = sides.data
-    clock = settings.clock
-    reserve = min(data.size**3 / OPERATIONS_A_SECOND, clock.allowance / 2)
-    search = settings._replace(gap=0.9 * settings.gap, clock=clock.at_most(clock.left - reserve))
-    outcome = drive(model, search)
-    # The model proves its dual points as points x of the program, and has one from the start.
-    x, _ = sides.upper.witness
-    ending = _Ending(outcome, model.constant, x, x_residual=0.0)
-    if outcome.lower.witness is None:
-        return ending
-
-    # Prove the lower side from the search's low-rank factor, and multiply out Y = L Lᵀ + margins.
-    factors = model.factors(outcome.lower.witness)
-    sides.prove_y(factors)
-    blocks: list[Array] = [factor @ factor.T for factor in factors.blocks]
-    for (rows, _), block in zip(data.parts, blocks, strict=True):
-        add_to_diagonal(block, factors.margins[rows])
-    singles: Array = factors.singles + factors.margins[data.single_rows]
-    # The constraints speak only of the diagonal of Y.
-    diagonal = np.concatenate([*(block.diagonal() for block in blocks), singles])
-    missed = diagonal @ data.operator[data.multiples == 1] - data.costs
-    return ending._replace(y=(blocks, singles), y_residual=float(np.abs(missed).max()))
-
-
-def _solve_any(sides: ProgramSides, scale: float, settings: Settings) -> _Ending:
-    """Run the driver on a general program, and take the point that was nearest to optimal."""
-    outcome = drive(ProgramModel(sides, Units(scale)), settings)
-    x, packed_y, x_residual, y_residual = sides.best
-    if x is None and not sides.ray and sides.upper.witness:
-        x, x_residual = sides.upper.witness  # the shift is what x misses
-    y = None
-    if packed_y is not None:
-        y = list(sides.cone.blocks(packed_y)), sides.cone.tail(packed_y)
-    return _Ending(outcome, x=x, x_residual=x_residual, y=y, y_residual=y_residual)
 
 
 def _certificate(sides: ProgramSides, trace_bound: float | None) -> ProgramCertificate | None:
@@ -277,42 +184,25 @@ def _main_side(upper: float | None, lower: float | None, has_trace: bool) -> Sid
 
 
 def _result(
-    ending: _Ending,
-    sides: ProgramSides,
-    scale: float,
-    trace_bound: float | None,
-    settings: Settings,
+    ending: Ending, sides: ProgramSides, trace_bound: float | None, settings: Settings
 ) -> Result:
-    """State the end of a search in the user's units.
-
-    ``scale`` is the magnitude below which the gap is absolute. ``trace_bound`` is the user's, or
-    None.
-    """
+    """State the end of a search in the user's units. ``trace_bound`` is the user's, or None."""
     data = sides.data
     outcome = ending.outcome
-
-    # The gap and the estimate count priced points too.
-    above = outcome.upper.value if outcome.upper.is_priced else sides.upper.value
-    below = max(outcome.lower.value + ending.constant, sides.lower.value)
-    # The estimate is infinite after a ray. Otherwise it is the upper side if both are finite, or
-    # else the driver's guess, or else the upper side alone, or else 0.
-    status = sides.ray or outcome.status
+    status: str = outcome.status
+    reason = outcome.reason
     gap = None
-    if sides.ray:
-        estimate = -math.inf if sides.ray == "infeasible" else math.inf
-    elif math.isfinite(above - below):
-        estimate = above
-        gap = abs(relative_gap(above, below, scale))
+    if ending.ray:
+        status = "infeasible" if ending.ray.side == "x" else "unbounded"
+        reason = ending.ray.reason
+    elif math.isfinite(ending.upper - ending.lower):
+        gap = abs(relative_gap(ending.upper, ending.lower, ending.scale))
         if gap <= settings.gap:
             status = "optimal"
-    elif outcome.estimate is not None:
-        estimate = outcome.estimate + ending.constant
-    else:
-        estimate = above if above < math.inf else 0.0
 
     certificate = _certificate(sides, trace_bound)
     # Report the bound on the trace that the constraints imply, if the user gave none.
-    if trace_bound is None and sides.trace is not None and not sides.ray:
+    if trace_bound is None and sides.trace is not None and not ending.ray:
         trace_bound = math.ldexp(sides.trace, 2 * data.y_power)
     solution = ProgramSolution(
         x=None if ending.x is None else np.ldexp(ending.x, data.x_powers),
@@ -322,9 +212,9 @@ def _result(
     return Result(
         upper=certificate.upper if certificate else None,
         lower=certificate.lower if certificate else None,
-        estimate=math.ldexp(estimate, data.exponent),
+        estimate=math.ldexp(ending.estimate, data.exponent),
         status=status,
-        reason=REASONS.get(status, outcome.reason),
+        reason=REASONS.get(status, reason),
         gap=gap,
         trace_bound=trace_bound,
         method=settings.method,

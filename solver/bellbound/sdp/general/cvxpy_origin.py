@@ -1,0 +1,70 @@
+"""What the solver must know of the user's own CVXPY problem, and is not told.
+
+CVXPY hands a solver a conic minimisation. It does not say whether the user maximises, or whether
+that program is the user's problem at all: it may be its logarithm, or an approximation. A proved
+bound must be of the user's problem, so that is looked up among the callers.
+"""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+from cvxpy.constraints import PowCone3D
+
+
+class Origin(NamedTuple):
+    """The default is for a program whose origin is unknown, of which nothing is claimed.
+
+    Attributes:
+        is_exact: The conic program's optimum is the user's, but for the sign.
+        constraint_numbers: The place of each of the user's constraints in the problem, by its id.
+    """
+
+    is_exact: bool = False
+    is_maximum: bool = False
+    constraint_numbers: dict[int, int] = {}  # noqa: RUF012, since nothing changes it
+
+
+def of_caller() -> Origin:
+    """Describe the problem whose ``get_problem_data`` is running."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code is not cp.Problem.get_problem_data.__code__:
+        frame = frame.f_back
+    if frame is None:
+        return Origin()
+    problem = frame.f_locals["self"]
+    is_geometric = frame.f_locals["gp"]
+    return Origin(
+        is_exact=not is_geometric and not any(map(_is_approximated, _parts_of(problem))),
+        is_maximum=isinstance(problem.objective, cp.Maximize),
+        constraint_numbers={rule.id: number for number, rule in enumerate(problem.constraints)},
+    )
+
+
+def _parts_of(problem: cp.Problem) -> Iterator[Any]:
+    """Yield every constraint and expression of a problem once, and those of problems within it."""
+    waiting: list[Any] = [problem]
+    seen = set()
+    while waiting:
+        part = waiting.pop()
+        if id(part) in seen:
+            continue
+        seen.add(id(part))
+        yield part
+        if isinstance(part, cp.Problem):
+            waiting += [part.objective, *part.constraints]
+        else:
+            waiting += part.args
+        # Two atoms hold further expressions outside their arguments.
+        if isinstance(part, cp.perspective):
+            waiting.append(part.f)
+        if isinstance(part, cp.atoms.suppfunc.SuppFuncAtom):
+            waiting += part._parent.constraints
+
+
+def _is_approximated(part: Any) -> bool:
+    """Whether CVXPY replaces it by a rational power or by a quadrature rule."""
+    has_rounded_power = getattr(part, "approx_error", 0) > 0
+    has_quadrature = hasattr(part, "quad_approx") or type(part).__name__.endswith("ConeQuad")
+    return has_rounded_power or has_quadrature or isinstance(part, PowCone3D)
