@@ -290,6 +290,11 @@ def anchor_stage(gap: float) -> SideStage:
     return SideStage("an anchor", "admm", gap, time_share=0.2)
 
 
+def centre_stage() -> SideStage:
+    """The search for the centre of a feasible set, which shows whether that has an interior."""
+    return SideStage("the centre", "interior_point", gap=1e-10, time_share=0.5)
+
+
 # Choices within a method.
 
 _MOST_REFINED_UNKNOWNS = 2000

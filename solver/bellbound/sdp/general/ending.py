@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bellbound.sdp.driver import Outcome, drive
+from bellbound.sdp.general import attempts
 from bellbound.sdp.general.max_cut import MaxCut
-from bellbound.sdp.general.model import ProgramModel
 from bellbound.sdp.general.search import Aims, Answer, FoundRay, ProgramSearch
 from bellbound.sdp.general.sides import ProgramSides
 from bellbound.sdp.method import Units, relative_gap
@@ -60,9 +60,7 @@ def searched(sides: ProgramSides, settings: Settings, aims: Aims) -> Ending:
     search = ProgramSearch(sides, aims, settings.clock)
     unit = search.balanced.unit
     scale = min(users_unit, unit)
-    model = ProgramModel(search, Units(scale / unit))
-    outcome = drive(model, settings)
-    model.finish(has_run_out=outcome.status == "bound")
+    outcome = attempts.searched(search, Units(scale / unit), settings)
 
     guess = None if outcome.estimate is None else outcome.estimate * unit
     ending = _of_proofs(outcome, sides, scale, guess)

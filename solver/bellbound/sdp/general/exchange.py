@@ -18,8 +18,21 @@ _GAIN = 0.8  # the sides are exchanged if that leaves at most this share of the 
 _LEAST_PIVOT = 1e-3  # of a coefficient by which an entry is divided, in balanced units
 
 
-def exchanged(before: Conic, mirror: Mirror) -> Reduced | None:
-    """Return the dual program, which has an unknown for each rule, if that is the smaller.
+def rule_count(conic: Conic, mirror: Mirror) -> int:
+    """How many unknowns the exchange would leave, if the equalities are independent."""
+    return len(mirror.own_entries) - (len(conic.costs) - conic.equality_count)
+
+
+def to_smaller_side(before: Conic, mirror: Mirror) -> Reduced | None:
+    """Exchange the sides if that pays."""
+    direction_count = len(before.costs) - before.equality_count
+    if rule_count(before, mirror) > _GAIN * direction_count:
+        return None
+    return exchanged(before, mirror)
+
+
+def exchanged(before: Conic, mirror: Mirror) -> Reduced:
+    """Return the dual program, which has an unknown for each rule.
 
     Most unknowns can be read off an entry of S that holds nothing else, their *pivot*. The others
     stay *free*. With v = (S, the free unknowns), that gives y = R v + y₀, and every other row
@@ -30,10 +43,6 @@ def exchanged(before: Conic, mirror: Mirror) -> Reduced | None:
     length = before.length
     count = len(costs)
     own_entries = mirror.own_entries
-    direction_count = count - before.equality_count
-    if len(own_entries) - direction_count > _GAIN * direction_count:
-        return None
-
     pivoted, pivots = _pivots(before, own_entries)
     free = np.setdiff1d(np.arange(count), pivoted, assume_unique=True)
     coefficients = operator.data[operator.indptr[pivots]]

@@ -74,7 +74,8 @@ def on_face(before: Conic, clock: Clock) -> Reduced | None:
         blocks = zip(kernels, cone.blocks(slack), cone.blocks(direction), strict=True)
         for kernel, slack_block, direction_block in blocks:
             if len(kernel.lost_rows):
-                steps.append(_step_into_cone(kernel, slack_block, direction_block))
+                rest = np.eye(len(slack_block))[:, kernel.lost_rows]
+                steps.append(step_into_cone(kernel.basis, rest, slack_block, direction_block))
         # X is V X' Vᵀ, by the adjoint of the restriction. The step is taken twice and 1 more, so
         # that the slack is well inside and not on the boundary.
         multipliers = restriction.T @ (face.multiples * point.multipliers) / cone.multiples
@@ -128,21 +129,21 @@ def _kernel(matrix: Array) -> _Kernel:
     return _Kernel(matrices.without_noise(basis), pivots)
 
 
-def _step_into_cone(kernel: _Kernel, slack: Array, direction: Array) -> float:
+def step_into_cone(kernel: Array, rest: Array, slack: Array, direction: Array) -> float:
     """The least t for which S + t D is positive, if Vᵀ S V is.
 
-    By the Schur complement on the lost rows r, that is when
-    t D_rr ⪰ S_r V (Vᵀ S V)⁻¹ Vᵀ S_rᵀ - S_rr.
+    The columns V of ``kernel`` span the kernel of D, and the columns U of ``rest`` complete the
+    basis. By the Schur complement, that is when t Uᵀ D U ⪰ Uᵀ S V (Vᵀ S V)⁻¹ Vᵀ S U - Uᵀ S U.
     """
-    basis, rows = kernel
-    square = np.ix_(rows, rows)
-    shortfall = -slack[square]
-    if basis.shape[1]:
+    rest_rows = rest.T @ slack
+    shortfall = -rest_rows @ rest
+    if kernel.shape[1]:
         # links @ links.T is the term with the inverse. The eigenvalues are kept away from zero,
         # since Vᵀ S V may be singular to rounding.
-        eigenvalues, eigenvectors = spectrum.eigensystem(basis.T @ slack @ basis)
-        roots = np.sqrt(np.abs(eigenvalues) + _NOISE * eigenvalues[-1] + 1e-300)
-        links = slack[rows] @ basis @ eigenvectors / roots
+        eigenvalues, eigenvectors = spectrum.eigensystem(kernel.T @ slack @ kernel)
+        roots = np.sqrt(np.abs(eigenvalues) + _NOISE * abs(eigenvalues[-1]) + 1e-300)
+        links = rest_rows @ kernel @ eigenvectors / roots
         shortfall += links @ links.T
-    # The least t with t D_rr ⪰ shortfall is the largest generalised eigenvalue of the two.
-    return float(eigh(shortfall, direction[square], eigvals_only=True, check_finite=False)[-1])
+    # The least such t is the largest generalised eigenvalue of the two sides.
+    weight = rest.T @ direction @ rest
+    return float(eigh(shortfall, weight, eigvals_only=True, check_finite=False)[-1])

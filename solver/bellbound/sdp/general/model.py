@@ -16,10 +16,11 @@ import numpy as np
 
 from bellbound.sdp import plan
 from bellbound.sdp.general.anchor import AnchorModel
-from bellbound.sdp.general.conic import Conic, ConicPoint, restored
+from bellbound.sdp.general.conic import ConicPoint, restored
 from bellbound.sdp.general.postsolve import ProgramPostsolve
 from bellbound.sdp.general.presolve import Presolve
 from bellbound.sdp.general.search import ProgramSearch
+from bellbound.sdp.general.start import program_of
 from bellbound.sdp.method import Context, Standing, Units
 from bellbound.sdp.methods import exile
 from bellbound.sdp.methods.admm import MATRICES
@@ -28,60 +29,30 @@ from bellbound.sdp.methods.exile.projectors import Probe
 from bellbound.sdp.model import MethodRun, Model, Subproblem
 from bellbound.sdp.models import ON_PROGRAMS
 from bellbound.sdp.postsolve import Bound, Direct, Offer
-from bellbound.sdp.program import Iterate, Program, Triplets
+from bellbound.sdp.program import Iterate, Program
 from bellbound.sdp.settings import WarmStart
-from bellbound.support import matrices
 from bellbound.support.limits import require_memory
 from bellbound.support.log import log
-from bellbound.support.numerics import Array, largest_by
+from bellbound.support.numerics import Array
 
-# How far out S and X start. A start inside the optimum's scale jams the interior-point method.
-_SLACK_ROOM = 100.0
-_DUAL_ROOM = 10.0
 _METHOD_SHARE = 0.7  # of the gap; the rest is left to the proofs
 _UNKNOWN_STANDING = Standing(0.0, 0.0, estimate=None, goal=0.0, hoped=0.0, is_final=True)
-
-
-def _program(conic: Conic) -> tuple[Program, Array]:
-    """The program with columns of unit size, and the factors that restore its unknowns."""
-    cone = conic.cone
-    operator = conic.operator
-    unknowns = operator.indices
-    column_sizes = largest_by(unknowns, np.abs(operator.data), len(conic.costs)) + 1e-300
-    values = operator.data / column_sizes[unknowns]
-    costs = conic.costs / column_sizes
-
-    # S and X start at multiples of the identity, beyond the scale of the offset and of the costs.
-    offset_norm = math.sqrt(float(cone.multiples @ conic.offset**2))
-    slack_scale = _SLACK_ROOM * (1 + offset_norm)
-    rows = float(cone.identity.sum())
-    largest_cost = np.abs(costs).max(initial=0) or 1
-    dual_scale = _DUAL_ROOM * max(rows**0.5, 10) * largest_cost
-    program = Program(
-        cone=cone,
-        costs=costs,
-        offset=conic.offset,
-        triplets=Triplets(matrices.rows_of_entries(operator), unknowns, values),
-        centre=slack_scale * cone.identity,
-        start=0 * costs,
-        constant=conic.sign * conic.constant,
-        is_well_scaled=False,
-        first_gap=float(slack_scale * dual_scale),
-    )
-    return program, 1 / column_sizes
 
 
 class ProgramModel(Model):
     """A program in SDPA's form. All that its solve finds is kept in ``search``."""
 
     # The presolve makes these.
-    _presolve: Presolve
     _program: Program
     _column_scales: Array
 
-    def __init__(self, search: ProgramSearch, units: Units) -> None:
+    def __init__(
+        self, search: ProgramSearch, units: Units, presolved: Presolve | None = None
+    ) -> None:
+        """A later search of the same program starts from what is ``presolved`` already."""
         super().__init__(size=0, units=units, first=Bound(math.inf))
         self._search = search
+        self.presolved = presolved
         self._postsolve: ProgramPostsolve | None = None
 
     def presolve(self, context: Context) -> Generator[Offer, None, plan.Shape | None]:
@@ -90,20 +61,20 @@ class ProgramModel(Model):
         Return the shape of what is left for a method, or None if nothing is left to solve.
         """
         search = self._search
-        data = search.sides.data
-        entries = sum(size * size for size in data.sizes) + data.count
-        # ADMM holds so many copies of each block, at 8 bytes an entry.
-        require_memory(8 * MATRICES * entries, "a problem with these blocks")
-        if search.aims.needs_upper:
-            yield self._first_offer(context)
-
-        self._presolve = Presolve(search.balanced.conic, context.clock)
-        ray = self._presolve.run()
-        if ray:
-            yield self._offer_presolved_ray(ray)
-            return None
-        conic = self._presolve.conic
-        if self._presolve.has_equalities:  # then no x is inside the cone
+        if self.presolved is None:
+            data = search.sides.data
+            entries = sum(size * size for size in data.sizes) + data.count
+            # ADMM holds so many copies of each block, at 8 bytes an entry.
+            require_memory(8 * MATRICES * entries, "a problem with these blocks")
+            if search.aims.needs_upper:
+                yield self._first_offer(context)
+            self.presolved = Presolve(search.balanced.conic, context.clock)
+            ray = self.presolved.run()
+            if ray:
+                yield self._offer_presolved_ray(self.presolved, ray)
+                return None
+        conic = self.presolved.conic
+        if self.presolved.has_equalities:  # then no x is inside the cone
             search.seeks_x_anchor = False
         log.info(
             "presolve: %d unknowns, blocks of %s and %d single rows",
@@ -112,7 +83,7 @@ class ProgramModel(Model):
             conic.cone.count,
         )
 
-        self._program, self._column_scales = _program(conic)
+        self._program, self._column_scales = program_of(conic)
         self._postsolve = ProgramPostsolve(
             search, self._program, conic.sign, self._restore, context.tolerance
         )
@@ -137,13 +108,13 @@ class ProgramModel(Model):
                 return Offer(verdict=ray.reason)
         return Offer(upper=search.upper)
 
-    def _offer_presolved_ray(self, ray: ConicPoint) -> Offer:
+    def _offer_presolved_ray(self, presolved: Presolve, ray: ConicPoint) -> Offer:
         """The way back is affine, so a direction is the difference of two points."""
-        steps = self._presolve.steps
+        steps = presolved.steps
         far = restored(ray, steps)
         origin = restored(ConicPoint(0 * ray.multipliers, 0 * ray.unknowns), steps)
         direction = ConicPoint(far.multipliers - origin.multipliers, far.unknowns - origin.unknowns)
-        is_of_x = ray.unknowns.any() == (self._presolve.conic.sign < 0)
+        is_of_x = ray.unknowns.any() == (presolved.conic.sign < 0)
         side: Literal["x", "Y"] = "x" if is_of_x else "Y"
         self._search.ray = self._search.tried_ray(side, direction)
         return Offer(verdict=self._search.ray.reason)
@@ -154,7 +125,8 @@ class ProgramModel(Model):
         ``deficit`` is by how much the restored slack matrix may fall short of the cone.
         """
         unscaled = ConicPoint(point.x, point.y * self._column_scales, deficit)
-        return restored(unscaled, self._presolve.steps)
+        assert self.presolved
+        return restored(unscaled, self.presolved.steps)
 
     def subproblems(self, context: Context) -> Iterator[Subproblem]:
         """The search for an anchor, if the postsolve has asked for it."""

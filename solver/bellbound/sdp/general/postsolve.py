@@ -72,6 +72,7 @@ class ProgramPostsolve(Postsolve[Iterate]):
 
         self._best: _Judged | None = None
         self._proved: _Judged | None = None
+        self._answer: Answer | None = None
         self._last_kept_gap = math.inf
         self._ray: FoundRay | None = None
         self._ray_points = 0
@@ -162,13 +163,16 @@ class ProgramPostsolve(Postsolve[Iterate]):
         deficit = 10 * spare / trace if trace and search.upper_repairs.anchor else 0.0
         point = self._restore(best.point, deficit)
         relative_error = best.appraisal.error / max(abs(upper), 1)
-        search.answer = Answer(
+        self._answer = Answer(
             point,
             upper=upper,
             lower=lower,
             is_feasible=best.appraisal.residual <= self._tolerance.feasibility,
             accuracy=max(relative_error, best.appraisal.residual),
         )
+        # An earlier search of the same program may have done better.
+        if not search.answer or not search.answer.accuracy < self._answer.accuracy:
+            search.answer = self._answer
         search.prove(point, spare)
 
     def _bounds(self, may_price: bool) -> tuple[Bound, Bound]:
@@ -177,14 +181,14 @@ class ProgramPostsolve(Postsolve[Iterate]):
         With a bound on the trace the upper side can always be proved, and is never priced.
         """
         search = self._search
-        assert search.answer
+        assert self._answer
         lower = search.lower
-        if (may_price or not lower.witness) and search.answer.lower > lower.value:
-            lower = Bound(search.answer.lower, is_priced=True)
+        if (may_price or not lower.witness) and self._answer.lower > lower.value:
+            lower = Bound(self._answer.lower, is_priced=True)
         upper = search.upper
         may_price_upper = may_price or not upper.witness or not search.aims.needs_upper
-        if may_price_upper and search.sides.trace is None and search.answer.upper < upper.value:
-            upper = Bound(search.answer.upper, is_priced=True)
+        if may_price_upper and search.sides.trace is None and self._answer.upper < upper.value:
+            upper = Bound(self._answer.upper, is_priced=True)
         return lower, upper
 
     def _offer_ray(self, ray: Ray, point: Iterate) -> Offer:

@@ -7,6 +7,7 @@ the cone. It returns None if it has nothing to do. A *ray* is a direction on one
 other side to be infeasible.
 """
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from bellbound.sdp.equalities import dependences
 from bellbound.sdp.general import elimination
 from bellbound.sdp.general.conic import CONTRADICTION, Conic, ConicPoint, Reduced
-from bellbound.sdp.general.exchange import exchanged
+from bellbound.sdp.general.exchange import exchanged, to_smaller_side
 from bellbound.sdp.general.face import on_face
 from bellbound.sdp.general.hermitian import Mirror, with_hermitian_multipliers
 from bellbound.sdp.general.pairs import with_least_multipliers, with_pairs_as_equalities
@@ -40,8 +41,24 @@ class Presolve:
         self._clock = clock
 
     def run(self) -> ConicPoint | None:
-        """Take all steps. If one finds a ray of ``conic``, stop and return that."""
-        for reduced in self._proposals():
+        """Take the usual steps. If one finds a ray of ``conic``, stop and return that."""
+        return self._apply(self._proposals())
+
+    def with_step(self, step: Reduced) -> "Presolve":
+        """A copy that has gone one step further."""
+        further = copy.copy(self)
+        further.steps = [*self.steps, step]
+        further.conic = step.conic
+        return further
+
+    def on_other_side(self) -> "Presolve | None":
+        """A copy with the two sides exchanged, even if the other is larger. None after a ray."""
+        further = self.with_step(exchanged(self.conic, Mirror.of(self.conic)))
+        return None if further._apply(further._eliminations()) else further
+
+    def _apply(self, proposals: Iterator[Reduced | None]) -> ConicPoint | None:
+        """Apply each step that has something to do, up to one that finds a ray."""
+        for reduced in proposals:
             if reduced and reduced.ray:
                 return reduced.ray
             if reduced:
@@ -51,7 +68,7 @@ class Presolve:
         return None
 
     def _proposals(self) -> Iterator[Reduced | None]:
-        """Yield each step's result. ``run`` applies it before the next one is computed."""
+        """Yield each step's result. It is applied before the next one is computed."""
         self._clock.check()
         yield with_pairs_as_equalities(self.conic)
         self.has_equalities = self.conic.equality_count > 0
@@ -59,12 +76,12 @@ class Presolve:
         mirror = Mirror.of(self.conic)
         yield with_hermitian_multipliers(self.conic, mirror)
 
-        dual = exchanged(self.conic, mirror)
+        dual = to_smaller_side(self.conic, mirror)
         yield dual
         yield from self._eliminations()
         # Redundant equalities make this side seem smaller than it is, so it is weighed again.
         if self.has_equalities and not dual:
-            yield exchanged(self.conic, mirror)
+            yield to_smaller_side(self.conic, mirror)
             yield from self._eliminations()
 
         yield without_dependent_unknowns(self.conic, self._clock)

@@ -17,8 +17,8 @@ from known import TRIANGLE, planted, program_of
 @pytest.fixture
 def presolved(monkeypatch):
     """The programs that the methods get."""
-    seen, made = [], model._program
-    monkeypatch.setattr(model, "_program", lambda conic: seen.append(conic) or made(conic))
+    seen, made = [], model.program_of
+    monkeypatch.setattr(model, "program_of", lambda conic: seen.append(conic) or made(conic))
     return seen
 
 
