@@ -30,6 +30,7 @@ _KERNEL = 1e-6  # an eigenvalue of X below this share of the costs is taken for 
 _DEPENDENT = 1e-8  # the same for an eigenvalue of a Gram matrix, as a share of the largest
 _NEWTON_STEPS = 6
 _SETTLED = 1e-13  # the turn of V, below which it is exact
+_GOOD_ENOUGH = 1e-8  # the same, where rounding keeps the turns from getting smaller
 _DEFICIT = 1e-8  # that the restored slack may have, so that it need not go farther out than 1e8
 
 
@@ -93,13 +94,12 @@ def on_hidden_face(before: Conic, x: Array, direction: Array, clock: Clock) -> R
             direction, turns = _newton_step(blocks, before.costs, direction, dependent)
         except np.linalg.LinAlgError:  # D is not positive definite beyond the kernel
             return None
-        if max(map(largest_magnitude, turns)) < _SETTLED:
+        largest_turn = max(map(largest_magnitude, turns))
+        if largest_turn < _SETTLED:
             break
         blocks = [block.turned(turn) for block, turn in zip(blocks, turns, strict=True)]
-    else:
-        return None
     # A direction that vanishes on the face must cost nothing, or X is not on that face.
-    if largest_magnitude(before.costs @ dependent) > 1e3 * _SETTLED:
+    if not max(largest_turn, largest_magnitude(before.costs @ dependent)) < _GOOD_ENOUGH:
         return None
     return _restricted(before, cone, blocks, independent, direction)
 

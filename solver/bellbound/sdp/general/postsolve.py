@@ -24,6 +24,7 @@ _NEAR = 1e-4  # a relative gap, from which on each point is judged, since it may
 _KEPT_GAP_RATIO = 0.03  # between one point that is kept as a possible anchor and the next
 _SPARE_SHARE = 0.02  # of the allowed distance, which a proof's margins may cost
 _LATE_SHARE = 0.03  # of the allowed distance; a point with a smaller gap may count at a price
+_NEARLY = 3.0  # the merit from which a point is proved, if the method makes no more progress
 _REFINING_GAIN = 0.5  # a good answer is refined while each step leaves at most this share
 
 # A ray is tried as a proof once its doubt is below the first of these. Without a proof it must
@@ -112,11 +113,14 @@ class ProgramPostsolve(Postsolve[Iterate]):
         lower, upper = self._priced_sides(judged.appraisal)
         guesses = Offer(estimate=lower, hoped=upper)
         has_gained = judged.merit < _REFINING_GAIN * earlier_merit
-        if self._best.merit > 1 or (has_gained and judged.merit > self._finer_merit):
+        if self._best.merit > _NEARLY or (has_gained and judged.merit > self._finer_merit):
             return guesses
 
-        # While a proof could still close the gap, the search does not settle for a price.
+        # Where the method stalls, one side of a worse point may still be the better one.
         self._prove_best()
+        if judged is not self._best and judged.merit <= _NEARLY:
+            self._prove(judged)
+        # While a proof could still close the gap, the search does not settle for a price.
         allowed = self._tolerance.at(upper)
         is_late = not has_gained or point.gap < _LATE_SHARE * allowed or point.gap == math.inf
         lower_bound, upper_bound = self._bounds(may_price=is_late)
@@ -150,30 +154,36 @@ class ProgramPostsolve(Postsolve[Iterate]):
         return (lower, upper) if self._sign > 0 else (-upper, -lower)
 
     def _prove_best(self) -> None:
-        """Take the best point back, make it the answer and prove it, unless that has been done."""
+        """Prove the best point and make it the answer, unless that has been done."""
         best = self._best
         if best is None or best is self._proved:
             return
         self._proved = best
-        search = self._search
         lower, upper = self._priced_sides(best.appraisal)
-        spare = _SPARE_SHARE * self._tolerance.at(upper) * min(max(best.merit, 1e-3), 1)
-        # An anchor repairs a deficit of the slack matrix, at a cost of the trace times the deficit.
-        trace = search.sides.trace
-        deficit = 10 * spare / trace if trace and search.upper_repairs.anchor else 0.0
-        point = self._restore(best.point, deficit)
         relative_error = best.appraisal.error / max(abs(upper), 1)
         self._answer = Answer(
-            point,
+            point=self._prove(best),
             upper=upper,
             lower=lower,
             is_feasible=best.appraisal.residual <= self._tolerance.feasibility,
             accuracy=max(relative_error, best.appraisal.residual),
         )
         # An earlier search of the same program may have done better.
-        if not search.answer or not search.answer.accuracy < self._answer.accuracy:
-            search.answer = self._answer
+        earlier = self._search.answer
+        if not earlier or not earlier.accuracy < self._answer.accuracy:
+            self._search.answer = self._answer
+
+    def _prove(self, judged: _Judged) -> ConicPoint:
+        """Take a point back, and prove what can be proved of it. Return the point."""
+        search = self._search
+        allowed = self._tolerance.at(self._program.constant + judged.appraisal.lower)
+        spare = _SPARE_SHARE * allowed * min(max(judged.merit, 1e-3), 1)
+        # An anchor repairs a deficit of the slack matrix, at a cost of the trace times the deficit.
+        trace = search.sides.trace
+        deficit = 10 * spare / trace if trace and search.upper_repairs.anchor else 0.0
+        point = self._restore(judged.point, deficit)
         search.prove(point, spare)
+        return point
 
     def _bounds(self, may_price: bool) -> tuple[Bound, Bound]:
         """The lower and the upper bound to offer. A side with no proof at all is always priced.
@@ -183,9 +193,11 @@ class ProgramPostsolve(Postsolve[Iterate]):
         search = self._search
         assert self._answer
         lower = search.lower
+        upper = search.upper
+        if not self._answer.is_feasible:
+            return lower, upper
         if (may_price or not lower.witness) and self._answer.lower > lower.value:
             lower = Bound(self._answer.lower, is_priced=True)
-        upper = search.upper
         may_price_upper = may_price or not upper.witness or not search.aims.needs_upper
         if may_price_upper and search.sides.trace is None and self._answer.upper < upper.value:
             upper = Bound(self._answer.upper, is_priced=True)
