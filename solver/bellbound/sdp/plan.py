@@ -38,7 +38,7 @@ class Shape(NamedTuple):
     Attributes:
         unknowns: Of one of the ``groups``, which share no block.
         sizes: Of the blocks; None if the matrix is too large to be held whole.
-        has_interior, is_well_scaled: As in ``Program``.
+        has_interior, is_well_scaled, is_balanced: As in ``Program``.
         has_unit_diagonal: The diagonal is all that is constrained.
         listed: The entries on which a factor would work; 0 if it cannot serve.
         has_strategy: A feasible point may be found by other means.
@@ -58,6 +58,7 @@ class Shape(NamedTuple):
     is_labelled: bool = False
     numbers: int = 0
     length: int = 0
+    is_balanced: bool = False
 
 
 class Stage(NamedTuple):
@@ -176,6 +177,7 @@ _FACTOR_SHARE = 0.4  # of the work of the method that would follow
 _FEWEST_ROUNDS = 300  # of the factor, that are worth a try
 _ADMM_SHARE = 0.25  # of the interior-point method's work
 _FEWEST_ADMM_STEPS = 200  # that are worth a try
+_FEWEST_BALANCED_STEPS = 120  # a program over a few states or channels often needs no more
 _SLOWER = 8  # times as many ADMM steps under constraints
 _WORTH_A_STRATEGY = 1e11  # work of the interior-point method, beside which that search is cheap
 _BREAKDOWN = 1e-6  # a relative gap that only a failed interior-point method leaves
@@ -270,7 +272,9 @@ def _general_stages(
     # Or else ADMM, if its share buys enough steps.
     steps = work / step_work(shape)
     fewest_steps = _FEWEST_ADMM_STEPS * (1 if shape.has_interior else _SLOWER)
-    if _ADMM_SHARE * steps >= fewest_steps and shape.is_well_scaled:
+    if shape.is_balanced:
+        fewest_steps = _FEWEST_BALANCED_STEPS
+    if _ADMM_SHARE * steps >= fewest_steps and (shape.is_well_scaled or shape.is_balanced):
         why = "the Schur complement is the larger cost"
         admm = Stage("admm", why, budget=_ADMM_SHARE * steps, then=steps)
         return [*strategy, admm, *factorising, _RESCUE._replace(unless_within=0.0)]
@@ -297,6 +301,8 @@ def centre_stage() -> SideStage:
 
 # Choices within a method.
 
+_SINGLE_FROM = 60  # unknowns; below it, refining costs what single precision saves
+_BALANCED_SINGLE_FROM = 200  # a general program leaves single precision sooner, and so gains less
 _MOST_REFINED_UNKNOWNS = 2000
 _TINY_UNKNOWNS = 500
 _TINY_LENGTH = 2500
@@ -306,6 +312,13 @@ _FEWEST_PLAIN_STEPS = 240  # which find the scaling; from 80 the barrier did not
 _NEAR = 1000  # allowed distances; where plain steps can close the gap, they soon come this near
 _PLAIN_SHARE_IF_NEAR = 0.5  # of the barrier's cost
 _PLAIN_SHARE_IF_FAR = 0.05
+
+
+def single_precision_pays(shape: Shape) -> bool:
+    """Whether the interior-point method should begin with factors in single precision."""
+    if shape.is_balanced:
+        return shape.unknowns >= _BALANCED_SINGLE_FROM
+    return shape.is_well_scaled and shape.unknowns >= _SINGLE_FROM
 
 
 def refining_is_cheap(shape: Shape, method: str) -> bool:

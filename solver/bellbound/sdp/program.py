@@ -53,6 +53,8 @@ class Program:
         is_orthogonal: No two unknowns share an entry.
         is_well_scaled: Its optimum is near the scale of the centre, as single precision and ADMM
             need.
+        is_balanced: It is a user's own program in balanced units. That need not make it well
+            scaled, but often does, so single precision and ADMM are worth a try.
         groups: For each unknown, its group, or -1 if it is shared. No block has two groups.
         orbits: For each row, the orbit with which ADMM scales it, and its share in that orbit's
             mean diagonal. None makes each row its own.
@@ -70,6 +72,7 @@ class Program:
     has_interior: bool = False
     is_orthogonal: bool = False
     is_well_scaled: bool = True
+    is_balanced: bool = False
     groups: Indices | None = None
     orbits: tuple[Indices, Array] | None = None
     first_gap: float = 0.15
@@ -88,6 +91,7 @@ class Program:
             sizes=self.cone.sizes,
             has_interior=self.has_interior,
             is_well_scaled=self.is_well_scaled,
+            is_balanced=self.is_balanced,
             numbers=self.cone.count,
             length=len(self.offset),
         )

@@ -1,7 +1,7 @@
 """Seek a point well inside the cone, towards which ADMM's points on its boundary can be moved.
 
-Such a point is an *anchor*. X is the matrix on the dual side of a ``Program``, with 𝒜(X) = -costs.
-It is held packed, as the blocks' upper triangles in one vector.
+Such a point is an *anchor*. A ``Program`` has the slack S = offset + 𝒜*(y) on one side, and X with
+𝒜(X) = -costs on the other. Both are held packed, as the blocks' upper triangles in one vector.
 """
 
 import math
@@ -14,51 +14,49 @@ from bellbound.sdp.models import ON_PROGRAMS
 from bellbound.sdp.plan import Shape
 from bellbound.sdp.postsolve import Bound, Offer, Postsolve
 from bellbound.sdp.program import Iterate, Program
-from bellbound.support.numerics import Array
 
 _MOST_POINTS = 20  # which are about 400 steps of ADMM
 
 
-class AnchorModel(Model):
-    """The same program for X' = X - margin I, solved until X is well inside the cone."""
+class AnchorModel(Model, Postsolve[Iterate]):
+    """The same program with X - margin I in place of X, solved until X is well inside the cone.
 
-    def __init__(self, program: Program, x: Array) -> None:
-        """The margin is the mean diagonal entry of ``x``, a rough solution of the program."""
+    With ``of_slack``, all that is said of X holds for S instead.
+
+    Attributes:
+        anchor: A point with such an X, once one is found.
+    """
+
+    def __init__(self, program: Program, rough: Iterate, of_slack: bool) -> None:
+        """The margin is the mean diagonal entry of X at a ``rough`` solution of the program."""
         super().__init__(size=sum(program.cone.sizes), units=Units(), first=Bound(math.inf))
         identity = program.cone.identity
-        margin = abs(float(identity @ x)) / float(identity.sum()) + 1e-6
-        # 𝒜(X) = -costs becomes 𝒜(X') = -costs - margin 𝒜(I).
-        costs = program.costs + margin * program.adjoint_of(identity)
-        self._program = replace(program, costs=costs)
-        self._postsolve = _FirstInside(program, margin)
-
-    @property
-    def anchor(self) -> Array | None:
-        """The packed X, once one is found."""
-        return self._postsolve.anchor
+        matrix = program.at(rough.y) if of_slack else rough.x
+        self._margin = abs(float(identity @ matrix)) / float(identity.sum()) + 1e-6
+        if of_slack:
+            self._program = replace(program, offset=program.offset - self._margin * identity)
+        else:  # 𝒜(X) = -costs becomes 𝒜(X - margin I) = -costs - margin 𝒜(I)
+            costs = program.costs + self._margin * program.adjoint_of(identity)
+            self._program = replace(program, costs=costs)
+        self._of_slack = of_slack
+        self._points_seen = 0
+        self.anchor: Iterate | None = None
 
     def presolve(self, context: Context) -> Generator[Offer, None, Shape]:
         yield from ()
         return self._program.shape
 
     def start(self, method: str, context: Context) -> MethodRun:
-        return MethodRun(ON_PROGRAMS[method](self._program, context), self._postsolve)
-
-
-class _FirstInside(Postsolve[Iterate]):
-    """Ends the solve at the first X' for which X = X' + margin I is half the margin inside."""
-
-    def __init__(self, program: Program, margin: float) -> None:
-        self._cone = program.cone
-        self._margin = margin
-        self._points_seen = 0
-        self.anchor: Array | None = None
+        return MethodRun(ON_PROGRAMS[method](self._program, context), self)
 
     def offer(self, point: Iterate, standing: Standing) -> Offer:
+        """End the solve at the first point whose X is half the margin inside the cone."""
         self._points_seen += 1
-        # ``point.x`` is X'. An offer with a verdict ends the solve, and an empty one goes on.
-        if self._cone.least_eigenvalue(point.x) > -self._margin / 2:
-            self.anchor = point.x + self._margin * self._cone.identity
+        cone = self._program.cone
+        lowered = self._program.at(point.y) if self._of_slack else point.x
+        if cone.least_eigenvalue(lowered) > -self._margin / 2:
+            raised_x = point.x + self._margin * cone.identity
+            self.anchor = point if self._of_slack else point._replace(x=raised_x)
             return Offer(verdict="it is inside")
         if self._points_seen >= _MOST_POINTS:
             return Offer(verdict="none is found")

@@ -10,6 +10,7 @@ moved to prove it. A *ray* is a direction on one side that shows the other to be
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -133,12 +134,14 @@ class ProgramModel(Model):
         point = self._postsolve.anchor_wanted_at if self._postsolve else None
         if point is None:
             return
-        anchor_model = AnchorModel(self._program, point.x)
+        assert self.presolved
+        program = replace(self._program, centre=self._program.cone.identity)
+        # It is Y that lacks an anchor, and once the sides are exchanged that is the slack.
+        anchor_model = AnchorModel(program, point, of_slack=self.presolved.conic.sign > 0)
 
         def adopt_anchor(_: Bound) -> Offer:
             if anchor_model.anchor is not None:
-                inside = self._restore(point._replace(x=anchor_model.anchor))
-                self._search.suggest_anchor(lambda: inside)
+                self._search.suggest_anchor(partial(self._restore, anchor_model.anchor))
             return Offer()
 
         stage = plan.anchor_stage(context.settings.gap)
@@ -165,7 +168,7 @@ class ProgramModel(Model):
         if method == "exile":
             return self._start_exile(context)
         if method == "admm":  # it finds its own scale
-            program = self._program = replace(program, centre=cone.identity)
+            program = replace(program, centre=cone.identity)
         return MethodRun(ON_PROGRAMS[method](program, context), self._postsolve)
 
     def _suits(self, warm_start: WarmStart) -> bool:

@@ -102,11 +102,11 @@ class ProgramPostsolve(Postsolve[Iterate]):
             return self._offer_ray(ray, point)
         self._ray = None
         self._ray_points = 0
-        if self._lacks_anchor(point):
-            self.anchor_wanted_at = point
-            return Offer(needs_subproblem=True)
 
         judged = self._judged(point)
+        if (standing.is_final or judged.merit <= _NEARLY) and self._lacks_anchor(point):
+            self.anchor_wanted_at = point
+            return Offer(needs_subproblem=True)
         earlier_merit = self._best.merit if self._best else math.inf
         if not self._best or judged.merit < earlier_merit:
             self._best = judged

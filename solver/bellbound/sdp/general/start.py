@@ -41,6 +41,7 @@ def program_of(conic: Conic) -> tuple[Program, Array]:
         start=0 * costs,
         constant=conic.sign * conic.constant,
         is_well_scaled=False,
+        is_balanced=True,
         first_gap=float(slack_scale * dual_scale),
     )
     return program, 1 / column_sizes

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bellbound.sdp import plan
 from bellbound.sdp.linalg import unlocked
 from bellbound.sdp.methods.interior_point.start import (
     MOST_ITERATIONS,
@@ -34,7 +35,6 @@ from bellbound.support.numerics import Array
 from bellbound.support.threads import block_threads
 
 _ROUTINES = ("dgemm", "dpotrf", "dsyevd")  # in the order of the kernels' struct Lapack
-_SINGLE_FROM = 60  # unknowns; below it, refining costs what single precision saves
 _SINGLE_REGULARISATIONS = (2e-7, 1e-5)  # as REGULARISATIONS, for a factor in single precision
 _MOST_GRADIENTS = 15  # in one solve with a factor, unless a new factor costs far more
 _MOST_PLAIN_GRADIENTS = 30  # in one solve with the diagonal alone
@@ -180,7 +180,7 @@ def path(
     """
     library = kernels.library
     state = State(program, start, threads)
-    is_single = program.is_well_scaled and len(program.costs) >= _SINGLE_FROM
+    is_single = plan.single_precision_pays(program.shape)
 
     # The dearer a factorisation, the more work it pays to spend on each.
     factor_cost = _gradients_a_factorisation(program)
