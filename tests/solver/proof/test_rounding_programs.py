@@ -1,10 +1,12 @@
 """Each rounding term in the check of a semidefinite program, against exact arithmetic."""
 
+import itertools
 import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from bellbound.sdp.general import check
 from bellbound.sdp.general.blocks import Blocks
@@ -28,7 +30,7 @@ def diagonal_point(singles, margins):
 
 
 def is_accepted(matrix, errors=0.0):
-    i, j = np.triu_indices(len(matrix))
+    i, j = np.nonzero(np.triu((matrix != 0) | np.eye(len(matrix), dtype=bool)))
     return check.is_positive(len(matrix), i, j, matrix[i, j], np.full(len(i), errors))
 
 
@@ -117,6 +119,35 @@ def test_the_shortcut_by_private_columns_has_a_margin_of_its_own(monkeypatch):
     rows = matrices.as_sparse(np.eye(1))
     assert check._reaches(rows, np.array([0.9]))
     assert not check._reaches(rows, np.array([0.993]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rows_with_and_without_private_columns_are_reached_only_if_they_can_be(seed):
+    """The longest of the shortest solutions, over all signs of the residual, is brought to 1."""
+    random = np.random.default_rng(seed)
+    private = np.diag(10.0 ** random.uniform(-2, 0, 4))[:, :3]  # the last row has none
+    rows = np.hstack([private, random.normal(size=(4, 3))])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    residual = 10.0 ** random.uniform(-3, 0, 4)
+    corners = np.array(list(itertools.product([1, -1], repeat=4))) * residual
+    residual /= np.linalg.norm(np.linalg.pinv(rows) @ corners.T, axis=0).max()
+    sparse = matrices.as_sparse(rows)
+    assert not check._reaches_by_private_columns(sparse, 1.001 * residual, math.inf)
+    assert check._reaches_by_private_columns(sparse, 1e-3 * residual, math.inf)
+
+
+def test_what_meets_a_bare_row_disturbs_the_others():
+    """The second row needs v₁ = 0.1, which the first can undo only by v₀ = -10."""
+    rows = matrices.as_sparse(np.array([[0.01, 1], [0, 1]]))
+    assert not check._reaches(rows, np.array([0, 0.1]))
+    assert check._reaches_by_private_columns(rows, np.array([0, 0.009]), math.inf)
+
+
+def test_tiny_blocks_that_fail_together_are_tried_alone():
+    """The last is nearer to singular than the allowance for all of them at once."""
+    blocks = [np.array([[1, 0.5, 0.6], [0.5, 1, 0.6], [0.6, 0.6, 1]])] * 15
+    assert is_accepted(block_diag(*blocks, np.ones((3, 3)) + 3e-14 * np.eye(3)))
+    assert not is_accepted(block_diag(*blocks, np.ones((3, 3)) - 1e-14 * np.eye(3)))
 
 
 def test_constraints_that_differ_only_by_roundings_count_as_dependent():

@@ -3,12 +3,14 @@
 import itertools
 import math
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 import bellbound as bb
+import careless
 from bellbound.sdp.general import model
 from bellbound.support import matrices
 from known import TRIANGLE, planted, program_of
@@ -72,6 +74,49 @@ def test_a_face_with_no_interior_is_removed(size, presolved, either):
     )
     assert (result.status, presolved[0].cone.sizes) == ("optimal", (size - 1,))
     assert optimum <= result.upper <= optimum + 2e-6 * max(-optimum, 1)
+
+
+def test_hermitian_variables_are_solved_through_their_few_constraints(presolved, monkeypatch):
+    """Three qutrit bases have 7 independent marginals of 9 numbers, and the visibility is free."""
+    effects = careless.unbiased_bases(np.random.default_rng(0), 3)[:3]
+    visibility = cp.Variable()
+    answers = list(itertools.product(range(3), repeat=3))
+    parts = {answer: cp.Variable((3, 3), hermitian=True) for answer in answers}
+    rules = [part >> 0 for part in parts.values()]
+    for x, a in np.ndindex(3, 3):
+        marginal = sum(parts[answer] for answer in answers if answer[x] == a)
+        rules.append(marginal == careless.noisy(effects[x, a], visibility))
+    problem = cp.Problem(cp.Maximize(visibility), rules)
+    grams = []
+    gram = matrices.gram
+    monkeypatch.setattr(matrices, "gram", lambda rows: grams.append(rows.shape[0]) or gram(rows))
+    problem.solve(solver=bb.sdp.cvxpy_solver())
+    assert (len(presolved[0].costs), presolved[0].cone.sizes) == (7 * 9 - 1, (6,) * 27)
+    assert max(grams) <= 9 * 9  # the proof too stays on that side
+    assert 0 <= problem.solver_stats.extra_stats - math.cos(math.pi / 18) / 3**0.5 < 1e-8
+
+
+def test_equalities_that_tie_entries_together_need_no_dense_factorisation(presolved, monkeypatch):
+    """A positive circulant matrix with the trace n has at most n in any row's sum."""
+    monkeypatch.setattr("bellbound.sdp.equalities.qr", pytest.fail)
+    size = 20
+    shift = np.roll(np.eye(size), 1, 0)
+    matrix = cp.Variable((size, size), PSD=True)
+    rules = [shift @ matrix @ shift.T == matrix, cp.trace(matrix) == size]
+    problem = cp.Problem(cp.Maximize(cp.sum(matrix[0])), rules)
+    assert problem.solve(solver=bb.sdp.cvxpy_solver()) == pytest.approx(size)
+    assert len(presolved[0].costs) == size // 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_unit_for_each_row_changes_neither_the_answer_nor_the_effort(seed):
+    costs, matrices, optimum = planted(seed)
+    plain = bb.sdp.solve(program_of(costs, matrices))
+    units = 10.0 ** np.random.default_rng(seed).integers(-3, 4, len(matrices[0]))
+    mixed = bb.sdp.solve(program_of(costs, np.outer(units, units) * matrices))
+    assert mixed.status == "optimal"
+    assert mixed.lower <= optimum + 1e-9 <= mixed.upper + 2e-9 <= mixed.lower + 1e-5 * abs(optimum)
+    assert mixed.iterations <= plain.iterations + 3
 
 
 @pytest.mark.parametrize("edges", [0, 150, 290, 2000])

@@ -91,6 +91,12 @@ def test_infeasible_and_unbounded_are_told_apart():
     assert bb.sdp.solve(program_of([1], [np.eye(2), first])).status == "unbounded"
 
 
+def test_a_program_with_no_point_on_either_side_is_not_called_unbounded():
+    """Y₁₁ = -1 has no solution, and Y₂₂ could gain without end."""
+    result = bb.sdp.solve(program_of([-1], [np.diag([0.0, 1.0]), np.diag([1.0, 0.0])]))
+    assert result.status == "infeasible"
+
+
 def test_a_repeated_constraint_does_no_harm():
     result = bb.sdp.solve(program_of([1, 2], [cycle(3), np.eye(3), 2 * np.eye(3)]))
     assert result.estimate == pytest.approx(2, rel=2e-6)
