@@ -22,8 +22,8 @@ def cvxpy_solver(**options: Any) -> Any:
 
     Args:
         options: "method", "gap", "rounds", "time_limit" and "threads", as in ``solve``. All but
-            the first may go to ``problem.solve`` too. The gap is 1e-9 up to 2,000 unknowns, and
-            1e-6 beyond.
+            the first may go to ``problem.solve`` too. With no gap given, the search closes one of
+            1e-6, and goes on towards 1e-9 while that is cheap.
     """
     if find_spec("cvxpy") is None:
         raise InputError("cvxpy_solver needs CVXPY; install it with: pip install cvxpy")

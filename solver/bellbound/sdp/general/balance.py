@@ -37,7 +37,7 @@ class Balanced:
         # Each coefficient's entry and unknown. Rounding is judged in the user's units.
         entries = matrices.rows_of_entries(data.operator)
         unknowns = data.operator.indices
-        found = noise.find(
+        rounding = noise.find(
             entries,
             unknowns,
             values=np.ldexp(data.operator.data, -data.x_powers[unknowns]),
@@ -47,23 +47,25 @@ class Balanced:
 
         # The last entries are the single rows. The slack of one with no unknown is -F_0.
         is_single = np.arange(len(data.fixed)) >= len(data.fixed) - data.count
-        is_idle = is_single & (found.rows | (found.constant_rows & (data.fixed <= 0)))
+        is_idle = is_single & (rounding.rows | (rounding.constant_rows & (data.fixed <= 0)))
         self._kept_singles = np.flatnonzero(~is_idle[is_single])
-        self._kept_unknowns = np.flatnonzero(~found.unknowns)
-        is_kept = ~is_idle[entries] & ~found.unknowns[unknowns]
+        self._kept_unknowns = np.flatnonzero(~rounding.unknowns)
+        is_kept = ~is_idle[entries] & ~rounding.unknowns[unknowns]
         self.dropped_rows = len(np.unique(entries[is_idle[entries]]))
 
-        is_telling = is_kept & ~found.coefficients
-        self._row_scales = self._choose_rows(entries, is_telling, found)
+        is_telling = is_kept & ~rounding.coefficients
+        self._row_scales = self._choose_rows(entries, is_telling, rounding)
         self.conic = self._scaled_conic(entries, is_kept, is_idle)
 
-    def _choose_rows(self, entries: Indices, is_telling: noise.Mask, found: noise.Noise) -> Array:
+    def _choose_rows(
+        self, entries: Indices, is_telling: noise.Mask, rounding: noise.Noise
+    ) -> Array:
         """Return the diagonal of T, from the coefficients, constants and costs that are data."""
         data = self._data
         # A constant in a row with no unknown says nothing of a unit, unless it is in a block.
         is_in_block = data.rows < data.size - data.count
-        constants = np.flatnonzero(~found.constants & (is_in_block | ~found.constant_rows))
-        costs = np.flatnonzero(~found.costs)
+        constants = np.flatnonzero(~rounding.constants & (is_in_block | ~rounding.constant_rows))
+        costs = np.flatnonzero(~rounding.costs)
         places = np.concatenate([entries[is_telling], constants])
         cost_row = np.full(len(costs), data.size)
         values = data.operator.data[is_telling], data.fixed[constants], data.costs[costs]
@@ -75,7 +77,7 @@ class Balanced:
             logarithms=np.log2(np.abs(np.concatenate(values))),
         )
         powers = equilibration.row_powers(numbers, data.sizes, data.count, 1 + len(data.costs))
-        return np.ldexp(1.0, powers.clip(-_LARGEST_POWER, _LARGEST_POWER))
+        return np.asarray(np.ldexp(1.0, powers.clip(-_LARGEST_POWER, _LARGEST_POWER)))
 
     def _scaled_conic(self, entries: Indices, is_kept: noise.Mask, is_idle: noise.Mask) -> Conic:
         """Apply T, and choose each u and w so that the largest number is near 1."""

@@ -311,7 +311,7 @@ def is_positive(
 
     # Tiny blocks are first tried together, as one matrix. That allows more for rounding, so if it
     # fails, each has its own try.
-    blocks = [links[places] for places in matrices.grouped(block_of_row[i[links]])]
+    blocks: list[Indices] = [links[places] for places in matrices.grouped(block_of_row[i[links]])]
     for group in _neighbours(blocks, row_counts=np.bincount(block_of_row)[block_of_row[i]]):
         passes_together = len(group) > 1 and passes(np.concatenate(group))
         if not passes_together and not all(map(passes, group)):

@@ -36,7 +36,7 @@ def factors_of(cone: Cone, packed: Array, affordable: float) -> check.Factors | 
     needed = 1e3 * EPS * len(diagonal) * diagonal.max(initial=0.0)
     margins = margins.clip(max=min(max(affordable, needed), _SPREAD * least_margin))
 
-    blocks = [np.empty(0)] * len(cone.sizes)
+    blocks: list[Array] = [np.empty(0)] * len(cone.sizes)
     for batch, stack in zip(cone.batches, stacks, strict=True):
         rows = np.arange(batch.size)
         stack[:, rows, rows] -= margins[batch.rows]

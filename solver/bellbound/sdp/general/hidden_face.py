@@ -164,7 +164,7 @@ def _restricted(
     before: Conic, cone: Cone, blocks: list[_SplitBlock], independent: Array, direction: Array
 ) -> Reduced:
     """The program on the face, whose unknowns are the coordinates in the basis ``independent``."""
-    columns = [np.zeros((len(before.costs), 0))]
+    columns: list[Array] = [np.zeros((len(before.costs), 0))]
     offsets = [np.zeros(0)]
     for block, offset in zip(blocks, cone.blocks(before.offset), strict=True):
         upper = triangle(len(block.weights)).upper

@@ -177,7 +177,7 @@ class ProgramModel(Model):
         if warm_start.shape != program.outline:
             return False
         slack = warm_start.offset + program.expand(warm_start.y)
-        return program.cone.least_eigenvalue(slack) > -1e-3 * program.centre.max()
+        return program.cone.least_eigenvalue(slack) > -1e-3 * float(program.centre.max())
 
     def _start_exile(self, context: Context) -> MethodRun:
         """That method works on the slack matrices, and so finds an x but no Y."""
