@@ -163,12 +163,20 @@ def _sliwa(random: Random) -> Iterator[SuiteProblem]:
     return from_catalog(random, "sliwa", draws)
 
 
-def drawn_game(random: Random, outcomes: int, inputs: tuple[int, int], level: str) -> Bell:
-    """Draw a nonlocal game with uniform inputs, where each pair of answers wins by a coin toss."""
+def game_weights(random: Random, outcomes: int, inputs: tuple[int, int]) -> Array:
+    """Draw a nonlocal game with uniform inputs, where each pair of answers wins by a coin toss.
+
+    Entry [a, b, x, y] is the weight of p(ab|xy) in the probability of winning.
+    """
     alice_inputs, bob_inputs = inputs
     wins = random.integers(2, size=(outcomes, outcomes, alice_inputs, bob_inputs))
-    game = bb.Inequality.from_probabilities(wins / (alice_inputs * bob_inputs))
-    name = f"game of {alice_inputs} x {bob_inputs} inputs, {outcomes} outcomes"
+    return wins / (alice_inputs * bob_inputs)
+
+
+def drawn_game(random: Random, outcomes: int, inputs: tuple[int, int], level: str) -> Bell:
+    """Draw a nonlocal game, and pose it at a level."""
+    game = bb.Inequality.from_probabilities(game_weights(random, outcomes, inputs))
+    name = f"game of {inputs[0]} x {inputs[1]} inputs, {outcomes} outcomes"
     return relabelled_at(random, name, game, level)
 
 

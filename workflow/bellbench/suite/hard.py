@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+import bellbound as bb
 from bellbench.suite.families import (
+    Bell,
     GuessingProblem,
     Random,
     SuiteProblem,
@@ -10,10 +12,20 @@ from bellbench.suite.families import (
     drawn_game,
     drawn_rxx22,
     from_catalog,
+    game_weights,
     seeded,
 )
+from bellbench.suite.qubit_strategy import see_saw_value
 
 COUNT = 10  # problems in a draw, which the rules must know without drawing them
+# Each quantum game takes one of a list's numbers of outcomes and inputs. At level 1+AB it then has
+# (1 + inputs · (outcomes - 1))² rows, which is from 169 to 441.
+_GAME_SHAPES = (
+    [(3, 6), (3, 7), (3, 8), (3, 9), (3, 10)],
+    [(4, 4), (4, 5), (4, 6)],
+    [(5, 4), (5, 5), (6, 4)],
+)
+_ADVANTAGE = 1e-3  # the least by which qubits beat the classical value, far above any rounding
 
 
 def _problems(random: Random) -> Iterator[SuiteProblem]:
@@ -37,6 +49,27 @@ def _problems(random: Random) -> Iterator[SuiteProblem]:
         inputs = between(8, 9)
         device = drawn_device(random, (inputs, inputs), lost=0)
         yield GuessingProblem(f"guess of {party}, {inputs} x {inputs} inputs", {party: 0}, device)
+
+
+def _quantum_game(random: Random, outcomes: int, inputs: int) -> Bell:
+    """Draw games until two qubits beat the classical value of one, so that every level does.
+
+    Most random games have a level that equals their classical value, which makes them easy.
+    """
+    name = f"quantum game of {inputs} x {inputs} inputs, {outcomes} outcomes at 1+AB"
+    while True:
+        weights = game_weights(random, outcomes, (inputs, inputs))
+        game = bb.Inequality.from_probabilities(weights)
+        value_to_beat = bb.classical(game).upper + _ADVANTAGE
+        if value_to_beat < 1 and see_saw_value(weights) > value_to_beat:
+            return Bell(name, game, "1+AB")
+
+
+def games(seed: int) -> list[Bell]:
+    """Draw three games with three to six outcomes, whose level is above their classical value."""
+    random = seeded(seed, "hard games")
+    chosen_shapes = [shapes[random.integers(len(shapes))] for shapes in _GAME_SHAPES]
+    return [_quantum_game(random, outcomes, inputs) for outcomes, inputs in chosen_shapes]
 
 
 def draw(seed: int) -> list[SuiteProblem]:
