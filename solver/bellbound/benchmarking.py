@@ -1,5 +1,6 @@
 """What a benchmark needs beyond the questions: the paper's experiment, and our plumbing."""
 
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ __all__ = [
     "decode",
     "kernel_path",
     "load",
+    "load_library",
     "memory_limit",
     "nearest",
     "project",
@@ -43,6 +45,15 @@ __all__ = [
     "replacing",
     "rounded_up",
 ]
+
+
+def load_library() -> None:
+    """Load now what bellbound would load on first use, so that no measurement includes that."""
+    for name in ("bellbound", "bellbound.sdp"):
+        package = import_module(name)
+        for public_name in package.__all__:
+            getattr(package, public_name)
+    import_module("bellbound.reading.data")  # no public name leads to the readers of data
 
 
 class Projection(NamedTuple):

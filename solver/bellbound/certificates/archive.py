@@ -8,9 +8,9 @@ from pathlib import Path
 
 from bellbound.certificates.kind import Saveable
 from bellbound.strategies import strategy
+from bellbound.support.array_files import load_archive
 from bellbound.support.encoding import FORMAT, VERSIONS, Encoded, Header, Members
 from bellbound.support.errors import InputError, quoted
-from bellbound.support.storage import load_archive
 
 _SIGNS_OF_DAMAGE = (
     ValueError,

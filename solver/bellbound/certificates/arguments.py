@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bellbound.certificates.kinds import NAMES
 from bellbound.certificates.protocol import protocol_of
 from bellbound.certificates.statement import Statement
 from bellbound.problem import notations
@@ -16,6 +15,7 @@ from bellbound.problem.devices import probability
 from bellbound.problem.measurements import party_index
 from bellbound.reading.tasks import checked_rules, flattened
 from bellbound.sdp.problem import Problem
+from bellbound.support.choices import KIND_NAMES
 from bellbound.support.errors import InputError, non_negative, whole_number
 
 
@@ -38,8 +38,8 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
 
 def statement(kind: str | None = None, **arguments: Any) -> Statement:
     """An argument counts as named unless it is None, False or no operator constraints."""
-    if kind is not None and kind not in NAMES:
-        raise InputError(f"unknown kind {kind!r}; choose from {', '.join(NAMES)}")
+    if kind is not None and kind not in KIND_NAMES:
+        raise InputError(f"unknown kind {kind!r}; choose from {', '.join(KIND_NAMES)}")
     # Whatever means "not given" becomes None, and is then dropped.
     rules = checked_rules(arguments.pop("identities", None), arguments.pop("semidefinite", None))
     arguments["identities"] = rules.identities or None

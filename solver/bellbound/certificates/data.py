@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 from bellbound.certificates.assumptions import Assumption
 from bellbound.certificates.statement import Statement
-from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.behaviour import Behaviour, ground_of
 from bellbound.proof.matching import another_problem
 from bellbound.proof.region import Region
-from bellbound.support.ground import PROVED, Ground
+from bellbound.support.ground import Ground
 
 SAME_TABLE = 1e-12  # another machine rounds a probability differently
 
@@ -41,15 +41,6 @@ def exact_behaviours(stated: Statement, subject: str) -> list[Behaviour]:
     if stated.behaviours and not exact:
         raise another_problem(f"it is {subject}, and does not hold within a tolerance")
     return exact
-
-
-def ground_of(constraints: Iterable[object]) -> Ground:
-    """What a figure rests on that takes the behaviours among these as its constraints."""
-    ground = PROVED
-    for given in constraints:
-        if isinstance(given, Behaviour):
-            ground &= given.ground
-    return ground
 
 
 def ground_over(region: Region, behaviours: Iterable[Behaviour]) -> Ground:

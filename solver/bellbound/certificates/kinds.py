@@ -32,7 +32,6 @@ KINDS: tuple[type[Kind[Any]], ...] = (
     GuessingKind,
     BoundKind,
 )
-NAMES = tuple(sorted({name for kind in KINDS for name in kind.names}))
 
 
 def kind_of(certificate: object, stated: Statement) -> Kind[Any] | None:

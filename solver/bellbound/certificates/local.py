@@ -19,7 +19,7 @@ from bellbound.certificates.assumptions import Assumption
 from bellbound.certificates.kind import CheckedFigure, Description, Kind
 from bellbound.certificates.statement import Statement
 from bellbound.problem import formatting, notations
-from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.behaviour import Behaviour, ground_of
 from bellbound.problem.inequality import Inequality, table_on
 from bellbound.problem.notations import Origin
 from bellbound.problem.scenario import Party, describe
@@ -147,7 +147,7 @@ class LocalKind(Kind[LocalCertificate]):
         region = restated.path.region
         # The region is one point up to rounding, so what counts is how the reader came by it.
         if region.ground == PROVED:
-            return restated.path.scope & data.ground_of(self.stated.behaviours)
+            return restated.path.scope & ground_of(self.stated.behaviours)
         return restated.path.scope & data.ground_over(region, self.stated.behaviours)
 
     def describe(self, restated: LocalCertificate, outcome: CheckedFigure) -> Description:

@@ -22,12 +22,13 @@ from bellbound.proof.entropy import EntropyCertificate
 from bellbound.proof.estimator import Estimator
 from bellbound.proof.protocol import Protocol
 from bellbound.proof.tangent import Tangent
+from bellbound.support.array_files import load_array
 from bellbound.support.clock import Stop
 from bellbound.support.display import Lines, Shown
 from bellbound.support.encoding import Header, Members
 from bellbound.support.errors import InputError, whole_number
 from bellbound.support.numerics import Array
-from bellbound.support.storage import load_array, replacing
+from bellbound.support.storage import replacing
 
 FORMAT, VERSION = "bellbound-protocol", 1
 _NORM = 2  # its place in a stored party, after the inputs and the outcomes

@@ -22,7 +22,7 @@ from bellbound.certificates.assumptions import Assumption
 from bellbound.certificates.kind import CheckedFigure, Description, Kind
 from bellbound.certificates.parts import AtPoint
 from bellbound.problem import wording
-from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.behaviour import Behaviour, ground_of
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import Party, describe
 from bellbound.problem.task import Objective, Task
@@ -268,7 +268,7 @@ class OnRelaxation(Kind[Relaxed]):
 
     def rests_on(self, restated: Relaxed) -> Ground:
         """Join the conditions of the behaviours given as constraints with those of the region."""
-        ground = data.ground_of(self._beside_region if restated.task.conditions else [])
+        ground = ground_of(self._beside_region if restated.task.conditions else [])
         region = region_of(restated)
         if region is None:
             return ground

@@ -15,11 +15,12 @@ from fractions import Fraction
 from importlib.util import find_spec
 from typing import Any
 
-from bellbound.certificates import data, parts
+from bellbound.certificates import parts
 from bellbound.certificates.assumptions import Assumption
 from bellbound.certificates.kind import CheckedFigure, Description, Kind
 from bellbound.certificates.statement import Statement
 from bellbound.problem import notations, symbols
+from bellbound.problem.behaviour import ground_of
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.scenario import Word, describe, reduced
 from bellbound.problem.task import terms_of
@@ -109,7 +110,7 @@ class SquaresKind(Kind[SquaresCertificate]):
         return restated.proved()
 
     def rests_on(self, restated: SquaresCertificate) -> Ground:
-        return data.ground_of(self.stated.behaviours if restated.constraints else [])
+        return ground_of(self.stated.behaviours if restated.constraints else [])
 
     def describe(self, restated: SquaresCertificate, outcome: CheckedFigure) -> Description:
         objective = _written(restated, restated.objective)

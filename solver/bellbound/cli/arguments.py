@@ -1,28 +1,10 @@
 """The subcommands of ``bellbound``, each with its arguments."""
 
 import argparse
-from collections.abc import Callable
 
-from bellbound.certificates import kinds
-from bellbound.cli import (
-    checking,
-    commands,
-    experiment,
-    facets,
-    flags,
-    key_rates,
-    lengths,
-    locality,
-    programs,
-    proving,
-    randomness,
-    value,
-    visibilities,
-)
-from bellbound.problem.entropy_nodes import FORMULAS
-from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
-from bellbound.questions.bounds.see_saw import RESTARTS
+from bellbound.cli import flags
 from bellbound.support import kernels
+from bellbound.support.choices import FORMULAS, KIND_NAMES, NOTATIONS, RESTARTS, SHORT_NAMES
 from bellbound.support.version import VERSION
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
@@ -62,16 +44,15 @@ class _Subcommands:
     def __init__(self, parser: argparse.ArgumentParser) -> None:
         self._subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(
-        self, name: str, run: Callable[[argparse.Namespace], int | None], purpose: str
-    ) -> flags.Option:
+    def add(self, name: str, run: str, purpose: str) -> flags.Option:
         """Add a subcommand with the flags that all have. Return the function that adds more.
 
         Args:
-            run: Does the work, and may return an exit status.
+            run: The function that does the work, as ``MODULE:FUNCTION`` in this folder. It takes
+                the options, and may return an exit status. Only the chosen command's is loaded.
         """
         command = self._subparsers.add_parser(name, help=purpose, description=purpose)
-        command.set_defaults(run=run)
+        command.set_defaults(run=f"bellbound.cli.{run}")
         option = command.add_argument
         option("-v", "--verbose", action="store_true", help="tell what is chosen, and why")
         if name != "export":
@@ -81,7 +62,7 @@ class _Subcommands:
 
 def _add_value(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "value", value.run, "close in on the quantum value of one inequality or many"
+        "value", "value:run", "close in on the quantum value of one inequality or many"
     )
     flags.add_input(option, nargs="+")
     flags.add_solving(option, time_limit=60.0)
@@ -91,7 +72,7 @@ def _add_value(subcommands: _Subcommands) -> None:
 
 
 def _add_bound(subcommands: _Subcommands) -> None:
-    option = subcommands.add("bound", commands.run_bound, "prove an upper bound at one level")
+    option = subcommands.add("bound", "bound:run", "prove an upper bound at one level")
     flags.add_input(option)
     option("--level", help=_LEVEL_HELP)
     flags.add_method(option)
@@ -104,7 +85,9 @@ def _add_bound(subcommands: _Subcommands) -> None:
 
 
 def _add_prove(subcommands: _Subcommands) -> None:
-    option = subcommands.add("prove", proving.run, "give the exact value, with its sum of squares")
+    option = subcommands.add(
+        "prove", "proving:run", "give the exact value, with its sum of squares"
+    )
     flags.add_input(option)
     option("--level", help="a number, or a string such as 1+AB (default: the lowest tight one)")
     flags.add_subject_to(option)
@@ -115,7 +98,7 @@ def _add_prove(subcommands: _Subcommands) -> None:
 
 
 def _add_test(subcommands: _Subcommands) -> None:
-    option = subcommands.add("test", experiment.run, "test counts against local models")
+    option = subcommands.add("test", "experiment:run", "test counts against local models")
     option("file", metavar="FILE", help="counts, or one row a trial")
     option("--inequality", metavar="INPUT", help="chosen before the experiment (default: CHSH)")
     option("--inequality-notation", choices=[*NOTATIONS, *SHORT_NAMES], help="of its table")
@@ -127,7 +110,7 @@ def _add_test(subcommands: _Subcommands) -> None:
 
 def _add_local(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "local", locality.run, "tell whether data are local, and how robustly not"
+        "local", "locality:run", "tell whether data are local, and how robustly not"
     )
     option("file", metavar="FILE", help="probabilities or counts")
     option("--efficiency", action="store_true", help="give the critical detection efficiency")
@@ -139,7 +122,7 @@ def _add_local(subcommands: _Subcommands) -> None:
 
 def _add_visibility(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "visibility", visibilities.run, "bound the v up to which data are quantum"
+        "visibility", "visibilities:run", "bound the v up to which data are quantum"
     )
     option("file", metavar="FILE", help="probabilities or counts")
     option("--level", help="a number, or a string such as 1+AB (default: 2)")
@@ -151,7 +134,7 @@ def _add_visibility(subcommands: _Subcommands) -> None:
 
 def _add_plan(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "plan", lengths.run_plan, "fix a protocol before a run, and forecast its bits"
+        "plan", "lengths:run_plan", "fix a protocol before a run, and forecast its bits"
     )
     option("file", metavar="FILE", help="the honest device's probabilities, or calibration counts")
     option("--trials", type=float, required=True, metavar="N", help="the length of the run")
@@ -166,7 +149,7 @@ def _add_plan(subcommands: _Subcommands) -> None:
 
 def _add_certify(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "certify", lengths.run_certify, "prove how many bits a run's counts can give"
+        "certify", "lengths:run_certify", "prove how many bits a run's counts can give"
     )
     option("file", metavar="FILE", help="the counts of all the trials")
     flags.add_run(option)
@@ -178,7 +161,7 @@ def _add_certify(subcommands: _Subcommands) -> None:
 
 def _add_randomness(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "randomness", randomness.run, "bound the guessing probability and entropy"
+        "randomness", "randomness:run", "bound the guessing probability and entropy"
     )
     option(
         "--of", required=True, action="append", metavar="A1", help="whose outcome, at which input"
@@ -198,7 +181,7 @@ def _add_randomness(subcommands: _Subcommands) -> None:
 
 def _add_keyrate(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "keyrate", key_rates.run, "prove asymptotic key rates for two lossy qubits"
+        "keyrate", "key_rates:run", "prove asymptotic key rates for two lossy qubits"
     )
     option("--efficiency", default="1", metavar="FROM:TO:COUNT", help="or one number (default: 1)")
     option("--visibility", type=float, default=1.0, metavar="V", help="of the state (default: 1)")
@@ -215,13 +198,13 @@ def _add_keyrate(subcommands: _Subcommands) -> None:
 
 
 def _add_verify(subcommands: _Subcommands) -> None:
-    option = subcommands.add("verify", checking.run, "check a certificate, or a strategy")
+    option = subcommands.add("verify", "checking:run", "check a certificate, or a strategy")
     option("file", metavar="FILE")
     option("--program", metavar="FILE.dat-s", help="fail unless it is about this program")
     option(
         "--trace-bound", type=float, metavar="T", help="on Y, which a program's bound may assume"
     )
-    option("--kind", choices=kinds.NAMES, help="fail unless it is a statement of this kind")
+    option("--kind", choices=KIND_NAMES, help="fail unless it is a statement of this kind")
     option("--exact", action="store_true", help="also check it in rational arithmetic")
     option("--against", metavar="INPUT", help="fail unless it is about this inequality")
     option("--subject-to", action="append", metavar="TEXT", help="a constraint that it may assume")
@@ -240,21 +223,21 @@ def _add_verify(subcommands: _Subcommands) -> None:
 
 def _add_classical(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "classical", commands.run_classical, "find the classical bound and its strategy"
+        "classical", "classical:run", "find the classical bound and its strategy"
     )
     flags.add_input(option)
     option("--time-limit", type=float, metavar="SECONDS", help="then give both ends")
 
 
 def _add_facet(subcommands: _Subcommands) -> None:
-    option = subcommands.add("facet", facets.run, "tell whether inequalities are facets")
+    option = subcommands.add("facet", "facets:run", "tell whether inequalities are facets")
     flags.add_input(option, nargs="+")
     option("--csv", action="store_true", help="print a table in CSV")
 
 
 def _add_seesaw(subcommands: _Subcommands) -> None:
     option = subcommands.add(
-        "seesaw", commands.run_seesaw, "find a quantum strategy, and so a lower bound"
+        "seesaw", "see_saw:run", "find a quantum strategy, and so a lower bound"
     )
     flags.add_input(option)
     option("--dim", type=int, default=2, help="each party's dimension (default: 2)")
@@ -266,9 +249,7 @@ def _add_seesaw(subcommands: _Subcommands) -> None:
 
 
 def _add_export(subcommands: _Subcommands) -> None:
-    option = subcommands.add(
-        "export", commands.run_export, "write the relaxation for another SDP solver"
-    )
+    option = subcommands.add("export", "export:run", "write the relaxation for another SDP solver")
     flags.add_input(option)
     option("--level", help=_LEVEL_HELP)
     flags.add_constraints(option)
@@ -279,7 +260,7 @@ def _add_export(subcommands: _Subcommands) -> None:
 
 
 def _add_sdp(subcommands: _Subcommands) -> None:
-    option = subcommands.add("sdp", programs.run, "solve any semidefinite program")
+    option = subcommands.add("sdp", "programs:run", "solve any semidefinite program")
     option("file", metavar="FILE.dat-s", help="in SDPA's sparse format, perhaps gzipped")
     flags.add_method(option)
     option("--trace-bound", type=float, metavar="T", help="on Y (default: from the constraints)")

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from bellbound.cli import output, progress, workers
+from bellbound.cli.messages import tell
 from bellbound.cli.output import Record
 from bellbound.cli.workers import BatchJob, Outcome
 
@@ -86,7 +87,7 @@ def run(
 def exit_status(table: BatchTable, outcomes: list[Outcome]) -> int:
     """Return 2 if a problem failed. If Ctrl-C left some unsolved, say so and return 130."""
     if len(outcomes) < len(table.problems):
-        output.tell("stopped", "interrupted")
+        tell("stopped", "interrupted")
         return 130
     has_failure = any(isinstance(outcome, str) for outcome in outcomes)
     return 2 if has_failure else 0

@@ -10,7 +10,7 @@ from bellbound.certificates import arguments
 from bellbound.certificates.protocol import Plan
 from bellbound.certificates.statement import Statement
 from bellbound.certificates.verification import checked
-from bellbound.cli import commands, data, lengths, locality, operators, output
+from bellbound.cli import data, inputs, lengths, locality, operators, output
 from bellbound.problem.task import OperatorRules
 from bellbound.questions.confidence import checked_confidence
 from bellbound.reading.tasks import Given, first_input_of
@@ -112,7 +112,7 @@ def _problem(options: Namespace) -> tuple[object, list[Given], OperatorRules, in
     """The objective, the constraints on means, and those on operators."""
     if options.against is not None:
         return operators.stated(
-            options, options.against, lambda: commands.load(options, options.against)
+            options, options.against, lambda: inputs.load(options, options.against)
         )
     if options.identity or options.semidefinite or options.hermitian is not None:
         raise InputError("to compare operator constraints, give the objective too, with --against")

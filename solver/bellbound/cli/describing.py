@@ -6,19 +6,21 @@ or 1, by which the user calls a party's first input.
 """
 
 from dataclasses import fields
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from bellbound.cli.output import Record, attributes, show, show_lines
+from bellbound.cli.output import Record, attributes, print_json, show, show_lines
 from bellbound.problem import formatting
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import describe
 from bellbound.problem.task import Task
-from bellbound.problem.wording import assumptions, infeasible
-from bellbound.questions.randomness.entropy_result import EntropyResult
+from bellbound.problem.wording import assumptions, infeasible, scenario_record
 from bellbound.questions.result import REASONS, Progress, Result
 from bellbound.strategies.classical import ClassicalResult
 from bellbound.support.ground import ESTIMATE
 from bellbound.support.printing import DIGITS, nearest, rounded_down, rounded_up
+
+if TYPE_CHECKING:
+    from bellbound.questions.randomness.entropy_result import EntropyResult
 
 _SHOWN_TERMS = 12
 _SHOWN_CONSTRAINTS = 8
@@ -60,7 +62,7 @@ class Direction(NamedTuple):
         return text
 
 
-def record_of(result: Result | EntropyResult, certificate_path: str | None) -> Record:
+def record_of(result: "Result | EntropyResult", certificate_path: str | None) -> Record:
     """A result's fields, with the path of its certificate in place of the certificate."""
     record = attributes(result, *(field.name for field in fields(result)))
     return record | {"multipliers": result.multipliers, "certificate": certificate_path}
@@ -132,3 +134,13 @@ def show_classical(
     if proved_upper is not None:
         remark += f"; the other is {direction.bound(proved_upper)}, proved"
     show("classical", f"{direction.value(classical.value)} ({remark})")
+
+
+def print_record(inequality: Inequality, record: Record) -> None:
+    """Print a record, with the inequality's scenario and how it was read."""
+    scenario = scenario_record(Task(inequality))
+    print_json(record | scenario | reading_of(inequality))
+
+
+def show_seesaw(reached: float, dim: int, direction: Direction) -> None:
+    show("see-saw", f"{direction.value(reached)} (reached in dimension {dim})")

@@ -5,17 +5,18 @@ import io
 import json
 import logging
 import os
+import pkgutil
 import re
 import sys
 import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 from bellbound.cli import saving
 from bellbound.cli.arguments import parser_of_commands
-from bellbound.cli.output import tell
+from bellbound.cli.messages import tell
 from bellbound.cli.timing import started_clock
 from bellbound.support import kernels, loading
 from bellbound.support.errors import CertificateError, InputError
@@ -54,8 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _status_of(words: list[str], stdout: saving.GuardedStream) -> int:
     """Run the command, and turn what stops it into a message and an exit status."""
     try:
+        options = parser_of_commands().parse_args(words)
+        with loading.without_collection():
+            command = pkgutil.resolve_name(options.run)  # before the clock starts
         loading.end()
-        return _run(parser_of_commands().parse_args(words))
+        return _run(command, options)
     except InputError as error:
         tell("error", error)
         return 2
@@ -90,7 +94,7 @@ def _for_argparse(words: Sequence[str]) -> list[str]:
     return rewritten
 
 
-def _run(options: argparse.Namespace) -> int:
+def _run(command: Callable[[argparse.Namespace], int | None], options: argparse.Namespace) -> int:
     """Run the chosen command with its clock, log and warnings, and return its exit status."""
     options.clock = started_clock(options)
     handler = logging.StreamHandler()
@@ -103,7 +107,7 @@ def _run(options: argparse.Namespace) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-            return int(options.run(options) or 0)
+            return int(command(options) or 0)
     except CertificateError as error:
         tell("certificate refused", error)
         if options.json:

@@ -18,6 +18,7 @@ from bellbound.questions.locality.bell_test import (
 )
 from bellbound.questions.locality.local_test import LocalTest, local_test
 from bellbound.reading import source
+from bellbound.reading.places import is_name
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import TINY
 from bellbound.support.printing import nearest, rounded_up
@@ -84,7 +85,7 @@ def _test_inequality(options: Namespace, counts: Behaviour, settings: Any) -> No
 def _named_inequality(options: Namespace, counts: Behaviour) -> Inequality:
     """Read ``--inequality``. Beyond two outcomes, the counts say how many a table or text has."""
     outcomes = None
-    if max(counts.outcomes) > 2 and not source.is_name(options.inequality):
+    if max(counts.outcomes) > 2 and not is_name(options.inequality):
         outcomes = [party.by_input or party.outcomes for party in counts.parties]
     return source.load(
         options.inequality, options.inequality_notation, outcomes, labels=options.labels

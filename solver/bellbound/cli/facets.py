@@ -3,12 +3,12 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from bellbound.cli import batch, commands, output
+from bellbound.cli import batch, inputs, output
 from bellbound.cli.output import Record
 from bellbound.cli.workers import OnProgress, Outcome
 from bellbound.problem.inequality import Inequality
 from bellbound.questions.locality.facet import facet
-from bellbound.reading.files.entries import Entry
+from bellbound.reading.entry import Entry
 from bellbound.support.display import labelled
 from bellbound.support.errors import InputError
 from bellbound.support.printing import nearest
@@ -17,7 +17,7 @@ from bellbound.support.printing import nearest
 def run(options: Namespace) -> int:
     if options.json and options.csv:
         raise InputError("choose one of --json and --csv")
-    entries = commands.load_entries(options)
+    entries = inputs.load_entries(options)
     table = _FacetTable(entries)
     job = _FacetJob(raises=len(entries) == 1 and not options.csv)
     return batch.exit_status(table, batch.run(table, job, options))

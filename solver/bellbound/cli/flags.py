@@ -4,13 +4,10 @@ import argparse
 import re
 from collections.abc import Callable
 
-from bellbound import catalog
-from bellbound.problem.notations import NOTATIONS, SHORT_NAMES
-from bellbound.reading.grid.numbered import LABELS
-from bellbound.sdp.settings import METHODS
+from bellbound.support.choices import CATALOG_USAGE, LABELS, METHODS, NOTATIONS, SHORT_NAMES
 
 _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
-_INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {catalog.usage()}"
+_INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {CATALOG_USAGE}"
 
 Option = Callable[..., object]  # the `add_argument` of a subcommand
 

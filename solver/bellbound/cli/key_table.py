@@ -8,7 +8,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from bellbound.cli import batch, output, saving
+from bellbound.cli import batch, saving
+from bellbound.cli.messages import tell
 from bellbound.cli.output import Record
 from bellbound.cli.workers import OnProgress, Outcome
 from bellbound.questions.randomness.key_rate import KeyRate, key_rate
@@ -169,7 +170,7 @@ class KeyTable(batch.BatchTable):
 
     def record(self, index: int, outcome: Outcome) -> Record | None:
         if isinstance(outcome, str):
-            output.tell("error", f"at the efficiency {self.problems[index]}: {outcome}")
+            tell("error", f"at the efficiency {self.problems[index]}: {outcome}")
             return None
         if _UNSAVED in outcome:
             saving.files.failures.append(outcome.pop(_UNSAVED))

@@ -1,10 +1,8 @@
-"""The forms in which commands print: labelled lines, JSON, CSV cells and messages."""
+"""The forms in which commands print: labelled lines, JSON and CSV cells."""
 
 import json
 import math
-import sys
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,12 +21,6 @@ def show(label: str, text: str) -> None:
 def show_lines(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
         show(label, text)
-
-
-def tell(kind: str, message: object) -> None:
-    """Print a message, such as an error or a warning, to the standard error if that still works."""
-    with suppress(OSError):
-        print(f"bellbound: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def one_line(text: str | None) -> str:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from bellbound.certificates.squares import constraint_lines
-from bellbound.cli import commands, describing, output, saving
+from bellbound.cli import describing, inputs, output, saving
 from bellbound.cli.timing import time_left
 from bellbound.problem.inequality import Inequality
 from bellbound.questions.bounds.exact_bound import ExactBound, exact_bound
@@ -13,7 +13,7 @@ from bellbound.support.errors import InputError
 def run(options: Namespace) -> None:
     if options.latex and options.json:
         raise InputError("choose one of --json and --latex")
-    inequality = commands.load(options, options.input)
+    inequality = inputs.load(options, options.input)
     saving.require_writable(options.certificate, options.input)
     bound = exact_bound(
         inequality,

@@ -4,14 +4,14 @@ import warnings
 from argparse import Namespace
 from dataclasses import replace
 
-from bellbound.cli import batch, commands, describing, output, saving
+from bellbound.cli import batch, describing, inputs, output, saving
 from bellbound.cli.describing import Direction
 from bellbound.cli.output import show
 from bellbound.cli.progress import showing_progress
 from bellbound.cli.value_table import ValueJob, ValueTable, figures
 from bellbound.questions.bounds.quantum_value import QuantumValue, ValueProgress
 from bellbound.questions.bounds.verdict import Verdict
-from bellbound.reading.files.entries import Entry
+from bellbound.reading.entry import Entry
 from bellbound.sdp.settings import Settings
 from bellbound.support.display import status_of
 from bellbound.support.errors import InputError, whole_number
@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     processes = whole_number("jobs", options.jobs, 1)
     if options.json and options.csv:
         raise InputError("choose one of --json and --csv")
-    entries = commands.load_entries(options, seconds_each=options.time_limit)
+    entries = inputs.load_entries(options, seconds_each=options.time_limit)
     threads = options.threads
     if threads is None and processes > 1:
         threads = 1

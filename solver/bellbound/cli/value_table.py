@@ -10,7 +10,7 @@ from bellbound.cli.workers import OnProgress, Outcome
 from bellbound.problem.inequality import Inequality
 from bellbound.questions.bounds import verdict
 from bellbound.questions.bounds.quantum_value import QuantumValue
-from bellbound.reading.files.entries import Entry
+from bellbound.reading.entry import Entry
 from bellbound.support.errors import InputError
 from bellbound.support.printing import rounded_down, rounded_up
 

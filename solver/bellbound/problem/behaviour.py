@@ -7,7 +7,7 @@ of ``ravel``. A ``Ground`` lists the conditions under which a figure holds.
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -31,14 +31,14 @@ from bellbound.support.clock import ENDLESS, Clock
 from bellbound.support.display import Lines, html_table, labelled, under_one_label
 from bellbound.support.errors import InputError, non_negative
 from bellbound.support.freezing import freeze_fields
-from bellbound.support.ground import ROUNDING_NOISE, Ground
+from bellbound.support.ground import PROVED, ROUNDING_NOISE, Ground
 from bellbound.support.numerics import EPS, Array
 
 SIGNALS_BELOW = 1e-3  # the p-value from which counts get a warning
 _ENTRY_ROUNDING = 8 * EPS  # bounds what floating point has changed in one probability
 
 DATA_READER: readers.Reader[[str | os.PathLike[str], readers.DataLayout], "Behaviour"]
-DATA_READER = readers.Reader()
+DATA_READER = readers.Reader("bellbound.reading.data")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -396,3 +396,12 @@ def behaviour_of_counts(
         signalling_test=test,
         by_input=notations.by_input(outcomes, len(events.parties)),
     )
+
+
+def ground_of(constraints: Iterable[object]) -> Ground:
+    """What a figure rests on that takes the behaviours among these as its constraints."""
+    ground = PROVED
+    for given in constraints:
+        if isinstance(given, Behaviour):
+            ground &= given.ground
+    return ground

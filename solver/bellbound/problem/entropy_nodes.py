@@ -28,7 +28,6 @@ from bellbound.problem.terms import Terms
 from bellbound.support.numerics import EPS, round_up
 
 MOST_NODES = 64
-FORMULAS = ("quadrature", "frenkel")
 # Their bound on the norm of Z has the factor 3/2. Any larger one is as valid, and costs nothing.
 _NORM_FACTOR = 2
 _DIGITS = 60  # of the nodes and weights, before they are rounded to doubles
@@ -102,7 +101,7 @@ class Formula(NamedTuple):
     """A way to bound the entropy of an outcome that is changed with probability ``flip``.
 
     Attributes:
-        name: One of ``FORMULAS``.
+        name: One of ``choices.FORMULAS``.
         size: The number m of its points, of which all but the last need a solve.
     """
 

@@ -29,7 +29,8 @@ from bellbound.support.numerics import EPS, Array, largest_magnitude
 _FEW_COEFFICIENTS = 200  # for which a loop is quicker than NumPy's calls
 
 # It takes the text, its notation and its outcomes.
-EXPRESSION_READER: readers.Reader[[str, str | None, Outcomes], "Inequality"] = readers.Reader()
+EXPRESSION_READER: readers.Reader[[str, str | None, Outcomes], "Inequality"]
+EXPRESSION_READER = readers.Reader("bellbound.reading.files.inequalities")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,14 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bellbound.problem.scenario import PARTY_LETTERS, Party
+from bellbound.support.choices import NOTATIONS, SHORT_NAMES
 from bellbound.support.errors import InputError, whole_number
 from bellbound.support.numerics import Array
 
 # One number for all, or an entry a party, which is a number or has a number for each input.
 Outcomes = int | Iterable[int | Sequence[int]] | None
 ByInput = tuple[tuple[int, ...], ...]  # for each party, as ``Party.by_input``
-NOTATIONS = ("correlator", "collins-gisin", "probability", "joint", "projector")
-SHORT_NAMES = {"fc": "correlator", "cg": "collins-gisin", "fp": "probability"}  # as in QETLAB
 
 
 class Origin(NamedTuple):

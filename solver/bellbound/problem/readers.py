@@ -1,11 +1,12 @@
 """How ``Inequality.parse`` and ``Behaviour.read`` reach the code that reads text and files.
 
 That code is in ``reading``, which builds on those two classes, so they cannot import it. Each
-class has a ``Reader`` instead, which states a signature. ``reading.source`` installs the function
-for it when ``bellbound`` is imported.
+class has a ``Reader`` instead, which states a signature and names a module. The first call loads
+that module, which installs the function.
 """
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Generic, NamedTuple, ParamSpec, TypeVar
 
 from bellbound.problem.notations import Outcomes
@@ -17,10 +18,14 @@ _Read = TypeVar("_Read")
 class Reader(Generic[_Arguments, _Read]):
     """A function whose signature is stated here, and whose body ``reading`` supplies."""
 
+    def __init__(self, supplier: str) -> None:
+        self._supplier = supplier
+
     def install(self, function: Callable[_Arguments, _Read]) -> None:
         self._function = function
 
     def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Read:
+        import_module(self._supplier)
         return self._function(*args, **kwargs)
 
 

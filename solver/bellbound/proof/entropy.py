@@ -20,6 +20,7 @@ from bellbound.problem.task import Condition, Task
 from bellbound.problem.terms import Terms
 from bellbound.proof.affine import released
 from bellbound.proof.certificate import Certificate
+from bellbound.support.choices import FORMULAS
 from bellbound.support.encoding import Encoded, Header, finite
 from bellbound.support.errors import CertificateError
 
@@ -105,7 +106,7 @@ class EntropyCertificate:
         # The formula's last node needs no solve, so it never has a part.
         if not 1 <= len(self.parts) < self.nodes <= entropy_nodes.MOST_NODES:
             raise CertificateError(f"it has {len(self.parts)} parts for {self.nodes} nodes")
-        if self.formula not in entropy_nodes.FORMULAS or not 0 <= self.flip <= 1:
+        if self.formula not in FORMULAS or not 0 <= self.flip <= 1:
             raise CertificateError("its formula or its flip is unknown")
         nodes = self.rule.nodes[: len(self.parts)]
         premises = self._premises(self.parts[0])

@@ -24,8 +24,8 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from bellbound.certificates.data import ground_of as data_ground
 from bellbound.problem.behaviour import Behaviour
+from bellbound.problem.behaviour import ground_of as data_ground
 from bellbound.proof import region as proofs
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate

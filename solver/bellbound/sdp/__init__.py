@@ -1,15 +1,30 @@
 """Semidefinite programs in SDPA's form."""
 
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bellbound.sdp.general.certificate import ProgramCertificate
-from bellbound.sdp.general.reader import read
-from bellbound.sdp.general.result import Result
-from bellbound.sdp.general.solve import solve
-from bellbound.sdp.general.writer import write
-from bellbound.sdp.problem import Problem
+from bellbound.support import lazy
 from bellbound.support.errors import InputError
+
+# The module of each public name, which is loaded when the name is first used.
+_HOMES = {
+    "Problem": "problem",
+    "ProgramCertificate": "general.certificate",
+    "Result": "general.result",
+    "read": "general.reader",
+    "solve": "general.solve",
+    "write": "general.writer",
+}
+
+if TYPE_CHECKING:  # the same, for editors and type checkers
+    from bellbound.sdp.general.certificate import ProgramCertificate
+    from bellbound.sdp.general.reader import read
+    from bellbound.sdp.general.result import Result
+    from bellbound.sdp.general.solve import solve
+    from bellbound.sdp.general.writer import write
+    from bellbound.sdp.problem import Problem
+else:
+    __getattr__, __dir__ = lazy.front(__name__, _HOMES)
 
 __all__ = ["Problem", "ProgramCertificate", "Result", "cvxpy_solver", "read", "solve", "write"]
 

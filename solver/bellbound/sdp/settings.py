@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from bellbound.support.choices import METHODS
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError, non_negative, whole_number
 from bellbound.support.numerics import Array
-
-METHODS = ("auto", "interior_point", "admm", "low_rank", "exile")
 
 
 class WarmStart(NamedTuple):

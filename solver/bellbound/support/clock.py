@@ -111,6 +111,13 @@ class Clock:
         """A clock that ends after these seconds, or with this one if that is sooner."""
         return Clock(min(seconds, self.left), self._question)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Put off this clock's deadline by the time that the block takes, as for an import."""
+        begun = now()
+        yield
+        self._deadline += now() - begun
+
     def interrupt(self) -> None:
         """Stop the whole question, as Ctrl-C does."""
         self._question.is_interrupted = True

@@ -1,21 +1,14 @@
-"""Write files whole or not at all, and read NumPy's files without trusting them."""
+"""Write files whole or not at all."""
 
-import math
 import os
 import shutil
 import stat
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import numpy as np
-from numpy.lib import format as npy
-from numpy.typing import NDArray
-
-from bellbound.support.errors import InputError, quoted
-from bellbound.support.limits import require_memory
+from bellbound.support.errors import InputError
 
 _DESCRIPTORS = "/proc/self/fd"  # where Linux lists a process's open files, by their numbers
 
@@ -96,42 +89,3 @@ def _give_name(stream: IO[bytes], path: Path) -> None:
             os.chmod(path, os.fstat(stream.fileno()).st_mode & 0o777)
     finally:
         os.close(descriptors)
-
-
-def load_array(stream: IO[bytes], length: int) -> NDArray[Any]:
-    """Read one ``.npy`` array from a stream of ``length`` bytes. Pickles are refused."""
-    try:
-        # Read only the header first, so that a false shape cannot make NumPy allocate memory.
-        version = npy.read_magic(stream)
-        read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read_header(stream)
-        needed = math.prod(shape) * dtype.itemsize
-        if dtype.hasobject:
-            raise InputError("it holds pickled Python objects; save an array of numbers")
-        if needed > length - stream.tell():
-            raise InputError(f"it is cut short: an array of shape {shape} needs more bytes")
-        require_memory(2 * needed, f"an array of shape {shape}")
-        stream.seek(0)
-        return np.asarray(npy.read_array(stream, allow_pickle=False))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged header surfaces as any of a dozen types
-        raise InputError(f"it is damaged, or not a NumPy array ({error})") from error
-
-
-def load_archive(path: Path) -> dict[str, NDArray[Any]]:
-    """Read every array of an ``.npz`` archive."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            arrays = {}
-            for member in archive.infolist():
-                name = member.filename.removesuffix(".npy")
-                if name in arrays or name == member.filename:
-                    raise InputError(f"it holds {quoted(name)} twice, or not as a .npy member")
-                with archive.open(member) as stream:
-                    arrays[name] = load_array(stream, member.file_size)
-            return arrays
-    except InputError:
-        raise
-    except Exception as error:  # as do a zip's damaged tables
-        raise InputError(f"the file is cut short, damaged or of another kind ({error})") from error

@@ -111,7 +111,7 @@ def test_a_licence_reruns_mosek_alone(config, licence):
 @pytest.mark.parametrize(
     ("module", "methods"),
     [
-        ("cli/commands.py", set()),
+        ("cli/bound.py", set()),
         ("polytope/nearest.py", set()),
         ("sdp/methods/exile/projectors.py", {"auto", "exile", "projection"}),
         ("proof/check.py", {"auto", "exile", "projection"}),

@@ -12,9 +12,9 @@ import pytest
 
 import bellbound as bb
 from bellbound import cli
-from bellbound.certificates.kinds import NAMES as KINDS
 from bellbound.proof import exact, matching
 from bellbound.support import memo
+from bellbound.support.choices import KIND_NAMES as KINDS
 from examples import BOX, CHSH, DATA, FIRST, KEY, SAMPLE, SMALL, examples
 from forging import File
 from known import COUNTS, HARDY, A, S, chsh_box, guess_at

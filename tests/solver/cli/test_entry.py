@@ -17,8 +17,9 @@ def test_ctrl_c_during_the_imports_gives_no_traceback():
                     signal.raise_signal(signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         sys.meta_path.insert(0, Interrupting())
-        sys.argv = ["bellbound"]
-        import bellbound.cli"""
+        sys.argv = ["bellbound", "bound", "chsh"]
+        import bellbound.cli
+        bellbound.cli.main()"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "bellbound: stopped: interrupted\n")
 

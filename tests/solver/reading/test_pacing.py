@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import bellbound as bb
-from bellbound.cli import commands, main
+from bellbound.cli import classical as classical_command
+from bellbound.cli import main
 from bellbound.problem.readers import DataLayout
 from bellbound.reading import source
 from bellbound.reading.files.hints import Hints
@@ -95,7 +96,7 @@ def test_the_question_gets_what_reading_has_left(monkeypatch):
 
     monkeypatch.setattr("bellbound.support.clock.now", lambda: seconds[0])
     monkeypatch.setattr(source, "load", slow_load)
-    monkeypatch.setattr(commands, "classical", classical)
+    monkeypatch.setattr(classical_command, "classical", classical)
     assert main(["classical", CHSH, "--time-limit", "10"]) == 0
     assert limits == [3]
 

@@ -21,6 +21,7 @@ from bellbench.solvers import SOLVERS
 from bellbench.system import cores, machine, meter, process, records
 from bellbench.system.records import Record
 from bellbound import InputError
+from bellbound.benchmarking import load_library
 
 _ATTEMPTS = 3
 _RETRY_SECONDS = 15  # no further attempt starts after a run has taken this much in all
@@ -34,6 +35,7 @@ class _Bench:
         self._solver = SOLVERS[batch.runs[0].method]
         self._limit = batch.disturbance_limit
         self._solve = self._solver.load()
+        load_library()
         self._pages = process.resident_library_pages()
         self._libraries: dict[object, Record] = {}
         self._disturbed_in_a_row = 0

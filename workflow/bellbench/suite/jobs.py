@@ -42,11 +42,11 @@ print(-float(re.search(r"Dual objective value: *(\\S+)", log)[1]))
     "SCS": 'print(-sdp.convert_to_cvxpy().solve("SCS", eps=1e-6))',
 }
 _POOL = """
-import bellbound as bb
+from bellbound import bound, catalog
 from multiprocessing import Pool
 def solve(seed):
     inputs, level = [(9, "1+AB"), (6, 2), (16, "1+AB"), (700, 1)][seed % 4]
-    return bb.bound(bb.catalog.rxx22(inputs, 900 + seed), level, gap=1e-4, threads={threads}).upper
+    return bound(catalog.rxx22(inputs, 900 + seed), level, gap=1e-4, threads={threads}).upper
 if __name__ == "__main__":
     with Pool(4) as pool:
         print(sum(pool.map(solve, range(12), 1)))

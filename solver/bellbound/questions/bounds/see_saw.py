@@ -15,12 +15,12 @@ from bellbound.strategies.see_saw import SeeSaw
 from bellbound.strategies.start import classical_start
 from bellbound.strategies.strategy import SeesawResult, in_user_units
 from bellbound.strategies.strategy_search import starts_that_fit
+from bellbound.support.choices import RESTARTS
 from bellbound.support.display import with_bar
 from bellbound.support.errors import whole_number
 from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.threads import allowed, thread_limit
 
-RESTARTS = 20
 _BATCH_ENTRIES = 4 * 10**6  # of the starts that climb together
 _CLASSICAL_STEPS = 2**24  # a few hundredths of a second
 _CLASSICAL_SHARE = 0.2  # of the time limit

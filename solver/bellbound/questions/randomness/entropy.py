@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from bellbound.problem.devices import probability
-from bellbound.problem.entropy_nodes import FORMULAS, MOST_NODES, Formula
+from bellbound.problem.entropy_nodes import MOST_NODES, Formula
 from bellbound.questions.confidence import Covered, answered
 from bellbound.questions.randomness.entropy_result import EntropyProgress, EntropyResult
 from bellbound.questions.randomness.nodes import Nodes
@@ -15,6 +15,7 @@ from bellbound.questions.result import warm_starts_of
 from bellbound.reading.adversary import Secret, secret
 from bellbound.reading.tasks import Given, SubjectTo
 from bellbound.sdp.settings import Settings
+from bellbound.support.choices import FORMULAS
 from bellbound.support.display import with_bar
 from bellbound.support.errors import InputError, whole_number
 

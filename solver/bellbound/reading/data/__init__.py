@@ -14,15 +14,22 @@ from pathlib import Path
 from typing import IO
 
 from bellbound.problem import notations
-from bellbound.problem.behaviour import Behaviour, behaviour_of_counts, behaviour_of_probabilities
+from bellbound.problem.behaviour import (
+    DATA_READER,
+    Behaviour,
+    behaviour_of_counts,
+    behaviour_of_probabilities,
+)
 from bellbound.problem.readers import DataLayout
 from bellbound.reading.data import amounts, angles, arrays, bit_strings, heading_line, time_tags
 from bellbound.reading.data.labels import LabelError
 from bellbound.reading.data.listings import Listing
 from bellbound.reading.data.table import DataTable
-from bellbound.reading.files import formats, literal, naming
+from bellbound.reading.files import formats, literal
 from bellbound.reading.files.content import Content
 from bellbound.reading.grid import numbered, rows, text, thousands, workbook
+from bellbound.reading.pacing import in_time
+from bellbound.reading.places import STANDARD_INPUT, file_name, naming, piped
 from bellbound.support.clock import ENDLESS, Clock
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
@@ -32,6 +39,17 @@ _START = 4096  # bytes, which tell the kind of file and its encoding
 _SAMPLED_LINES = 240  # at the start, which hold the headings and show what the columns are
 _LONGEST_LINE = 10**5  # characters; a longer one is no heading
 _LONGEST_TYPED_TABLE = 10**6  # characters; a longer one has no angles or grouped digits
+
+
+def of_input(source: str, layout: DataLayout, clock: Clock) -> Behaviour:
+    """Read measured data from a file, from standard input, or from a table in brackets."""
+    with in_time(clock) as reading_clock:
+        if source == "-":
+            with naming(STANDARD_INPUT):
+                return of_stream(io.BytesIO(piped()), "", layout, reading_clock)
+        if not source or (literal.is_literal(source) and not file_name(source)):
+            return of_stream(io.BytesIO(source.encode()), "", layout, reading_clock)
+        return read_behaviour(source, layout, reading_clock)
 
 
 def read_behaviour(
@@ -191,3 +209,6 @@ def _behaviour(table: DataTable, layout: DataLayout, clock: Clock) -> Behaviour:
         behaviour = replace(behaviour, tolerance=0.0, printed=table.printed)
     kind = "counts" if are_counts else "probabilities"
     return replace(behaviour, reading=(f"{kind}, {table.reading[0]}", *table.reading[1:]))
+
+
+DATA_READER.install(read_behaviour)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from bellbound.problem import notations
 from bellbound.problem.inequality import Inequality
 from bellbound.reading import unlikely
+from bellbound.reading.entry import Entry
 from bellbound.reading.expression import parse, parse_sides
 from bellbound.reading.files import faacets, flat, json_table, lines, row_order, tables
 from bellbound.reading.files.content import Content
@@ -24,14 +25,6 @@ from bellbound.reading.pacing import in_time
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import EPS
-
-
-class Entry(NamedTuple):
-    """One inequality of a file, or why it cannot be read. ``place`` is empty for the only one."""
-
-    place: str
-    inequality: Inequality | InputError
-    name: str | None = None
 
 
 class _Unread(NamedTuple):

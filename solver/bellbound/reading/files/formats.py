@@ -9,7 +9,7 @@ from bellbound.reading.files import delimited, faacets, flat, json_table, litera
 from bellbound.reading.files.content import Content
 from bellbound.reading.grid import workbook
 from bellbound.reading.grid.text import decode
-from bellbound.support import storage
+from bellbound.support.array_files import load_array
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
@@ -41,7 +41,7 @@ def of_bytes(raw: bytes, suffix: str, clock: Clock, as_rows: bool = False) -> Co
     if not raw:
         raise InputError("the file is empty")
     if suffix == ".npy" or raw.startswith(NUMPY_START):
-        return Content("array", storage.load_array(io.BytesIO(raw), len(raw)))
+        return Content("array", load_array(io.BytesIO(raw), len(raw)))
     if workbook.is_workbook(raw):
         return of_text(workbook.as_text(raw, None, clock), ".tsv", clock, as_rows)
     return of_text(decode(raw), suffix, clock, as_rows)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bellbound.support.choices import LABELS
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array
-
-LABELS = ("none", "row", "column", "both")
 
 
 class LabelEdges(NamedTuple):

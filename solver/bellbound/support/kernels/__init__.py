@@ -18,8 +18,6 @@ from ctypes import c_double, c_int, c_int64, c_void_p
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 TURNED_OFF = "BELLBOUND_KERNELS is 0"
 _BUILDS = ("plain", "avx2", "avx512")  # by rising width, as the kernels' widest_build counts them
 Callback = ctypes.CFUNCTYPE(c_int)
@@ -118,6 +116,8 @@ def address(array: Any, kind: Any) -> int:
     """
     flags = array.flags
     if array.dtype != kind or not (flags.c_contiguous and flags.aligned):
+        import numpy as np  # not above, since ``bellbound --version`` loads this module
+
         raise TypeError(
             f"a kernel needs contiguous {np.dtype(kind)}, "
             f"not {array.dtype} with strides {array.strides}"
