@@ -67,7 +67,8 @@ def _write_solution(result: sdp.Result, path: str) -> None:
 
 def _write_certificate(result: sdp.Result, path: str) -> None:
     if result.certificate is None:
-        raise InputError(f"there is no certificate to write, since {result.reason}")
+        why = "neither side is proved" if result.status == "optimal" else result.reason
+        raise InputError(f"there is no certificate to write, since {why}")
     result.certificate.save(path)
 
 

@@ -17,6 +17,7 @@ from bellbound.sdp.settings import Settings
 from bellbound.support.clock import OutOfTimeError
 from bellbound.support.log import log
 
+_FINER_SHARE = 0.1  # of the gap, which a search that aims at a finer one should at least reach
 _MOST_FACES = 3  # a face may have no interior itself
 
 
@@ -51,7 +52,8 @@ def _has_stalled(search: ProgramSearch, outcome: Outcome, settings: Settings) ->
     """Whether the interior-point method has ended by itself, with no ray and no good answer."""
     if outcome.status != "bound" or search.ray or "interior_point" not in outcome.steps:
         return False
-    return not search.answer or search.answer.accuracy > max(settings.gap, LEAST_TOLERANCE)
+    wanted = _FINER_SHARE * settings.gap if search.aims.finer_gap else settings.gap
+    return not search.answer or search.answer.accuracy > max(wanted, LEAST_TOLERANCE)
 
 
 def _on_face(presolved: Presolve, settings: Settings) -> Presolve | None:

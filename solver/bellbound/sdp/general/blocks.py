@@ -151,6 +151,12 @@ class Blocks:
         return scaled
 
     @cached_property
+    def block_of_row(self) -> Indices:
+        """The number of each row's block. The single rows are the last blocks."""
+        sizes = np.append(self.sizes, np.ones(self.count)).astype(np.int64)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    @cached_property
     def parts(self) -> list[tuple[slice, slice]]:
         """The rows and the entries of each block."""
         row_ends = np.cumsum([0, *self.sizes])
@@ -166,7 +172,7 @@ class Blocks:
         """
         sizes = np.array([*self.sizes, *[1] * self.count], dtype=np.int64)
         lengths = sizes * (sizes + 1) // 2
-        block = np.repeat(np.arange(len(sizes)), sizes)[self.rows]  # of each entry
+        block = self.block_of_row[self.rows]  # of each entry
         first_row = (np.cumsum(sizes) - sizes)[block]
         first_place = (np.cumsum(lengths) - lengths)[block]
         i = self.rows - first_row

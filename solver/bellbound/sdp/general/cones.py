@@ -183,6 +183,11 @@ class Embedding:
             values=entries.data,
         )
 
+    def linear_rows(self, rows: Indices) -> Indices:
+        """The linear constraints that these rows of the problem's blocks stand for, if any."""
+        sources = self._sources[0][:, 0]  # the diagonal block is the first
+        return np.asarray(sources[rows[rows < len(sources)]])
+
     def multipliers(self, y: list[Array]) -> Array:
         """The multipliers of the cones' rows: the map's adjoint, applied to the blocks of Y.
 

@@ -6,7 +6,7 @@ it was given. A *ray* is a direction on one side that shows the other side to be
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from bellbound.sdp.cone import Cone
 from bellbound.support.matrices import Matrix
@@ -41,6 +41,12 @@ class Conic(NamedTuple):
     @property
     def equality_count(self) -> int:
         return len(self.offset) - self.length
+
+
+def users_side(sign: int, of_unknowns: bool) -> Literal["x", "Y"]:
+    """The user's name for the unknowns of a ``Conic`` of this sign, or for its multipliers."""
+    unknowns_are_x = sign < 0
+    return "x" if of_unknowns == unknowns_are_x else "Y"
 
 
 class ConicPoint(NamedTuple):

@@ -16,9 +16,10 @@ from bellbound.sdp.general import cvxpy_origin, noise
 from bellbound.sdp.general.cones import Cones
 from bellbound.sdp.general.cvxpy_program import ConicAnswer, answer
 from bellbound.sdp.general.result import Result
+from bellbound.sdp.general.search import Aims
 from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError
-from bellbound.support.numerics import Array, round_up
+from bellbound.support.numerics import Array, Indices, round_up
 
 _OPTIONS = ("method", "gap", "rounds", "time_limit", "threads")
 _USUAL_GAP = 1e-6
@@ -61,6 +62,7 @@ class Bellbound(ConicSolver):  # type: ignore[misc]
         """Let CVXPY make its conic data, and note what they stand for."""
         data, inverse_data = super().apply(problem)
         data[_ORIGIN] = inverse_data[_ORIGIN] = cvxpy_origin.of_caller()
+        data[names.OFFSET] = float(inverse_data[names.OFFSET])
         return data, inverse_data
 
     def solve_via_data(
@@ -85,11 +87,12 @@ class Bellbound(ConicSolver):  # type: ignore[misc]
         dims = data[self.DIMS]
         stacks = [_stack_of(constraint) for constraint in data[names.PARAM_PROB].constr_map[PSD]]
         cones = Cones(dims.zero, dims.nonneg, dims.soc, stacks)
-        solution = answer(cones, data[names.A], data[names.B], data[names.C], settings, finer_gap)
+        aims = Aims(finer_gap, needs_upper=False, constant=data[names.OFFSET])
+        solution = answer(cones, data[names.A], data[names.B], data[names.C], settings, aims)
 
         cache[self.name()] = solution.solved.warm_start
-        if solution.solved.dropped_rows:
-            _warn_of_ignored_constraints(data)
+        if len(solution.dropped_rows):
+            _warn_of_ignored_constraints(data, solution.dropped_rows)
         if verbose:
             result = solution.solved.result
             print(f"{solution.status} after {result.iterations} steps, since {result.reason}")
@@ -155,24 +158,27 @@ def _proved_bound(result: Result, offset: float, origin: cvxpy_origin.Origin) ->
     return bound
 
 
-def _warn_of_ignored_constraints(data: dict[str, Any]) -> None:
+def _warn_of_ignored_constraints(data: dict[str, Any], dropped_rows: Indices) -> None:
     """Name each of the user's constraints that is so faint that it was taken for rounding.
 
-    The imaginary part of an equality is a constraint of CVXPY's own, and is often only rounding.
+    Some entries of a matrix equality are often only rounding, and so is its imaginary part, which
+    CVXPY makes a constraint of its own. So an equality is named only if all of it was ignored.
     """
     listed = data[names.A].tocoo()
-    constants = np.where(np.isinf(data[names.B]), 0.0, data[names.B])
-    is_noise = noise.find(listed.row, listed.col, listed.data, constants, data[names.C]).rows
-    is_used = np.bincount(listed.row, listed.data != 0, minlength=len(constants)) > 0
+    is_used = np.bincount(listed.row, listed.data != 0, minlength=listed.shape[0]) > 0
+    is_dropped = np.bincount(dropped_rows, minlength=listed.shape[0]) > 0
     numbers = data[_ORIGIN].constraint_numbers
     by_cone = data[names.PARAM_PROB].constr_map
     start = 0
     for constraint in by_cone[Zero] + by_cone[NonNeg]:
         rows = slice(start, start + constraint.size)
         start = rows.stop
-        if constraint.id in numbers and is_noise[rows].all() and is_used[rows].any():
-            message = f"constraints[{numbers[constraint.id]}] {noise.WAS_IGNORED}"
-            warnings.warn(message, stacklevel=2)
+        if constraint.id not in numbers or not is_dropped[rows].any():
+            continue
+        is_whole = is_dropped[rows][is_used[rows]].all()
+        if is_whole or isinstance(constraint, NonNeg):
+            name = f"{'' if is_whole else 'a row of '}constraints[{numbers[constraint.id]}]"
+            warnings.warn(f"{name} {noise.WAS_IGNORED}", stacklevel=2)
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import PowCone3D
+
+from bellbound.support import matrices
+
+_ROUNDING = 1e-14  # of the largest eigenvalue
 
 
 class Origin(NamedTuple):
@@ -64,7 +70,14 @@ def _parts_of(problem: cp.Problem) -> Iterator[Any]:
 
 
 def _is_approximated(part: Any) -> bool:
-    """Whether CVXPY replaces it by a rational power or by a quadrature rule."""
-    has_rounded_power = getattr(part, "approx_error", 0) > 0
+    """Whether CVXPY replaces it by something else before we see it.
+
+    It rounds a power to a fraction, also in a power cone. It takes an entropy by a quadrature rule.
+    And it drops the eigenvalues of a quadratic form that are small and of the wrong sign.
+    """
+    if isinstance(part, QuadForm) and part.args[1].is_constant():
+        spectrum = np.linalg.eigvalsh(matrices.as_dense(part.args[1].value))
+        return bool(min(-spectrum[0], spectrum[-1]) > _ROUNDING * np.abs(spectrum).max())
+    has_rounded_power = getattr(part, "approx_error", 0) > 0 or isinstance(part, PowCone3D)
     has_quadrature = hasattr(part, "quad_approx") or type(part).__name__.endswith("ConeQuad")
-    return has_rounded_power or has_quadrature or isinstance(part, PowCone3D)
+    return has_rounded_power or has_quadrature

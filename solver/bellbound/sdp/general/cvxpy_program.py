@@ -18,32 +18,35 @@ from bellbound.sdp.settings import Settings
 from bellbound.support import matrices
 from bellbound.support.errors import InputError
 from bellbound.support.matrices import Matrix
-from bellbound.support.numerics import Array
+from bellbound.support.numerics import Array, Indices
 
 _ACCURATE = 1e-6  # a solve that could not close its own gap still counts as optimal within this
 _INACCURATE = 1e-3  # beyond it, a point is not called a solution
-_INFINITE = 1e20  # a limit from here on stands for none, as it does for Clarabel
+_INFINITE = 1e100  # a limit from here on stands for none, since no proof takes a larger number
 _MOST_LINEAR_UNKNOWNS = 2500  # on the smaller side; a dense factorisation then takes 0.2 s
 
 
 class ConicAnswer(NamedTuple):
-    """A solve, with CVXPY's status for it, its x, and a multiplier for each row if it has them."""
+    """A solve, with CVXPY's status for it, its x, and a multiplier for each row if it has them.
+
+    The ``dropped_rows`` of A were taken for rounding.
+    """
 
     solved: Solved
     status: str
     x: Array
     multipliers: Array | None
+    dropped_rows: Indices
 
 
 def answer(
-    cones: Cones, a: Matrix, b: Array, c: Array, settings: Settings, finer_gap: float | None
+    cones: Cones, a: Matrix, b: Array, c: Array, settings: Settings, aims: Aims
 ) -> ConicAnswer:
-    """Solve the program. ``finer_gap`` is pursued beyond the settings' gap while that is cheap."""
+    """Solve the program, and say what has become of it in CVXPY's terms."""
     a, b = _with_finite_constants(cones, a, b)
     embedding = Embedding(cones, a, b)
     if settings.method == "auto":
         _refuse_large_linear(cones, embedding.unknown_count)
-    aims = Aims(finer_gap, needs_upper=False)
     with settings.clock.deferring_ctrl_c():
         outcome = solved(embedding.problem(c), settings, aims=aims)
         status = _status(outcome)
@@ -56,10 +59,15 @@ def answer(
             status = _AFTER_A_RAY.get(_status(feasibility), status)
 
     result = outcome.result
+    if status == names.SOLVER_ERROR:
+        raise SolverError(
+            f"bellbound came no nearer to a solution than {outcome.accuracy:.0e}, since "
+            f"{result.reason}. Rescale the problem, or try another solver"
+        )
     # A solve that was stopped before its first step is still at its start.
     x = np.zeros(len(c)) if result.x is None else result.x[: len(c)]
     multipliers = None if result.Y is None else embedding.multipliers(result.Y)
-    return ConicAnswer(outcome, status, x, multipliers)
+    return ConicAnswer(outcome, status, x, multipliers, embedding.linear_rows(outcome.dropped_rows))
 
 
 # By the status of the same program with no costs.

@@ -168,14 +168,14 @@ def _independent_pivots(conic: Conic, rows: Indices, columns: Indices, values: A
     all_uses = np.bincount(conic.operator.indices, minlength=count)
     lengths = np.bincount(rows, minlength=row_count) - 1
     fill = (uses[columns] + all_uses[columns] / (1 + all_uses.max())) * lengths[rows]
-    costs = fill + 1e-6 * scattered(1, len(values))[0]
-    by_cost = candidates[np.argsort(costs[candidates])]
-    proposing_rows, firsts = np.unique(rows[by_cost], return_index=True)
-    proposals = by_cost[firsts]
+    fill += 1e-6 * scattered(1, len(values))[0]
+    by_fill = candidates[np.argsort(fill[candidates])]
+    proposing_rows, firsts = np.unique(rows[by_fill], return_index=True)
+    proposals = by_fill[firsts]
 
     # A row's merit is positive if it proposes, and greater for a cheaper proposal.
     merits = np.zeros(row_count)
-    merits[proposing_rows] = len(by_cost) - firsts
+    merits[proposing_rows] = len(by_fill) - firsts
     best_user = largest_by(columns, merits[rows], count)
     best_proposer = largest_by(columns[proposals], merits[proposing_rows], count)
     best_rival = largest_by(rows, best_proposer[columns], row_count)[proposing_rows]

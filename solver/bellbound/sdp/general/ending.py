@@ -12,13 +12,19 @@ import numpy as np
 
 from bellbound.sdp.driver import Outcome, drive
 from bellbound.sdp.general import attempts
+from bellbound.sdp.general.balance import Balanced
+from bellbound.sdp.general.blocks import Blocks
 from bellbound.sdp.general.max_cut import MaxCut
 from bellbound.sdp.general.search import Aims, Answer, FoundRay, ProgramSearch
 from bellbound.sdp.general.sides import ProgramSides
 from bellbound.sdp.method import Units, relative_gap
 from bellbound.sdp.plan import OPERATIONS_A_SECOND
 from bellbound.sdp.settings import Settings
-from bellbound.support.numerics import Array, add_to_diagonal
+from bellbound.support.log import log
+from bellbound.support.numerics import Array, Indices, add_to_diagonal
+
+_CONFIRMING_GAP = 1e-4
+_NO_ROWS = np.zeros(0, dtype=np.int64)
 
 Matrices = tuple[list[Array], Array]  # the matrix of each block, and the numbers of the single rows
 
@@ -27,21 +33,23 @@ class Ending(NamedTuple):
     """The end of a search.
 
     Attributes:
+        sides: What is proved.
         scale: The magnitude below which the gap is absolute.
         upper, lower: The better of the proved and the priced value on each side.
         estimate: The best guess at the optimum. It is infinite after a ray.
         accuracy: The larger of the solution's gap and residual, in units that balance the data.
-        dropped_rows: How many constraints were taken for rounding, though they are not zero.
+        dropped_rows: As in ``Balanced``.
         x, y: The solution, or the ray.
     """
 
     outcome: Outcome
+    sides: ProgramSides
     scale: float
     upper: float
     lower: float
     estimate: float
     accuracy: float = math.inf
-    dropped_rows: int = 0
+    dropped_rows: Indices = _NO_ROWS
     ray: FoundRay | None = None
     x: Array | None = None
     x_residual: float | None = None
@@ -49,22 +57,53 @@ class Ending(NamedTuple):
     y_residual: float | None = None
 
 
-def searched(sides: ProgramSides, settings: Settings, aims: Aims) -> Ending:
-    """Search for the optimum. ``sides`` is left with the proofs."""
-    # Near zero the gap is absolute, in the user's units or in ours if those are smaller.
-    users_unit = math.ldexp(1.0, -sides.data.exponent)
-    max_cut = MaxCut.of(sides, scale=min(users_unit, 1.0))
+def searched(data: Blocks, given_trace: float | None, settings: Settings, aims: Aims) -> Ending:
+    """Search for the optimum, in the usual reading of the data and perhaps in the literal one."""
+    sides = ProgramSides(data, given_trace)
+    max_cut = MaxCut.of(sides, scale=min(math.ldexp(1.0, -data.exponent), 1.0))
     if max_cut:
         return _of_max_cut(max_cut, sides, settings)
 
-    search = ProgramSearch(sides, aims, settings.clock)
-    unit = search.balanced.unit
+    usual = Balanced(data)
+    ending = _searched_in(usual, sides, settings, aims)
+    if not _is_doubtful(ending, usual) or settings.clock.is_over():
+        return ending
+    # The literal reading takes rounding for data, so it is believed only with a proof.
+    log.info("the answer is in doubt, so the search starts anew with every number taken as meant")
+    literal = Balanced(data, is_literal=True)
+    fresh = settings._replace(warm_starts=())
+    second = _searched_in(literal, ProgramSides(data, given_trace), fresh, aims)
+    return second if _is_confirmed(second) else ending
+
+
+def _is_confirmed(ending: Ending) -> bool:
+    """Whether there is an accurate solution, and a proved lower bound near its value."""
+    gap = relative_gap(ending.estimate, ending.sides.lower.value, ending.scale)
+    return not ending.ray and ending.accuracy <= _CONFIRMING_GAP and abs(gap) <= _CONFIRMING_GAP
+
+
+def _is_doubtful(ending: Ending, balanced: Balanced) -> bool:
+    """Whether the usual reading may have misjudged a faint number or a cap."""
+    if ending.ray and ending.ray.is_proved:
+        return False
+    if not _is_confirmed(ending):
+        return ending.outcome.status == "bound" and balanced.has_another_reading()
+    return ending.x is not None and balanced.misses_a_faint_row(ending.x)
+
+
+def _searched_in(balanced: Balanced, sides: ProgramSides, settings: Settings, aims: Aims) -> Ending:
+    """Search in these units."""
+    search = ProgramSearch(sides, balanced, aims, settings.clock)
+    unit = balanced.unit
+    # Near zero the gap is absolute, in the user's units or in ours if those are smaller.
+    users_unit = math.ldexp(1.0, -sides.data.exponent)
     scale = min(users_unit, unit)
-    outcome = attempts.searched(search, Units(scale / unit), settings)
+    units = Units(scale / unit, constant=aims.constant * users_unit / unit)
+    outcome = attempts.searched(search, units, settings)
 
     guess = None if outcome.estimate is None else outcome.estimate * unit
     ending = _of_proofs(outcome, sides, scale, guess)
-    ending = ending._replace(dropped_rows=search.balanced.dropped_rows)
+    ending = ending._replace(dropped_rows=balanced.dropped_rows)
     if search.ray:
         return _with_ray(ending, search, search.ray)
     if search.answer:
@@ -84,7 +123,7 @@ def _of_proofs(outcome: Outcome, sides: ProgramSides, scale: float, guess: float
     if guess is not None and not math.isfinite(upper - lower):
         estimate = guess
     x, shift = sides.upper.witness or (None, None)
-    return Ending(outcome, scale, upper, lower, estimate, x=x, x_residual=shift)
+    return Ending(outcome, sides, scale, upper, lower, estimate, x=x, x_residual=shift)
 
 
 def _with_ray(ending: Ending, search: ProgramSearch, ray: FoundRay) -> Ending:

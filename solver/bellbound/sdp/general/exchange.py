@@ -5,6 +5,10 @@ described by its directions, which are the unknowns y, or by the linear *rules* 
 obey. The interior-point method factorises a matrix with a row for each unknown, so whichever are
 fewer should be the unknowns. A program over matrix variables with a few constraints, as CVXPY
 hands it over, has many directions and few rules.
+
+In a block that stands for a Hermitian matrix, most entries repeat a partner. The ``Mirror`` lists
+one entry of each pair as the block's *own*, and only those need rules. Each is read as the average
+with its partner, so S itself may be any positive matrix.
 """
 
 import numpy as np

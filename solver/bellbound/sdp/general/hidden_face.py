@@ -5,7 +5,7 @@ The program is a ``Conic`` with no equalities: its multipliers X must be positiv
 lies in the kernel of D (Borwein and Wolkowicz, J. Math. Anal. Appl. 83, 495). A method then gains
 only half of the digits that it works with, since a residual r buys about √r of the objective.
 
-The same program with no objective for X is well behaved, and its solution shows that kernel to
+The search for any feasible X at all, with no objective, is well behaved, and shows that kernel to
 about five digits. Newton's method on D X = 0 and 𝒜(X) = -costs gives the rest. On the kernel the
 program has an interior again. All this is dense, so it waits until a plain solve has failed.
 
@@ -74,19 +74,22 @@ class _SplitBlock(NamedTuple):
         return self._replace(basis=self.basis @ np.linalg.solve(identity - half, identity + half))
 
 
-def on_hidden_face(before: Conic, x: Array, direction: Array, clock: Clock) -> Reduced | None:
+def on_hidden_face(
+    before: Conic, multipliers: Array, direction: Array, clock: Clock
+) -> Reduced | None:
     """Restrict each block S to Vᵀ S V, and keep the unknowns that are independent there.
 
     The answer is None if X has an interior, or if the face cannot be made exact.
 
     Args:
-        x, direction: The packed X and the d that solve the program with no objective for X.
+        multipliers, direction: The packed X and the d at the end of that search.
     """
     cone = Cone((*before.cone.sizes, *[1] * before.cone.count), 0)
-    blocks = _split_blocks(before, cone, x)
-    if not any(block.rest.size for block in blocks):
+    blocks = _split_blocks(before, cone, multipliers)
+    length = largest_magnitude(before.operator @ direction)
+    if not length > 0 or not any(block.rest.size for block in blocks):
         return None
-    direction = direction / largest_magnitude(before.operator @ direction)
+    direction = direction / length
     for _ in range(_NEWTON_STEPS):
         clock.check()
         independent, dependent = _bases_of_unknowns(blocks)
@@ -99,18 +102,19 @@ def on_hidden_face(before: Conic, x: Array, direction: Array, clock: Clock) -> R
             break
         blocks = [block.turned(turn) for block, turn in zip(blocks, turns, strict=True)]
     # A direction that vanishes on the face must cost nothing, or X is not on that face.
-    if not max(largest_turn, largest_magnitude(before.costs @ dependent)) < _GOOD_ENOUGH:
+    largest_cost = largest_magnitude(before.costs @ dependent)
+    if not (largest_turn < _GOOD_ENOUGH and largest_cost < _GOOD_ENOUGH):
         return None
     return _restricted(before, cone, blocks, independent, direction)
 
 
-def _split_blocks(conic: Conic, cone: Cone, x: Array) -> list[_SplitBlock]:
+def _split_blocks(conic: Conic, cone: Cone, multipliers: Array) -> list[_SplitBlock]:
     """Make each block dense, and take its V from the eigenvectors of X that are not near zero."""
     least = _KERNEL * (largest_magnitude(conic.costs) or 1.0)
     packed_matrices = matrices.as_dense(conic.operator).T  # (unknowns, entries)
     places = cone.blocks(np.arange(float(conic.length)))
     blocks = []
-    for block_places, x_block in zip(places, cone.blocks(x), strict=True):
+    for block_places, x_block in zip(places, cone.blocks(multipliers), strict=True):
         values, vectors = np.linalg.eigh(x_block)
         stack = packed_matrices[:, block_places.astype(np.intp)]
         blocks.append(_SplitBlock(stack, vectors[:, ::-1], values[values > least][::-1]))
@@ -152,11 +156,11 @@ def _newton_step(
         system += 2 * np.tensordot(links, solved * block.weights, axes=([1, 2], [1, 2]))
         solved_links.append(solved)
 
-    # A z that changes only N has no say in these equations, and stays as it is.
+    # The part of z that changes only N does not enter these equations, and stays as it is.
     values, vectors = np.linalg.eigh(system)
-    has_say = values > _DEPENDENT * values.max(initial=1e-3)
-    vectors = vectors[:, has_say]
-    z = z + vectors @ ((missed - system @ z) @ vectors / values[has_say])
+    does_enter = values > _DEPENDENT * values.max(initial=1e-3)
+    vectors = vectors[:, does_enter]
+    z = z + vectors @ ((missed - system @ z) @ vectors / values[does_enter])
     return dependent @ z, [-np.tensordot(z, solved, 1) for solved in solved_links]
 
 

@@ -27,6 +27,7 @@ from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import EPS, Array, Indices, scattered
 
 _MOST_COLOURS = 24  # a product with C has a term for each pair
+_LEAST_DIAGONAL = 1e-8  # of the largest entry on the diagonal of Y
 _SCREENED_FROM = 1000  # rows, from which a failed factorisation would be dear
 _LANCZOS_STEPS = 200
 _BYTES_AN_ENTRY = 40  # room for five dense matrices of the program's size
@@ -123,8 +124,9 @@ class MaxCut(DiagonalModel):
             return None
         if not np.array_equal(np.sort(operator.indices), np.arange(len(data.costs))):
             return None
-        # Each fixed Y_ii = c_k / a_i must be positive.
-        if not (data.costs[operator.indices] * operator.data > 0).all():
+        # Each fixed Y_ii = c_k / a_i must be positive. In mixed units they need balancing first.
+        diagonal = data.costs[operator.indices] / operator.data
+        if not diagonal.min() > _LEAST_DIAGONAL * abs(diagonal.max()):
             return None
         # The graph's edges are the entries of F_0 off the diagonal.
         upper_half = matrices.assembled(

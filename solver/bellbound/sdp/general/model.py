@@ -11,18 +11,17 @@ import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from bellbound.sdp import plan
 from bellbound.sdp.general.anchor import AnchorModel
-from bellbound.sdp.general.conic import ConicPoint, restored
+from bellbound.sdp.general.conic import ConicPoint, restored, users_side
 from bellbound.sdp.general.postsolve import ProgramPostsolve
 from bellbound.sdp.general.presolve import Presolve
 from bellbound.sdp.general.search import ProgramSearch
 from bellbound.sdp.general.start import program_of
-from bellbound.sdp.method import Context, Standing, Units
+from bellbound.sdp.method import Context, Standing, Tolerance, Units
 from bellbound.sdp.methods import exile
 from bellbound.sdp.methods.admm import MATRICES
 from bellbound.sdp.methods.exile.affine import SlackSet
@@ -86,13 +85,19 @@ class ProgramModel(Model):
 
         self._program, self._column_scales = program_of(conic)
         self._postsolve = ProgramPostsolve(
-            search, self._program, conic.sign, self._restore, context.tolerance
+            search, self._program, conic.sign, self._restore, self._tolerance(context)
         )
         if not conic.length:  # the equalities leave one point
             only_point = Iterate(np.zeros(0), np.zeros(len(conic.costs)), infeasibility=0.0)
             yield self._postsolve.offer(only_point, _UNKNOWN_STANDING)
             return None
         return self._program.shape
+
+    def _tolerance(self, context: Context) -> Tolerance:
+        """The tolerance for values of the presolved program, whose sign may not be the user's."""
+        assert self.presolved
+        constant = self.presolved.conic.sign * self.units.constant
+        return context.tolerance._replace(units=self.units._replace(constant=constant))
 
     def _first_offer(self, context: Context) -> Offer:
         """A direction d with Σ d F ≻ 0 gives a first upper bound, and is a ray if c·d < 0.
@@ -115,8 +120,7 @@ class ProgramModel(Model):
         far = restored(ray, steps)
         origin = restored(ConicPoint(0 * ray.multipliers, 0 * ray.unknowns), steps)
         direction = ConicPoint(far.multipliers - origin.multipliers, far.unknowns - origin.unknowns)
-        is_of_x = ray.unknowns.any() == (presolved.conic.sign < 0)
-        side: Literal["x", "Y"] = "x" if is_of_x else "Y"
+        side = users_side(presolved.conic.sign, of_unknowns=bool(ray.unknowns.any()))
         self._search.ray = self._search.tried_ray(side, direction)
         return Offer(verdict=self._search.ray.reason)
 
@@ -162,7 +166,7 @@ class ProgramModel(Model):
         size = sum(cone.sizes) + (cone.count if method == "exile" else 0)
         warm_starts = tuple(filter(self._suits, context.settings.warm_starts))
         context = context._replace(
-            tolerance=context.tolerance._replace(gap=_METHOD_SHARE * gap, size=size),
+            tolerance=self._tolerance(context)._replace(gap=_METHOD_SHARE * gap, size=size),
             settings=context.settings._replace(warm_starts=warm_starts),
         )
         if method == "exile":

@@ -6,6 +6,10 @@ row is a constraint that nobody meant. So rounding is recognised first, in the u
 
 Only the search leaves these numbers out. A proof is checked on the program as it was given, where
 they are paid for like any other residual.
+
+The slack is Σ x_k F_k - F_0, on the *entries* of ``Blocks``. A *cap* is a constant that only
+loosens the constraints, as in x <= 1e9: a negative number on the diagonal of F_0. It may be far
+larger than any solution, so it says little about the size of the other constants.
 """
 
 from typing import NamedTuple
@@ -13,10 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bellbound.support.numerics import Array, Indices, largest_by
+from bellbound.sdp.general.blocks import Blocks
+from bellbound.support import matrices
+from bellbound.support.numerics import largest_by
 
-_NOISE = 1e-14  # relative to the numbers nearby; a sum of a few dozen products errs by less
-_CONSTANT_NOISE = 1e-11  # the same for a constraint with no unknown, which it would make infeasible
+_FAINT = 1e-14  # relative to like numbers; a sum of a few dozen products errs by less
+_FAINT_ALONE = 1e-11  # the same for a constant with no unknown, which would make it infeasible
 
 WAS_IGNORED = (
     "is over 1e14 times smaller than others with the same unknowns, so it was taken for rounding "
@@ -27,48 +33,61 @@ Mask = NDArray[np.bool]
 
 
 class Noise(NamedTuple):
-    """Which parts of the rows ``constants + A x``, and of the costs of x, are only rounding.
+    """The parts of a program that are probably only rounding.
 
     Attributes:
-        rows: Those that are zero but for rounding.
-        constant_rows: Those in which at least the coefficients are.
-        unknowns: Those whose coefficients and cost are.
-        coefficients, constants, costs: Each single number that is dwarfed by its neighbours.
+        entries: Those that are zero but for rounding, whatever x is.
+        unknowns: Those whose coefficients and cost all are.
+        coefficients: For each stored one, whether the largest in its block dwarfs it.
+        constants: For each entry, whether its block's or the program's usual constant does.
+        costs: For each one, whether the largest does.
+        caps: For each entry, whether its constant is a cap.
     """
 
-    rows: Mask
-    constant_rows: Mask
+    entries: Mask
     unknowns: Mask
     coefficients: Mask
     constants: Mask
     costs: Mask
+    caps: Mask
 
+    @classmethod
+    def of(cls, data: Blocks) -> "Noise":
+        """Judge a program.
 
-def find(rows: Indices, columns: Indices, values: Array, constants: Array, costs: Array) -> Noise:
-    """Judge the matrix A that has ``values`` at these places, with its constants and its costs.
+        An entry is rounding if its coefficients are dwarfed by what the same unknowns have in other
+        entries. An unknown is judged likewise, by what the other unknowns have in its entries.
+        """
+        # The magnitudes in the user's units. ``Blocks`` has divided F_0 by 2**power.
+        power = data.exponent - 2 * data.y_power
+        entries = matrices.rows_of_entries(data.operator)
+        unknowns = data.operator.indices
+        sizes = np.ldexp(np.abs(data.operator.data), power - data.x_powers[unknowns])
+        constants = np.ldexp(np.abs(data.fixed), power)
+        costs = np.ldexp(np.abs(data.costs), -data.x_powers)  # but for a common factor
 
-    A row is rounding if its largest coefficient is dwarfed by what the same unknowns have in other
-    rows. An unknown is judged likewise, by what the other unknowns have in its rows.
-    """
-    sizes = np.abs(values)
-    in_row = largest_by(rows, sizes, len(constants))
-    in_column = largest_by(columns, sizes, len(costs))
-    near_row = largest_by(rows, in_column[columns], len(constants))
-    near_column = largest_by(columns, in_row[rows], len(costs))
+        in_entry = largest_by(entries, sizes, len(constants))
+        of_unknown = largest_by(unknowns, sizes, len(costs))
+        is_faint_entry = in_entry <= _FAINT * largest_by(
+            entries, of_unknown[unknowns], len(in_entry)
+        )
+        is_faint_unknown = of_unknown <= _FAINT * largest_by(
+            unknowns, in_entry[entries], len(costs)
+        )
+        is_faint_cost = costs <= _FAINT * costs.max(initial=0.0)
 
-    constant_sizes = np.abs(constants)
-    largest_constant = constant_sizes.max(initial=0.0)
-    cost_sizes = np.abs(costs)
-    is_faint_cost = cost_sizes <= _NOISE * cost_sizes.max(initial=0.0)
-
-    is_faint_row = in_row <= _NOISE * near_row
-    is_noise_row = is_faint_row & (constant_sizes <= _CONSTANT_NOISE * largest_constant)
-    return Noise(
-        rows=is_noise_row,
-        # Faint coefficients beside a real constant are data, as in 1e-20 x >= 1.
-        constant_rows=is_noise_row | (in_row == 0),
-        unknowns=(in_column <= _NOISE * near_column) & is_faint_cost,
-        coefficients=sizes <= _NOISE * np.maximum(in_row[rows], in_column[columns]),
-        constants=constant_sizes <= _NOISE * largest_constant,
-        costs=is_faint_cost,
-    )
+        # A cap counts towards the usual size of a constant only up to 1.
+        is_cap = (data.multiples == 1) & (data.fixed < 0)
+        usual_constant = np.where(is_cap, np.minimum(constants, 1.0), constants).max()
+        blocks = data.block_of_row[data.rows]
+        largest_in_block = largest_by(blocks, in_entry, data.size)
+        nearby_constants = np.maximum(largest_by(blocks, constants, data.size), usual_constant)
+        return cls(
+            # Faint coefficients beside a real constant are data, as in 1e-20 x >= 1.
+            entries=is_faint_entry & (constants <= _FAINT_ALONE * usual_constant),
+            unknowns=is_faint_unknown & is_faint_cost,
+            coefficients=sizes <= _FAINT * largest_in_block[blocks[entries]],
+            constants=constants <= _FAINT * nearby_constants[blocks],
+            costs=is_faint_cost,
+            caps=is_cap,
+        )

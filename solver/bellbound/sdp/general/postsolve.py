@@ -11,18 +11,20 @@ An ``Iterate`` whose ``gap`` is infinite is not known to be inside the cone, as 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from bellbound.sdp.general.appraisal import Appraisal, Appraiser, Ray, is_finite
-from bellbound.sdp.general.conic import ConicPoint
+from bellbound.sdp.general.conic import ConicPoint, users_side
 from bellbound.sdp.general.search import Answer, FoundRay, ProgramSearch
 from bellbound.sdp.method import Standing, Tolerance
 from bellbound.sdp.postsolve import Bound, Offer, Postsolve
 from bellbound.sdp.program import Iterate, Program
 
 _NEAR = 1e-4  # a relative gap, from which on each point is judged, since it may be the last
-_KEPT_GAP_RATIO = 0.03  # between one point that is kept as a possible anchor and the next
+_KEPT_GAP_RATIO = 0.2  # between one point that is kept for the proofs and the next
 _SPARE_SHARE = 0.02  # of the allowed distance, which a proof's margins may cost
+_LEAST_MERIT = 1e-3  # below it, the margins shrink no further
+_DEFICIT_COST = 10  # times what the margins may cost
 _LATE_SHARE = 0.03  # of the allowed distance; a point with a smaller gap may count at a price
 _NEARLY = 3.0  # the merit from which a point is proved, if the method makes no more progress
 _REFINING_GAIN = 0.5  # a good answer is refined while each step leaves at most this share
@@ -74,24 +76,26 @@ class ProgramPostsolve(Postsolve[Iterate]):
         self._best: _Judged | None = None
         self._proved: _Judged | None = None
         self._answer: Answer | None = None
-        self._last_kept_gap = math.inf
+        self._kept: list[Iterate] = []
         self._ray: FoundRay | None = None
         self._ray_points = 0
         self.anchor_wanted_at: Iterate | None = None
 
     def refine_to(self, gap: float) -> None:
         """Go on beyond a good answer towards this gap, while each step gains enough."""
-        self._finer_merit = gap / self._tolerance.gap
+        self._finer_merit = gap / self._tolerance.gap if gap else 1.0
 
     def is_due(self, point: Iterate, standing: Standing) -> bool:
-        """Whether the point may be a ray or the best. A few are kept as possible anchors."""
-        if point.gap < _KEPT_GAP_RATIO * self._last_kept_gap:
-            self._last_kept_gap = point.gap
+        """Whether the point may be a ray or the best. Some are kept, as they lie deeper."""
+        if not self._kept or point.gap < _KEPT_GAP_RATIO * self._kept[-1].gap:
+            self._kept.append(point)
             self._search.suggest_anchor(partial(self._restore, point, 0.0))
         if self._appraiser.has_run_away(point):
             return True
         value = self._program.constant + point.lower
-        return point.distance <= max(3 * self._tolerance.at(value), _NEAR * max(abs(value), 1))
+        return point.distance <= max(
+            _NEARLY * self._tolerance.at(value), _NEAR * max(abs(value), 1)
+        )
 
     def offer(self, point: Iterate, standing: Standing) -> Offer:
         """Say what the point is worth. Bounds are offered once the best point is good enough."""
@@ -107,6 +111,8 @@ class ProgramPostsolve(Postsolve[Iterate]):
         if (standing.is_final or judged.merit <= _NEARLY) and self._lacks_anchor(point):
             self.anchor_wanted_at = point
             return Offer(needs_subproblem=True)
+
+        # Keep the best point. Go on while that is far off, or while refining it gains enough.
         earlier_merit = self._best.merit if self._best else math.inf
         if not self._best or judged.merit < earlier_merit:
             self._best = judged
@@ -120,10 +126,13 @@ class ProgramPostsolve(Postsolve[Iterate]):
         self._prove_best()
         if judged is not self._best and judged.merit <= _NEARLY:
             self._prove(judged)
-        # While a proof could still close the gap, the search does not settle for a price.
-        allowed = self._tolerance.at(upper)
-        is_late = not has_gained or point.gap < _LATE_SHARE * allowed or point.gap == math.inf
-        lower_bound, upper_bound = self._bounds(may_price=is_late)
+
+        # A later point may yet prove a bound that closes the gap. That hope ends once the method
+        # has stalled, or has gone far beyond the gap, and ADMM's points give none.
+        has_overshot = point.gap < _LATE_SHARE * self._allowed(judged.appraisal)
+        lower_bound, upper_bound = self._bounds(
+            may_price=not has_gained or has_overshot or point.gap == math.inf
+        )
         return guesses._replace(lower=lower_bound, upper=upper_bound)
 
     def finish(self, has_run_out: bool) -> None:
@@ -138,10 +147,32 @@ class ProgramPostsolve(Postsolve[Iterate]):
             self._search.ray = self._ray
         elif self._best:
             self._prove_best()
+            self._prove_earlier_points()
+
+    def _prove_earlier_points(self) -> None:
+        """Go back along the path while a proved bound is loose and could be improved.
+
+        Where one side has no interior, the other grows without end, and its last points are too
+        large to be proved.
+        """
+        search = self._search
+        for point in reversed(self._kept):
+            judged = self._judged(point)
+            lower, upper = self._priced_sides(judged.appraisal)
+            allowed = self._allowed(judged.appraisal)
+            may_raise = search.lower.witness and search.lower.value < lower - allowed
+            may_lower = search.upper.witness and search.upper.value > upper + allowed
+            if search.clock.is_over() or not (may_raise or may_lower):
+                return
+            self._prove(judged)
+
+    def _allowed(self, appraisal: Appraisal) -> float:
+        """The distance between the two sides that would end the search at such a point."""
+        return self._tolerance.at(self._program.constant + appraisal.lower)
 
     def _judged(self, point: Iterate) -> _Judged:
         appraisal = self._appraiser.appraised(point)
-        allowed = self._tolerance.at(self._program.constant + appraisal.lower)
+        allowed = self._allowed(appraisal)
         merit = max(
             appraisal.error / (allowed or 1e-300), appraisal.residual / self._tolerance.feasibility
         )
@@ -176,11 +207,12 @@ class ProgramPostsolve(Postsolve[Iterate]):
     def _prove(self, judged: _Judged) -> ConicPoint:
         """Take a point back, and prove what can be proved of it. Return the point."""
         search = self._search
-        allowed = self._tolerance.at(self._program.constant + judged.appraisal.lower)
-        spare = _SPARE_SHARE * allowed * min(max(judged.merit, 1e-3), 1)
+        # The margins may cost a share of the point's own error, if that is below the allowed one.
+        allowed = self._allowed(judged.appraisal)
+        spare = _SPARE_SHARE * allowed * min(max(judged.merit, _LEAST_MERIT), 1)
         # An anchor repairs a deficit of the slack matrix, at a cost of the trace times the deficit.
         trace = search.sides.trace
-        deficit = 10 * spare / trace if trace and search.upper_repairs.anchor else 0.0
+        deficit = _DEFICIT_COST * spare / trace if trace and search.upper_repairs.anchor else 0.0
         point = self._restore(judged.point, deficit)
         search.prove(point, spare)
         return point
@@ -205,8 +237,7 @@ class ProgramPostsolve(Postsolve[Iterate]):
 
     def _offer_ray(self, ray: Ray, point: Iterate) -> Offer:
         """End the search with this ray if it is proved or has persisted."""
-        is_of_x = (ray.side == "unknowns") == (self._sign < 0)
-        side: Literal["x", "Y"] = "x" if is_of_x else "Y"
+        side = users_side(self._sign, of_unknowns=ray.side == "unknowns")
         self._ray = self._search.tried_ray(side, self._restore(point, 0.0))
         self._ray_points += 1
         has_persisted = self._ray_points >= _PERSISTENCE and ray.doubt < _CONVINCING_DOUBT

@@ -27,7 +27,7 @@ from bellbound.sdp.linalg.normal import Normal
 from bellbound.support.clock import Clock
 from bellbound.support.numerics import EPS, Array
 
-_MARGINS = 16.0 ** np.arange(7)  # that are tried in turn, in units of what rounding may hide
+_MARGINS = 8.0 ** np.arange(-2, 9)  # that are tried in turn, in units of what rounding may hide
 _LEAST_DEPTH = 1e-11  # of an anchor, relative to its largest entry
 _MOST_DIRECTION_WORK = 1e9  # of a factorisation; beyond it, conjugate gradients seek the direction
 

@@ -25,10 +25,12 @@ class Aims(NamedTuple):
     Attributes:
         finer_gap: If not None, the search goes on towards this gap while that is cheap.
         needs_upper: Whether a proof of the upper side is worth any work beyond one check.
+        constant: What the user's objective has beyond c·x. The gap must also hold with it.
     """
 
     finer_gap: float | None = None
     needs_upper: bool = True
+    constant: float = 0.0
 
 
 class Answer(NamedTuple):
@@ -65,10 +67,11 @@ class FoundRay(NamedTuple):
 class ProgramSearch:
     """The balanced program, the repairs that prove its points, and the answer or the ray."""
 
-    def __init__(self, sides: ProgramSides, aims: Aims, clock: Clock) -> None:
+    def __init__(self, sides: ProgramSides, balanced: Balanced, aims: Aims, clock: Clock) -> None:
         self.sides = sides
         self.aims = aims
-        self.balanced = Balanced(sides.data)
+        self.clock = clock
+        self.balanced = balanced
         self.upper_repairs = UpperRepairs(sides, self.balanced)
         self.lower_repairs = LowerRepairs(sides, self.balanced, clock)
         self.seeks_x_anchor = aims.needs_upper

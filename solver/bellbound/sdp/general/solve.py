@@ -32,6 +32,7 @@ from bellbound.sdp.problem import Problem
 from bellbound.sdp.settings import Settings, WarmStart
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError, TooLargeError, non_negative
+from bellbound.support.numerics import Indices
 from bellbound.support.threads import thread_limit
 
 
@@ -40,12 +41,12 @@ class Solved(NamedTuple):
 
     Attributes:
         accuracy: The larger of the solution's gap and residual, in units that balance the data.
-        dropped_rows: How many constraints were taken for rounding, though they are not zero.
+        dropped_rows: Those rows of the problem's blocks that were taken for rounding.
     """
 
     result: Result
     accuracy: float
-    dropped_rows: int
+    dropped_rows: Indices
     warm_start: WarmStart | None
 
 
@@ -80,7 +81,7 @@ def solve(
             raise InputError("trace_bound must be finite; leave it out if there is none")
     with settings.clock.deferring_ctrl_c():
         result, _, dropped_rows, _ = solved(problem, settings, trace_bound)
-        if dropped_rows:
+        if len(dropped_rows):
             warnings.warn(f"a diagonal row {noise.WAS_IGNORED}", stacklevel=2)
         if result.status == "unbounded":
             return _unless_infeasible_too(result, problem, settings)
@@ -117,10 +118,9 @@ def solved(
         with np.errstate(all="ignore"):
             data = Blocks(problem)
             given = None if trace_bound is None else math.ldexp(trace_bound, -2 * data.y_power)
-            sides = ProgramSides(data, given)
             with thread_limit(max(data.sizes, default=0), settings.threads):
-                ending = searched(sides, settings, aims)
-            result = _result(ending, sides, trace_bound, settings)
+                ending = searched(data, given, settings, aims)
+            result = _result(ending, trace_bound, settings)
             return Solved(result, ending.accuracy, ending.dropped_rows, ending.outcome.warm_start)
     except MemoryError as error:
         raise TooLargeError("the problem ran out of memory") from error
@@ -183,10 +183,9 @@ def _main_side(upper: float | None, lower: float | None, has_trace: bool) -> Sid
     return "upper" if upper is not None and has_trace else "lower"
 
 
-def _result(
-    ending: Ending, sides: ProgramSides, trace_bound: float | None, settings: Settings
-) -> Result:
+def _result(ending: Ending, trace_bound: float | None, settings: Settings) -> Result:
     """State the end of a search in the user's units. ``trace_bound`` is the user's, or None."""
+    sides = ending.sides
     data = sides.data
     outcome = ending.outcome
     status: str = outcome.status

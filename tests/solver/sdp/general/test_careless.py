@@ -86,6 +86,53 @@ def test_states_of_low_rank_keep_all_digits(seed):
     assert np.linalg.eigvalsh(whole.value)[0] > -1e-9
 
 
+@pytest.mark.parametrize(("trace", "cap"), [(1, 1e16), (1e-9, 1e6)])
+def test_a_loose_cap_on_a_matrix_does_not_drown_its_trace(trace, cap):
+    energy = np.array([[2, 1], [1, 2]])
+    state = cp.Variable((2, 2), PSD=True)
+    rules = [cp.trace(state) == trace, state << cap * np.eye(2)]
+    assert solved(cp.Minimize(cp.trace(energy @ state) / trace), rules).value == pytest.approx(1)
+
+
+def test_a_loose_cap_hides_no_contradiction():
+    x = cp.Variable(2)
+    for contradiction in (x[0] <= 1, 0 * x[0] >= 1):
+        rules = [x[0] >= 2, contradiction, x[1] >= 0, x[1] <= 1e16]
+        assert solved(cp.Minimize(x[0]), rules).status == cp.INFEASIBLE
+
+
+def test_a_huge_cap_may_bind():
+    x = cp.Variable()
+    assert solved(cp.Maximize(x), [x >= 1e-3, x <= 6e23]).value == pytest.approx(6e23)
+
+
+def test_faint_numbers_count_where_the_answer_depends_on_them():
+    x = cp.Variable(2)
+    product_is_four = cp.diag(x) >> np.array([[0, 2], [2, 0]])
+    problem = solved(cp.Minimize(1e-12 * x[0] + 1e12 * x[1]), [product_is_four])
+    assert problem.solver_stats.extra_stats == pytest.approx(4)
+    state = cp.Variable((2, 2), PSD=True)
+    joules = 2e-19 * state[1, 1]
+    problem = solved(cp.Maximize(state[1, 1]), [cp.trace(state) == 1, cp.abs(joules) <= 1e-19])
+    assert problem.value == pytest.approx(0.5)
+
+
+def test_the_gap_holds_beside_a_constant_that_cancels():
+    state = cp.Variable((2, 2), PSD=True)
+    energy = cp.trace(np.array([[1e7, 1], [1, 1e7]]) @ state) - 1e7
+    assert solved(cp.Minimize(energy), [cp.trace(state) == 1]).value == pytest.approx(-1, abs=1e-5)
+
+
+def test_with_no_interior_the_proved_bound_is_still_near():
+    """Two pure states with the overlap 0.8 are told apart without error with the chance 0.2."""
+    first, second = (careless.projector(np.array(state)) for state in ([1, 0, 0], [0.8, 0.6, 0]))
+    effects = [cp.Variable((3, 3), PSD=True) for _ in range(3)]
+    rules = [cp.trace(first @ effects[1]) == 0, cp.trace(second @ effects[0]) == 0]
+    success = cp.trace(first @ effects[0] + second @ effects[1]) / 2
+    problem = solved(cp.Maximize(success), [*rules, sum(effects) == np.eye(3)])
+    assert 0.2 <= problem.solver_stats.extra_stats < 0.2002
+
+
 def test_a_single_feasible_point_is_found():
     matrix = cp.Variable((3, 3), symmetric=True)
     rules = [matrix >> 0, cp.diag(matrix) == [1, 1, 0], matrix[0, 1] + matrix[0, 2] == 1]

@@ -73,6 +73,7 @@ def test_options_and_limits():
     assert problem.solve(solver=bb.sdp.cvxpy_solver(method="admm"), gap=1e-5) == pytest.approx(
         2, abs=1e-4
     )
+    assert problem.solve(solver=bb.sdp.cvxpy_solver(gap=0)) == pytest.approx(2)
     with pytest.raises(bb.InputError, match="unknown option 'eps'"):
         problem.solve(solver=bb.sdp.cvxpy_solver(), eps=1)
     with pytest.raises(cp.SolverError):
@@ -156,6 +157,10 @@ def test_no_bound_is_claimed_for_a_problem_that_cvxpy_has_changed():
     rounded = cp.Problem(cp.Maximize(cp.power(x, 0.70001)), [x <= 7])
     rounded.solve(solver=bb.sdp.cvxpy_solver())
     assert rounded.solver_stats.extra_stats is None
+    y = cp.Variable(2)
+    clipped = cp.Problem(cp.Minimize(cp.quad_form(y, np.diag([1, -1e-11]))), [y[1] == 1e6])
+    clipped.solve(solver=bb.sdp.cvxpy_solver())
+    assert clipped.solver_stats.extra_stats is None
     exact = cp.Problem(cp.Maximize(cp.sqrt(x)), [x <= 7])
     exact.solve(solver=bb.sdp.cvxpy_solver())
     assert 7**0.5 <= exact.solver_stats.extra_stats < 7**0.5 + 1e-6

@@ -22,6 +22,7 @@ _KEPT = 12  # iterates, of which any may be the best once the method breaks down
 _NEAR = 100  # times the wanted gap, from which on the driver sees every iterate
 _OVERSHOOT = 1e-3  # of the allowed distance, at which further steps cannot help
 _LEAST_GAP = 1e-9  # for which the kernels are asked
+_LEAST_BALANCED_GAP = 1e-16  # the same for a user's program, whose optimum may be far below 1
 _FAR = 0.1  # a relative gap at which no breakdown is owed to rounding
 _STEPS_BACK = 3  # NumPy resumes from the oldest of so many iterates before a breakdown
 
@@ -74,7 +75,8 @@ def _path_from_kernels(program: Program, start: Start, context: Context) -> Iter
 
     def wanted_gap(lower: float) -> float:
         """The ⟨X, S⟩ that would end the solve, if the optimum of costs·y is near ``lower``."""
-        return max(context.tolerance.at(program.constant + lower), _LEAST_GAP)
+        least = _LEAST_BALANCED_GAP if program.is_balanced else _LEAST_GAP
+        return max(context.tolerance.at(program.constant + lower), least)
 
     check = context.clock.check
     may_start_farther = not program.is_well_scaled and start.iterate.infeasibility > 0
