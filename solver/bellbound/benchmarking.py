@@ -53,7 +53,8 @@ def load_library() -> None:
         package = import_module(name)
         for public_name in package.__all__:
             getattr(package, public_name)
-    import_module("bellbound.reading.data")  # no public name leads to the readers of data
+    for reader in ("constraint_text", "data"):  # no public name leads to these
+        import_module(f"bellbound.reading.{reader}")
 
 
 class Projection(NamedTuple):

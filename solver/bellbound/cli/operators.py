@@ -2,14 +2,16 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
 from bellbound.problem.task import OperatorRules
-from bellbound.reading.operator_text import OperatorText, is_polynomial
 from bellbound.reading.tasks import Given, pose
 from bellbound.support.errors import InputError
+
+if TYPE_CHECKING:
+    from bellbound.reading.operator_text import OperatorText
 
 
 class Stated(NamedTuple):
@@ -43,6 +45,9 @@ def stated(options: Namespace, text: str, load: Callable[[], Inequality]) -> Sta
     rule_texts = [*identities, *semidefinite, *words]
     if options.hermitian is None and not rule_texts:
         return Stated(load(), means, OperatorRules())
+
+    with options.clock.paused():  # the grammar is loaded only where there is text
+        from bellbound.reading.operator_text import OperatorText, is_polynomial
 
     objective: Inequality | Polynomial
     # One reader takes all operator texts, so that they agree on the parties and on whether inputs
@@ -83,7 +88,7 @@ def stated(options: Namespace, text: str, load: Callable[[], Inequality]) -> Sta
     return Stated(objective, means, rules, reader.first)
 
 
-def _vanishing(reader: OperatorText, text: str) -> Polynomial:
+def _vanishing(reader: "OperatorText", text: str) -> Polynomial:
     """Read an ``--identity`` as the polynomial P of P = 0."""
     constraint = reader.constraint(text, "=")
     if constraint.relation != "=":
@@ -91,7 +96,7 @@ def _vanishing(reader: OperatorText, text: str) -> Polynomial:
     return constraint.excess
 
 
-def _non_negative(reader: OperatorText, text: str) -> Polynomial:
+def _non_negative(reader: "OperatorText", text: str) -> Polynomial:
     """Read a ``--semidefinite`` as the polynomial P of P >= 0."""
     constraint = reader.constraint(text, ">=")
     if constraint.relation == "=":

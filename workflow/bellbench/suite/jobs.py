@@ -1,11 +1,13 @@
 """Whole jobs, each timed from its script's first line in a process of its own."""
 
+import math
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from shutil import which
@@ -55,6 +57,11 @@ _SWEEPS = """
 from bellbench.suite import sweeps
 print(sum(sweep.solve(1e-6, 1, warm={warm}).value for sweep in sweeps.draw({seed}, 0)))
 """
+# What any program pays that uses NumPy and SciPy. The commands' start-up is held against it.
+_IMPORTS = "import numpy, scipy.linalg, scipy.sparse"
+# For each command, the most that it should take, as a multiple of that time.
+_START_UP_TARGETS = {"--help": 0.6, "bound i3322 --level 3": 1.4, "value cglmp:3": 1.9}
+_START_UP_TURNS = 15  # these runs are short, so they need more repeats
 
 
 class _ScriptRun(NamedTuple):
@@ -62,24 +69,58 @@ class _ScriptRun(NamedTuple):
     value: float
 
 
-def _timed(script: str, threads: int, limit: float) -> _ScriptRun:
-    """Run a script in a new interpreter. One that fails or is late gets an infinite time."""
+def _run_python(
+    arguments: Sequence[str], folder: str, threads: int, limit: float
+) -> tuple[float, bytes]:
+    """Return a new interpreter's time and output. One that fails or is late takes infinite time."""
     environment = os.environ | {
         f"{name}_NUM_THREADS": str(threads) for name in ("OMP", "OPENBLAS", "MKL")
     }
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # pip leaves the modules compiled
+    started = time.perf_counter()
+    try:
+        printed = subprocess.check_output(
+            [sys.executable, *arguments], cwd=folder, env=environment, timeout=limit
+        )
+    except subprocess.SubprocessError as error:
+        print(error, file=sys.stderr)
+        return math.inf, b""
+    return time.perf_counter() - started, printed
+
+
+def _timed(script: str, threads: int, limit: float) -> _ScriptRun:
+    """Run a script in a new interpreter, and read the value that it prints last."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "job.py")
-        path.write_text(script)
-        started = time.perf_counter()
-        try:
-            printed = subprocess.check_output(
-                [sys.executable, path], cwd=folder, env=environment, timeout=limit
-            )
-        except subprocess.SubprocessError as error:
-            print(error, file=sys.stderr)
-            return _ScriptRun(seconds=float("inf"), value=float("nan"))
-        seconds = time.perf_counter() - started
-    return _ScriptRun(seconds, value=float(printed.split()[-1]))
+        Path(folder, "job.py").write_text(script)
+        seconds, printed = _run_python(["job.py"], folder, threads, limit)
+    value = float(printed.split()[-1]) if seconds < math.inf else math.nan
+    return _ScriptRun(seconds, value)
+
+
+def start_up(turns: int = _START_UP_TURNS) -> list[Record]:
+    """Time the bare imports and each command in turns, and return a row for each command."""
+    arguments = {_IMPORTS: ["-c", _IMPORTS]}
+    for command in _START_UP_TARGETS:
+        arguments[command] = ["-m", "bellbound", *command.split()]
+    times: dict[str, list[float]] = {name: [] for name in arguments}
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(1 + turns):
+            for name in arguments:
+                seconds, _ = _run_python(arguments[name], folder, threads=1, limit=_TIME_LIMIT)
+                times[name].append(seconds)
+    # The first turn compiles the modules and fills the disk's cache, and does not count.
+    medians = {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+    return [
+        {
+            "job": f"bellbound {command}",
+            "rival": _IMPORTS,
+            "seconds": medians[command],
+            "rival_seconds": medians[_IMPORTS],
+            "cpu": machine.cpu(),
+            "most_multiple": most_multiple,
+        }
+        for command, most_multiple in _START_UP_TARGETS.items()
+    ]
 
 
 def _duel(job: str, rival: str, our_script: str, rival_script: str, threads: int = 1) -> Record:
@@ -142,4 +183,4 @@ def run(config: Config, output: str) -> None:
             rival_script=_NCPOL2SDPA + _SOLVERS[solver],
         )
         rows.append(i3322)
-    records.write(Path(output), {"runs": rows})
+    records.write(Path(output), {"runs": rows + start_up()})
