@@ -37,12 +37,15 @@ suite:
   families: []  # none means all
   most: 0  # problems of each family; 0 means all
 
-# `make hard`: ten problems of 200 to 1,500 rows.
+# `make hard`: 13 problems of 150 to 1,500 rows a seed.
 hard:
-  seed: 21
-  peers: [scs, csdp, mosek, copt]
+  seed: 121  # the first; the solver is tuned on 0 to 9
+  seeds: 3
+  peers: [scs, csdp, mosek, copt]  # the list may be empty
+  two_threads: true  # also time our solver on two threads
+  earlier: ""  # the folder solver/ of another checkout, to time its bellbound too
   time_limit: 60  # seconds
-  problems: []  # their numbers, from 0; none means all
+  problems: []  # their numbers, from 0; none means all, and 10 to 12 are the quantum games
 
 # `make programs`: 25 programs of quantum information a seed, through CVXPY, at the tolerance above.
 programs:

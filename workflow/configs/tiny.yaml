@@ -3,7 +3,7 @@ output: tiny
 rxx22: {inputs: [4, 8], seeds: 2, baseline_seeds: 2}
 tables: {levels: [1, 2], repeats: 1}
 suite: {families: [avis_ito, rxx22_level_1], most: 1, seeds: 1, peers: [csdp, scs, mosek, pymanopt]}
-hard: {seed: 1, problems: [5], peers: [csdp], time_limit: 20}
+hard: {seed: 1, seeds: 1, problems: [5], peers: [csdp], time_limit: 20}
 programs: {seed: 1, seeds: 1, problems: [15], peers: [clarabel, mosek]}
 experiments:
   seeds: 1

@@ -8,6 +8,20 @@ def hard_threads(wildcards):
     return 2 if wildcards.solver == suite_plan.OURS_ON_TWO else 1
 
 
+def hard_step(wildcards):
+    """The command of a job. That of the earlier version finds its bellbound before ours."""
+    if wildcards.solver != suite_plan.OURS_EARLIER:
+        return STEP
+    folder = shlex.quote(str(settings.earlier_package(PLAN.config).parent))
+    return f'export PYTHONPATH={folder}"${{PYTHONPATH:+:$PYTHONPATH}}"; {STEP}'
+
+
+def hard_priority(wildcards):
+    """A problem's solvers run one after the other, so that they meet the machine in one state."""
+    earlier_seeds = int(wildcards.seed) - PLAN.config["hard"]["seed"]
+    return 10**5 - earlier_seeds * hard_tier.COUNT - int(wildcards.number)
+
+
 localrules:
     hard_summary,
     judge_jobs,
@@ -15,10 +29,10 @@ localrules:
 
 rule hard_measure:
     output:
-        HARD / "{number}.{solver}.json",
+        HARD / "{seed}.{number}.{solver}.json",
     log:
-        LOGS / "hard-{number}.{solver}.log",
-    priority: lambda wildcards: 100 - int(wildcards.number)
+        LOGS / "hard-{seed}.{number}.{solver}.log",
+    priority: hard_priority
     threads: lambda w: RESOURCES.threads_for(hard_threads(w), PLAN.config["exclusive"])
     resources:
         real_cores=lambda w: RESOURCES.cores_for(
@@ -28,22 +42,19 @@ rule hard_measure:
         runtime=10 + int(PLAN.config["hard"]["time_limit"]) // 20,
         slurm_extra=RESOURCES.slurm_options(PLAN.config["exclusive"]),
     params:
-        step=STEP,
+        step=hard_step,
         config=config_file,
     shell:
         "{params.step} --config {params.config:q} suite.hard_measure {wildcards.solver}"
-        " {wildcards.number} {output:q} >{log:q} 2>&1"
+        " {wildcards.seed} {wildcards.number} {output:q} >{log:q} 2>&1"
 
 
 rule hard_summary:
     input:
         jobs=expand(
-            HARD / "{number}.{solver}.json",
-            solver=[
-                suite_plan.OURS,
-                suite_plan.OURS_ON_TWO,
-                *PLAN.config["hard"]["peers"],
-            ],
+            HARD / "{seed}.{number}.{solver}.json",
+            solver=suite_plan.hard_solvers(PLAN.config),
+            seed=suite_plan.seeds(PLAN.config, "hard"),
             number=PLAN.config["hard"]["problems"] or range(hard_tier.COUNT),
         ),
         code=SUMMARY_CODE,

@@ -15,7 +15,9 @@ default:
   suite:
     {seed: 5, peers: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt], time_limit: 10, families: [],
      most: 0, seeds: 1}
-  hard: {seed: 11, peers: [scs, csdp, mosek, copt], time_limit: 60, problems: []}
+  hard:
+    {seed: 11, seeds: 1, peers: [scs, csdp, mosek, copt], two_threads: true, earlier: "",
+     time_limit: 60, problems: []}
   programs: {seed: 101, seeds: 3, peers: [clarabel, scs, qics, mosek], time_limit: 3, problems: []}
   key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:
@@ -55,9 +57,12 @@ properties:
     additionalProperties: false
     properties:
       seed: {$ref: "#/$defs/count"}
+      seeds: {$ref: "#/$defs/positive"}
       peers: {type: array, uniqueItems: true, items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, copt]}}
+      two_threads: {type: boolean}
+      earlier: {type: string}
       time_limit: {$ref: "#/$defs/amount"}
-      problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 9}}
+      problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 12}}
   programs:
     type: object
     additionalProperties: false

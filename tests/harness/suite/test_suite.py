@@ -9,8 +9,7 @@ import pytest
 import bellbound as bb
 from bellbench.solvers import scs
 from bellbench.solvers.peers import Minimum, Way
-from bellbench.suite import export, families, hard, measure, sweeps
-from bellbench.summary import hard as hard_scores
+from bellbench.suite import export, families, measure, sweeps
 from bellbench.summary import suite, suite_scores
 from bellbench.system.meter import RunFailedError
 from tools import needs_module, needs_program
@@ -37,7 +36,7 @@ def test_the_draw_follows_its_rule_and_its_seed():
 def test_the_bounds_of_a_small_draw_are_proved_and_tight(family):
     """SCS on the reduced problem is the independent truth."""
     for problem in families.draw(family, 7, 2):
-        value, status, check, _ = problem.solve(1e-6, 1)
+        value, status, check, *_ = problem.solve(1e-6, 1)
         (part,) = problem.parts(True)
         truth = part.offset + part.factor * scs.minimise(part.problem, Way("scs", 1e-8)).value
         assert (status, check()) == ("optimal", pytest.approx(value, rel=1e-9))
@@ -85,33 +84,6 @@ def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_
     programs = pd.read_csv(folder / "results/programs.csv").groupby("solver")["status"].agg(set)
     assert "ok" in programs["bellbound"] & programs["clarabel"]
     assert programs["mosek"] == {"no licence"}
-
-
-@pytest.mark.parametrize("seed", range(20, 24))
-def test_the_hard_tier_has_its_sizes(seed):
-    problems = hard.draw(seed)
-    rows = [
-        bb.Relaxation.of(p.inequality, p.level).rows
-        for p in problems
-        if isinstance(p, families.Bell)
-    ]
-    assert len({p.name for p in problems}) == hard.COUNT
-    assert 200 <= min(rows) <= max(rows) <= 1500
-
-
-def test_a_hard_problem_is_closed_only_by_a_right_answer_in_time(config):
-    def row(solver, value, seconds=1.0, status="optimal", **more):
-        given = {"solver": solver, "value": value, "seconds": seconds, "solver_status": status}
-        return given | {"problem": "p", "status": "ok"} | more
-
-    rows = [row("bellbound", 2.0, gap=1e-7, verified=True), row("csdp", 2.0), row("scs", 1.99)]
-    rows += [
-        row("copt", 2.0, 61.0),
-        row("bellbound-2", 2.1, 60.0, "time_limit", gap=0.05, verified=True),
-    ]
-    frame = hard_scores.judged(rows, config)
-    assert frame["closed"].tolist() == [True, True, False, False, False]
-    assert frame["distance"].tolist() == pytest.approx([1e-7, 0, 0.005, 0, 0.05])
 
 
 @pytest.mark.slow

@@ -37,9 +37,15 @@ def of_method(method: str) -> str:
 @cache
 def of_library() -> str:
     """Digest all of the library's source, which every run of the suite uses."""
-    files = sorted(_FOLDERS["bellbound"].rglob("*"))
+    return digest([kernel_path(), of_package(_FOLDERS["bellbound"])])
+
+
+def of_package(folder: Path) -> str:
+    """Digest the source of a copy of the library, and the names of its compiled kernels."""
+    files = sorted(folder.rglob("*"))
     sources = [path.read_text("utf-8") for path in files if path.suffix in (".py", ".c", ".h")]
-    return digest([kernel_path(), *sources])
+    builds = [path.name for path in files if path.name.startswith("libkernels")]
+    return digest([sources, builds])
 
 
 @cache

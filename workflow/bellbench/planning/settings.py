@@ -117,6 +117,11 @@ def _parsed(text: str, types: str | list[str]) -> Any:
     return text
 
 
+def earlier_package(config: Config) -> Path:
+    """Return the folder of the earlier bellbound that the hard tier is to time."""
+    return Path(config["hard"]["earlier"]).expanduser().resolve() / "bellbound"
+
+
 def check(config: Config) -> None:
     """Raise an ``InputError`` that names each wrong key or value."""
     problems = []
@@ -131,3 +136,8 @@ def check(config: Config) -> None:
             problems.append(f"{'.'.join(path) or 'top level'}: {error.message}")
     if problems:
         raise InputError("\n".join(problems))
+    earlier = config.get("hard", {}).get("earlier")
+    if earlier and not (earlier_package(config) / "__init__.py").is_file():
+        raise InputError(
+            f"hard.earlier: {earlier} holds no bellbound; name the folder solver of a checkout"
+        )

@@ -24,12 +24,14 @@ class Call(NamedTuple):
         solver: CVXPY's name for it, or an object with CVXPY's interface for conic solvers.
         use_reported_time: Take the time that the solver reports, in place of that of the call.
         failures: A context that turns the solver's own errors into the statuses of rows.
+        duality_gap: Reads the primal value less the dual one from the solver's own statistics.
     """
 
     solver: Any
     options: dict[str, Any]
     use_reported_time: bool = False
     failures: Callable[[], AbstractContextManager[None]] = nullcontext
+    duality_gap: Callable[[Any], float] | None = None
 
 
 class Compiled:
@@ -68,8 +70,13 @@ def minimise(problem: sdp.Problem, way: Way, call: Call) -> Minimum:
     model = _dual(problem) if way.dualised else _primal(problem)
     built = time.perf_counter()
     solver_seconds = Compiled(model, call).solve(call)
+    value = unit * float(model.value)
+    gap = math.nan
+    if call.duality_gap:
+        gap = unit * call.duality_gap(model.solver_stats.extra_stats)
     return Minimum(
-        value=unit * float(model.value),
+        value=value,
+        dual_value=value + gap if way.dualised else value - gap,  # the dual model maximises
         status=model.status,
         seconds=solver_seconds,
         compile_seconds=time.perf_counter() - built - solver_seconds,

@@ -44,6 +44,7 @@ class Minimum(NamedTuple):
         seconds: The solver's own time.
         compile_seconds: The time to hand it the program and to read its answer.
         program_rss_mb: Its peak memory, if it is a separate program.
+        dual_value: The value on the other side of its duality gap, or NaN if it gives none.
     """
 
     value: float
@@ -51,6 +52,7 @@ class Minimum(NamedTuple):
     seconds: float
     compile_seconds: float = 0.0
     program_rss_mb: float = 0.0
+    dual_value: float = math.nan
 
 
 Minimise = Callable[[sdp.Problem, Way], Minimum]
@@ -62,12 +64,16 @@ def minimise_parts(minimise: Minimise, parts: list[Part], way: Way) -> tuple[Min
     contributions = [
         part.contribution(minimum.value) for part, minimum in zip(parts, minima, strict=True)
     ]
+    dual_contributions = [
+        part.contribution(minimum.dual_value) for part, minimum in zip(parts, minima, strict=True)
+    ]
     total = Minimum(
         value=math.fsum(contributions),
         status=questions.overall_status(minimum.status for minimum in minima),
         seconds=sum(minimum.seconds for minimum in minima),
         compile_seconds=sum(minimum.compile_seconds for minimum in minima),
         program_rss_mb=max(minimum.program_rss_mb for minimum in minima),
+        dual_value=math.fsum(dual_contributions),
     )
     return total, contributions
 

@@ -72,6 +72,7 @@ class Executable(NamedTuple):
         arguments: Its command line, where ``{0}`` stands for the tolerance.
         settings_files: The text of each file that it reads its settings from, likewise.
         value_pattern: A regular expression whose group is the value in its log.
+        dual_pattern: Likewise, for the value of our program's dual.
         sign: The factor that turns the printed value into the minimum of our program.
         status: Reads the status from the exit code and the log.
     """
@@ -79,6 +80,7 @@ class Executable(NamedTuple):
     arguments: tuple[str, ...]
     settings_files: dict[str, str]
     value_pattern: str
+    dual_pattern: str
     sign: int
     status: Callable[[int, str], str]
 
@@ -95,6 +97,7 @@ _EXECUTABLES = {
         arguments=(_FILE,),
         settings_files={"param.csdp": "axtol={0}\natytol={0}\nobjtol={0}\n"},
         value_pattern=r"Dual objective value: *(\S+)",
+        dual_pattern=r"Primal objective value: *(\S+)",
         sign=1,
         status=csdp_status,
     ),
@@ -102,6 +105,7 @@ _EXECUTABLES = {
         arguments=(_FILE, "-gaptol", "{0}"),
         settings_files={},
         value_pattern=r"DSDP Solution: *(\S+)",
+        dual_pattern=r"P Objective *: *(\S+)",
         sign=-1,
         status=dsdp_status,
     ),
@@ -127,8 +131,10 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     printed = re.search(executable.value_pattern, finished.log)
     if not printed or not math.isfinite(float(printed[1])):
         raise RunFailedError(CRASHED, f"no value: {finished.log.strip()[-200:]}")
+    printed_dual = re.search(executable.dual_pattern, finished.log)
     return Minimum(
         value=executable.sign * float(printed[1]),
+        dual_value=executable.sign * float(printed_dual[1]) if printed_dual else math.nan,
         status=status,
         seconds=finished.seconds,
         program_rss_mb=finished.peak_rss_bytes / meter.MEGABYTE,

@@ -49,4 +49,10 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     solution = solve_model(model, way.tolerance)
     seconds = time.perf_counter() - built
     status = solution["sol_status"]
-    return Minimum(-float(solution["d_obj"]), status, seconds, compile_seconds=built - started)
+    return Minimum(
+        value=-float(solution["d_obj"]),
+        status=status,
+        seconds=seconds,
+        compile_seconds=built - started,
+        dual_value=-float(solution["p_obj"]),
+    )

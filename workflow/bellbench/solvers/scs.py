@@ -3,6 +3,7 @@
 from contextlib import suppress
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 from bellbench.solvers import system_blas
 
@@ -30,7 +31,11 @@ def in_cvxpy(way: Way) -> conic.Call:
         options["linear_solver"] = way.linear_solver
     if way.seconds:  # then only the time may stop it early
         options |= {"time_limit_secs": way.seconds, "max_iters": 10**9}
-    return conic.Call("SCS", options)
+    return conic.Call("SCS", options, duality_gap=_duality_gap)
+
+
+def _duality_gap(statistics: dict[str, Any]) -> float:
+    return float(statistics["info"]["pobj"] - statistics["info"]["dobj"])
 
 
 def minimise(problem: sdp.Problem, way: Way) -> Minimum:

@@ -24,12 +24,14 @@ class Solved(NamedTuple):
     Attributes:
         check: Verifies the certificate against the problem that was asked, and returns the bound
             that it proves. It is a function so that verifying stays outside the timed solve.
+        lower: The least that the relaxation's optimum can be, if the value is an upper bound.
     """
 
     value: float
     status: str
     check: Callable[[], float]
     gap: float | None = None
+    lower: float | None = None
 
 
 class Bell(NamedTuple):
@@ -51,6 +53,7 @@ class Bell(NamedTuple):
             status=answer.status,
             check=lambda: bb.verify(answer.certificate, self.inequality),
             gap=answer.gap,
+            lower=answer.relaxation_lower,
         )
 
     def parts(self, reduced: bool) -> list[Part]:
@@ -73,6 +76,7 @@ class GuessingProblem(NamedTuple):
             status=answer.status,
             check=lambda: bb.verify(answer.certificate, of=self.of, subject_to=self.device),
             gap=answer.gap,
+            lower=answer.relaxation_lower,
         )
 
     def parts(self, reduced: bool) -> list[Part]:

@@ -1,4 +1,4 @@
-"""The hard tier's problems: 200 to 1,500 rows each, and too many unknowns for a quick answer."""
+"""The hard tier's problems: 150 to 1,500 rows each, and too many unknowns for a quick answer."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,8 @@ from bellbench.suite.families import (
 )
 from bellbench.suite.qubit_strategy import see_saw_value
 
-COUNT = 10  # problems in a draw, which the rules must know without drawing them
+COUNT = 13  # problems in a draw, which the rules must know without drawing them
+QUANTUM_GAMES = range(10, COUNT)  # the numbers of those that ``games`` draws
 # Each quantum game takes one of a list's numbers of outcomes and inputs. At level 1+AB it then has
 # (1 + inputs · (outcomes - 1))² rows, which is from 169 to 441.
 _GAME_SHAPES = (
@@ -74,4 +75,4 @@ def games(seed: int) -> list[Bell]:
 
 def draw(seed: int) -> list[SuiteProblem]:
     """Draw the ``COUNT`` problems of the hard tier."""
-    return list(_problems(seeded(seed, "hard")))
+    return [*_problems(seeded(seed, "hard")), *games(seed)]

@@ -5,15 +5,17 @@ import time
 from functools import partial
 from pathlib import Path
 
-from bellbench.planning.settings import Config
+import bellbound as bb
+from bellbench.planning.settings import Config, earlier_package
 from bellbench.problems.questions import Part
 from bellbench.solvers.peers import Way
 from bellbench.suite import families, hard
 from bellbench.suite.measure import absence, blas_kernel, by_peer, load_peer, ours
-from bellbench.suite.plan import OURS, OURS_ON_TWO, PEERS
+from bellbench.suite.plan import OURS, OURS_EARLIER, OURS_ON_TWO, PEERS
 from bellbench.suite.timer import Timer
 from bellbench.system import machine, records
 from bellbench.system.records import Record
+from bellbound.benchmarking import kernel_path
 
 SKIPPED = "skipped"
 # A solver that stops by itself at the time limit is killed only after _SLACK · limit + _GRACE.
@@ -33,6 +35,8 @@ def _solve_and_verify(problem: families.SuiteProblem, config: Config, threads: i
         "solver_status": solved.status,
         "seconds": seconds,
         "gap": solved.gap,
+        "lower": solved.lower,
+        "kernels": kernel_path(),
         "verified": math.isclose(solved.check(), solved.value, rel_tol=1e-9),
     }
 
@@ -60,14 +64,27 @@ def _peer_row(config: Config, solver: str, part: Part) -> Record:
     timer = Timer(config, warm_up=partial(by_peer, minimise, small_parts, way))
     # Only a first-order peer stops at the limit with an answer, so only it is waited for.
     kill_after = _SLACK * limit + _GRACE if kind == "first order" else limit
-    return timer.once(partial(by_peer, minimise, [part], way), kill_after)
+    row = timer.once(partial(by_peer, minimise, [part], way), kill_after)
+    # The peer minimises, so its value is the upper end unless the part changes the sign.
+    ends = ("upper", "lower") if part.factor > 0 else ("lower", "upper")
+    return row | dict(zip(ends, (row.get("value"), row.get("dual_value")), strict=True))
 
 
-def run(config: Config, solver: str, number: str, output: str) -> None:
-    """Time a solver on the tier's problem with this number, and write its row."""
-    problem = hard.draw(config["hard"]["seed"])[int(number)]
+def _require_the_earlier_version(config: Config) -> None:
+    """Raise unless this process has imported the earlier bellbound, as its rule arranges."""
+    imported = Path(bb.__file__).parent
+    wanted = earlier_package(config)
+    if not imported.samefile(wanted):
+        raise bb.InputError(f"hard.earlier: Python took bellbound from {imported}, not {wanted}")
+
+
+def run(config: Config, solver: str, seed: str, number: str, output: str) -> None:
+    """Time a solver on a seed's problem with this number, and write its row."""
+    if solver == OURS_EARLIER:
+        _require_the_earlier_version(config)
+    problem = hard.draw(int(seed))[int(number)]
     (part,) = problem.parts(reduced=True)
-    if solver == OURS:
+    if solver in (OURS, OURS_EARLIER):
         row = _our_row(config, problem, threads=1)
     elif solver == OURS_ON_TWO:
         row = _our_row(config, problem, threads=2)
@@ -75,7 +92,9 @@ def run(config: Config, solver: str, number: str, output: str) -> None:
         row = _peer_row(config, solver, part)
     row |= {
         "unknowns": len(part.problem.costs),
+        "seed": int(seed),
         "problem": problem.name,
+        "quantum_game": int(number) in hard.QUANTUM_GAMES,
         "solver": solver,
         "cpu": machine.cpu(),
         "blas_kernel": blas_kernel(solver),

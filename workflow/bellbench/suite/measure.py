@@ -90,6 +90,7 @@ def by_peer(minimise: Minimise, parts: list[Part], way: Way) -> Record:
     total, _ = minimise_parts(minimise, parts, way)
     return {
         "value": total.value,
+        "dual_value": total.dual_value,
         "solver_status": total.status,
         "seconds": total.seconds,
         "program_rss_mb": total.program_rss_mb,

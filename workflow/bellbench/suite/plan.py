@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from bellbench.planning import fingerprint, licence
-from bellbench.planning.settings import Config
+from bellbench.planning.settings import Config, earlier_package
 from bellbench.problems.spec import digest
 from bellbench.solvers import SOLVERS, SUITE_PEERS, Solver
 from bellbench.suite.draws import NAMES
@@ -12,6 +12,7 @@ from bellbench.system import machine
 
 OURS = "bellbound"
 OURS_ON_TWO = "bellbound-2"  # our solver on two threads
+OURS_EARLIER = "bellbound-earlier"  # our solver as another checkout has it
 OURS_BY_DEFAULT = "bellbound-default"  # our solver in CVXPY, at the gap that it chooses itself
 FOUR_BASES = "four unbiased bases"  # the one conic program that is the same on every seed
 PEERS: dict[str, Solver] = {
@@ -36,6 +37,16 @@ def solvers(config: Config, tier: str = "suite") -> list[str]:
     return [OURS, *config[tier]["peers"]]
 
 
+def hard_solvers(config: Config) -> list[str]:
+    """Return the hard tier's solvers: each way to run ours that is chosen, and then the peers."""
+    ours = [OURS]
+    if config["hard"]["two_threads"]:
+        ours.append(OURS_ON_TWO)
+    if config["hard"]["earlier"]:
+        ours.append(OURS_EARLIER)
+    return [*ours, *config["hard"]["peers"]]
+
+
 def stamp(config: Config, tier: str = "suite") -> str:
     """Return a digest of everything that the times of a tier depend on.
 
@@ -48,4 +59,6 @@ def stamp(config: Config, tier: str = "suite") -> str:
     peers = [(peer.lack(), machine.versions(peer.packages)) for peer in PEERS.values()]
     settings = [config[key] for key in (tier, "threads", "tolerance", "memory_limit_mb")]
     settings += [os.environ.get(name) for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")]
+    if config[tier].get("earlier"):
+        code.append(fingerprint.of_package(earlier_package(config)))
     return digest([code, peers, settings, fingerprint.of_library(), licence.state()])
