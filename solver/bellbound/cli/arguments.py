@@ -1,6 +1,7 @@
 """The subcommands of ``bellbound``, each with its arguments."""
 
 import argparse
+from collections.abc import Collection
 
 from bellbound.cli import flags
 from bellbound.support import kernels
@@ -11,7 +12,8 @@ _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that hold
 _CONFIDENCE_HELP = "of a bound from counts (default: 0.99; in JSON, the most likely point)"
 
 
-def parser_of_commands() -> argparse.ArgumentParser:
+def parser_of_commands(words: Collection[str] | None = None) -> argparse.ArgumentParser:
+    """Build the parser. Given the command's words, only the subcommands among them get flags."""
     parser = argparse.ArgumentParser(
         prog="bellbound",
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -20,7 +22,7 @@ def parser_of_commands() -> argparse.ArgumentParser:
     parser.add_argument(
         "--version", action="version", version=f"bellbound {VERSION} ({kernels.described()})"
     )
-    subcommands = _Subcommands(parser)
+    subcommands = _Subcommands(parser, words)
     _add_value(subcommands)
     _add_bound(subcommands)
     _add_prove(subcommands)
@@ -41,7 +43,8 @@ def parser_of_commands() -> argparse.ArgumentParser:
 
 
 class _Subcommands:
-    def __init__(self, parser: argparse.ArgumentParser) -> None:
+    def __init__(self, parser: argparse.ArgumentParser, words: Collection[str] | None) -> None:
+        self._words = words
         self._subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(self, name: str, run: str, purpose: str) -> flags.Option:
@@ -53,6 +56,8 @@ class _Subcommands:
         """
         command = self._subparsers.add_parser(name, help=purpose, description=purpose)
         command.set_defaults(run=f"bellbound.cli.{run}")
+        if self._words is not None and name not in self._words:
+            return lambda *_, **__: None  # adding every flag takes as long as a small solve
         option = command.add_argument
         option("-v", "--verbose", action="store_true", help="tell what is chosen, and why")
         if name != "export":

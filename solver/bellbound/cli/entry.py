@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _status_of(words: list[str], stdout: saving.GuardedStream) -> int:
     """Run the command, and turn what stops it into a message and an exit status."""
     try:
-        options = parser_of_commands().parse_args(words)
+        options = parser_of_commands(words).parse_args(words)
         with loading.without_collection():
             command = pkgutil.resolve_name(options.run)  # before the clock starts
         loading.end()
