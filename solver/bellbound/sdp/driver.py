@@ -40,10 +40,12 @@ class Guide(NamedTuple):
     Attributes:
         enough: A bound at or below this ends the search, whatever the gap.
         meanwhile: Other work, which takes its turn after each point, and gives a new ``enough``.
+        has_early_bound: The caller already has what the model's first subproblems would prove.
     """
 
     enough: float = -math.inf
     meanwhile: Callable[[Standing], float | None] | None = None
+    has_early_bound: bool = False
 
 
 UNGUIDED = Guide()
@@ -111,6 +113,7 @@ class _Driver:
         self._report = report
         self._enough = guide.enough
         self._meanwhile = guide.meanwhile
+        self._has_early_bound = guide.has_early_bound
         # A share of its own, since a method may call the time up a little early.
         self.clock = settings.clock.share(1.0)
         self._tolerance = Tolerance(settings.gap, model.units, model.size)
@@ -165,10 +168,11 @@ class _Driver:
 
     def _prepare(self) -> Shape | None:
         """Run the first subproblems and the presolve. Return None if they end the solve."""
-        for subproblem in self._model.subproblems(self._context):
-            self._run_subproblem(subproblem)
-            if self._is_done():
-                return None
+        if not self._has_early_bound:
+            for subproblem in self._model.subproblems(self._context):
+                self._run_subproblem(subproblem)
+                if self._is_done():
+                    return None
         presolve = self._model.presolve(self._context)
         while True:
             try:

@@ -53,6 +53,7 @@ _SHORTEST_TURN = 0.3  # seconds of the see-saw, for which a solve is interrupted
 _LAST_HUNT = 60.0  # seconds for the see-saw once no level is left, if there is no time limit
 _SMALL_STATE = 256  # entries, up to which a strategy is brought to its least dimension
 _REPORT_SECONDS = 0.1  # between two reports of progress
+_QUICK_RUNG = 0.02  # seconds, about one batch of the see-saw; such a solve reports no progress
 _CORRELATORS_FROM = 6  # inputs a side, from which level 1 gives the see-saw a start
 
 
@@ -152,7 +153,7 @@ class _Interval:
         self._clock = settings.clock
         self._is_tsirelson = _has_no_marginals(inequality)
         self._strategies = StrategySearch(inequality, allowed(settings.threads))
-        self._best_bound: Result | None = None
+        self._bounds: list[Result] = []  # each is lower than the one before
         self._has_solved_linear_program = False
         self._seesaw_seconds = 0.0
         self._next_report = 0.0
@@ -173,20 +174,24 @@ class _Interval:
         if not self._is_closed:
             self._solve(lowest, time_share=0.3)
         self._start_from_correlators()
-        self._climb(ladder)
+        self._climb(ladder, lowest.level)
         # No further level fits, so the see-saw gets the rest of the time. If the interval stays
         # open, the no-signalling bound may still be lower than those of the levels.
         self._see_saw_for(self._clock.left if self._clock.is_limited else _LAST_HUNT)
         if not self._is_closed and not self._clock.is_interrupted:
             self._bound_by_no_signalling(self._clock.share(0.0, least=LEAST_SECONDS))
 
-    def _climb(self, ladder: Iterator[Rung]) -> None:
-        """Give the see-saw a turn and solve the next level, while one fits the time and memory."""
+    def _climb(self, ladder: Iterator[Rung], lowest: Level) -> None:
+        """Give the see-saw a turn and solve the next level, while one fits the time and memory.
+
+        Quick rungs below the next whole level go before the see-saw. Most inequalities have no
+        violation, which they show, and otherwise a batch can stop as soon as it meets their bound.
+        """
         for rung in ladder:
-            # Before a slow level, the see-saw gets as long as that would take.
-            self._see_saw_for(
-                max(self._seconds_owed(_SEESAW_SHARE), min(rung.seconds, self._clock.left / 10))
-            )
+            if rung.seconds > _QUICK_RUNG or rung.level.depth > lowest.depth:
+                # Before a slow level, the see-saw gets as long as that would take.
+                as_long = min(rung.seconds, self._clock.left / 10)
+                self._see_saw_for(max(self._seconds_owed(_SEESAW_SHARE), as_long))
             if self._is_closed or rung.seconds > self._clock.left:
                 return
             try:
@@ -199,13 +204,17 @@ class _Interval:
     def result(self) -> QuantumValue:
         """Report the interval as it stands, with a trivial bound or strategy if there is none."""
         inequality = self._inequality
-        if self._best_bound is None:  # stopped before the first bound
+        if not self._bounds:  # stopped before the first bound
             task = Task(inequality)
             no_time = self._settings._replace(clock=self._clock.at_most(0.0))
-            self._best_bound = solve(task, lowest_level(task), no_time)
+            self._bounds.append(solve(task, lowest_level(task), no_time))
         if self._is_tsirelson and self._strategies.best is None:
-            self._offer_vectors(self._best_bound)
+            self._offer_vectors(self._bounds[-1])
 
+        # The lowest level that closes the interval has the smallest certificate.
+        while len(self._bounds) > 1 and self._closes(self._bounds[-2].upper):
+            self._bounds.pop()
+        best_bound = self._bounds[-1]
         strategy = self._plainest_strategy()
         # An inequality with no scale is a constant, so evaluating it adds no rounding.
         allowance = strategy.rounding_error if inequality.scale else inequality.rounding
@@ -222,12 +231,12 @@ class _Interval:
             gap=gap,
             status=status,
             seconds=self._clock.elapsed,
-            level=self._best_bound.level,
-            positive=self._best_bound.proof.positive,
+            level=best_bound.level,
+            positive=best_bound.proof.positive,
             dim=strategy.dim,
             tsirelson=self._is_tsirelson,
             strategy=strategy,
-            certificate=self._best_bound.proof,
+            certificate=best_bound.proof,
         )
 
     # The two ends
@@ -239,7 +248,7 @@ class _Interval:
 
     @property
     def _upper(self) -> float:
-        return self._best_bound.upper if self._best_bound else math.inf
+        return self._bounds[-1].upper if self._bounds else math.inf
 
     def _tolerance(self, end: float) -> float:
         """How far the other end may be from this one, for the interval to count as closed.
@@ -250,10 +259,15 @@ class _Interval:
         size = min(abs(end), abs(end - self._inequality.constant))
         return 0.99 * self._settings.gap * max(size, self._inequality.scale)
 
+    def _closes(self, upper: float) -> bool:
+        """Whether this bound meets the best strategy."""
+        lower = self._lower
+        # With no strategy yet the tolerance is infinite, which must not count as closed.
+        return upper - lower <= self._tolerance(lower) < math.inf
+
     @property
     def _is_closed(self) -> bool:
-        # With no strategy yet the tolerance is infinite, which must not count as closed.
-        return self._upper - self._lower <= self._tolerance(self._lower) < math.inf
+        return self._closes(self._upper)
 
     @property
     def _closing_bound(self) -> float:
@@ -284,21 +298,27 @@ class _Interval:
         settings = self._settings._replace(
             gap=gap_share * self._settings.gap,
             clock=self._clock.share(time_share),
-            progress=report if self._report else None,
+            progress=report if self._report and rung.seconds > _QUICK_RUNG else None,
+        )
+        guide = Guide(
+            enough=self._closing_bound,
+            meanwhile=self._see_saw_within_solve,
+            has_early_bound=bool(self._bounds),
         )
         result = solve(
             rung.task,
             rung.level,
             settings,
             first_input=self._inequality.origin.first_input,
-            guide=Guide(enough=self._closing_bound, meanwhile=self._see_saw_within_solve),
+            guide=guide,
         )
         self._offer_bound(result)
+        self._tell(f"level {rung.level}")
         return result
 
     def _offer_bound(self, result: Result) -> None:
         if result.upper < self._upper:
-            self._best_bound = result
+            self._bounds.append(result)
 
     def _bound_by_no_signalling(self, clock: Clock) -> None:
         """Solve the linear program once. Its weights are a proof at the lowest level."""
