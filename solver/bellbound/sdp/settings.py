@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bellbound.support.choices import METHODS
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError, non_negative, whole_number
@@ -22,6 +24,12 @@ class WarmStart(NamedTuple):
     costs: Array
     offset: Array
     scaling: tuple[Array, float] | None = None
+
+    def change_to(self, costs: Array, offset: Array) -> float:
+        """How far a program of the same outline is: ‖Δcosts‖ / ‖costs‖ + max |Δoffset|."""
+        of_costs = np.linalg.norm(self.costs - costs) / (np.linalg.norm(costs) or 1)
+        of_offset = np.abs(self.offset - offset).max(initial=0.0)
+        return float(of_costs + of_offset)
 
 
 class Settings(NamedTuple):

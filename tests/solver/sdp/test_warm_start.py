@@ -37,3 +37,27 @@ def test_the_tracked_steps_gain_from_a_start():
     cold, warm = (bb.bound(TIGHT + 0.01 * A[0], "1+AB", start=start) for start in (None, first))
     assert (warm.status, warm.upper) == ("optimal", pytest.approx(cold.upper, rel=1e-6))
     assert warm.iterations < 0.8 * cold.iterations
+
+
+@needs_kernels
+@pytest.mark.parametrize("seed", [36, 42, 47])
+def test_the_tracked_steps_leave_a_strategy_that_is_nearly_optimal(seed):
+    inequality = catalog.rxx22(6, seed)
+    result = bb.bound(inequality, "1+AB")
+    assert result.methods == ("admm",)
+    assert result.upper == pytest.approx(bb.classical(inequality).value, rel=2e-6)
+
+
+@needs_kernels
+def test_a_start_from_an_unrelated_problem_changes_nothing():
+    unrelated = catalog.rxx22(6, 3)
+    cold = bb.bound(TIGHT, "1+AB")
+    for method in ("auto", "interior_point"):
+        warm = bb.bound(TIGHT, "1+AB", start=bb.bound(unrelated, "1+AB", method))
+        assert (warm.methods, warm.steps) == (("admm",), cold.steps)
+
+
+@needs_kernels
+def test_a_start_of_low_rank_from_another_method_keeps_the_tracked_steps():
+    first = bb.bound(TIGHT, "1+AB", "interior_point")
+    assert bb.bound(TIGHT + 0.01 * A[0], "1+AB", start=first).methods == ("admm",)

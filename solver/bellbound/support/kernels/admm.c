@@ -16,6 +16,7 @@
 #define SAFEGUARD 1.75  /* an extrapolation may raise the residual by this factor at most */
 #define PLAIN_STEPS 12  /* before the acceleration */
 #define SETTLED 1e-3    /* a residual below which the scaling stays */
+#define CONVERGED 3     /* a residual, in gaps, from which on Z should be positive */
 #define LOWER_SHARE 0.6 /* of the gap that is left, for the repair of the moments */
 
 /* As _Tracking in sdp/methods/admm/tracked.py. A matrix here is its upper triangle by rows. */
@@ -199,8 +200,11 @@ static void adapt(Admm *s) {
 }
 
 /* Hand out the nearest points of both affine sets, as the task's y and x. Return 1 if repairs that
- * fit into the gap make both positive. Then y gets its repair, and `shift` is that of x. */
-static int closes_gap(Admm *s) {
+ * fit into the gap make both positive. Then y gets its repair, and `shift` is that of x.
+ *
+ * If the steps have converged and Z is not positive, V has a positive eigenvector that the subspace
+ * lacks. The filter is slow to find one with a small eigenvalue, so it is taken from Z. */
+static int closes_gap(Admm *s, int has_converged) {
     Tracking *task = s->task;
     Subspace *room = &s->subspace;
 
@@ -225,7 +229,9 @@ static int closes_gap(Admm *s) {
     double share = LOWER_SHARE * spare / MAX(lower - dot(s->m, task->costs, task->start), spare);
     spread_out(room, s->step);
     FOR(i, s->n) room->whole[i * (room->side + 1)] += shift;
-    if (cholesky(s->n, room->whole)) return 0;
+    int failed = cholesky(s->n, room->whole);
+    if (failed && has_converged) follow_failure(room, failed - 1);
+    if (failed) return 0;
     FOR(e, s->length) {
         double moment = s->label[e] < s->m ? task->y[s->label[e]] : 0;
         s->step[e] = s->offset[e] + moment + share * s->centre[e];
@@ -275,7 +281,7 @@ static void iterate(Admm *s, int is_warm) {
     for (int steps = 1;; steps++) {
         positive_part(&s->subspace, s->v, 0.05 * MIN(residual, 1), s->positive);
         if (residual < 10 * task->gap && steps >= next_check) {
-            if (closes_gap(s)) return;
+            if (closes_gap(s, residual < CONVERGED * task->gap)) return;
             next_check = steps + 3;
         }
 
@@ -296,7 +302,7 @@ static void iterate(Admm *s, int is_warm) {
         residual = take_step(s, residual, is_warm || steps >= PLAIN_STEPS);
         task->steps = steps;
     }
-    closes_gap(s);
+    closes_gap(s, 0);
 }
 
 /* Cut all arrays from one allocation, and return that, or NULL without memory. */

@@ -138,7 +138,7 @@ int cholesky(int n, double *a) {
             double *row = a + k * side;
             int first = k / UNIT * UNIT;
             combine_rows(k, a + k, side, a, side, first, side, known);
-            if (!(row[k] > known[k])) return 1;
+            if (!(row[k] > known[k])) return k + 1;
             double factor = 1 / sqrt(row[k] - known[k]);
             for (int j = first; j < side; j += LANES)
                 AT(row + j) = factor * (AT(row + j) - AT(known + j));

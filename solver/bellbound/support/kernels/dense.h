@@ -45,8 +45,8 @@ void four_rows(int depth, const double *a, int64_t down, int64_t along, const do
 /* c = a b. With `lower_only`, what is above the diagonal may be anything. */
 void product(int n, const double *a, const double *b, double *c, int lower_only);
 
-/* Overwrite a with the upper triangular U for which a = U' U. Return 0 if a is positive definite.
- */
+/* Overwrite a with the upper triangular U for which a = U' U. Return 0 if a is positive definite,
+ * and else 1 + the row of the first pivot that is not positive. U then holds above that row. */
 int cholesky(int n, double *a);
 
 /* Find a = V diag(values) V', and turn `rows` into V' times them. It spoils the matrices a and

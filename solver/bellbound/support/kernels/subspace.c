@@ -78,6 +78,18 @@ void orthonormalise(Subspace *s) {
     }
 }
 
+void follow_failure(Subspace *s, int row) {
+    /* With v_row = 1 and U v = 0 above that row, v' whole v is the pivot that was not positive. */
+    double *v = s->basis + (s->vectors - 1) * s->side;
+    memset(v, 0, sizeof(double) * s->side);
+    v[row] = 1;
+    for (int i = row - 1; i >= 0; i--) {
+        const double *u = s->whole + i * s->side;
+        v[i] = -dot(row - i, u + i + 1, v + i + 1) / u[i];
+    }
+    orthonormalise(s);
+}
+
 void spread_out(Subspace *s, const double *packed) {
     LOWER(s->n, i, at) {
         for (int j = 0; j <= i; j += LANES) AT(s->whole + i * s->side + j) = AT(packed + at + j);

@@ -32,6 +32,10 @@ void begin_subspace(Subspace *s, int n, double *cleared_room);
 /* Make the basis orthonormal, by Gram and Schmidt's method. */
 void orthonormalise(Subspace *s);
 
+/* Cholesky's algorithm has failed on `whole` at this row. Follow the direction that shows why, in
+ * place of the last vector. */
+void follow_failure(Subspace *s, int row);
+
 /* Unpack a matrix into `whole`. */
 void spread_out(Subspace *s, const double *packed);
 

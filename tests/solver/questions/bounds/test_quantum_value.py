@@ -9,6 +9,7 @@ import pytest
 import bellbound as bb
 from bellbound import catalog
 from bellbound.questions.bounds import level_schedule
+from bellbound.strategies.strategy_search import StrategySearch
 from naive import recomputed
 
 TILTED = "A1 B1 + A1 B2 + A2 B1 - A2 B2 + {} A1"
@@ -92,3 +93,12 @@ def test_the_ladder_has_the_levels_between():
 
     assert names(catalog.i3322()) == ["1", "1p", "1+AB", "2", "2+AAB+ABB", "3"]
     assert names(catalog.mermin(3))[:4] == ["2", "2p", "2+ABC", "3"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_quick_levels_settle_a_random_inequality_with_no_see_saw(seed, monkeypatch):
+    monkeypatch.delattr(StrategySearch, "next_batch")
+    inequality = bb.catalog.rxx22(4, seed)
+    value = bb.quantum_value(inequality)
+    assert (value.status, value.dim) == ("optimal", 1)
+    assert bb.verify(value.certificate) == pytest.approx(bb.classical(inequality).value, rel=2e-6)

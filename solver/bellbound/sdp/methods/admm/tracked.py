@@ -9,13 +9,18 @@ import math
 
 import numpy as np
 
+from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.method import Context, Method, Step
 from bellbound.sdp.plan import OPERATIONS_A_SECOND, tracking_budget
 from bellbound.sdp.program import Iterate, Program
 from bellbound.sdp.settings import WarmStart
 from bellbound.support import kernels
+from bellbound.support.numerics import Array
 
 _LEAST_GAP = 1e-10  # a smaller one is left to the next method
+_MOST_CHANGE = 0.4  # between two programs, from which one's optimum says nothing of the other's
+_LOW_RANK = 6  # up to which the kernel mostly closes the gap
+_FAINT = 1e-3  # of the largest eigenvalue
 
 
 class _Tracking(ctypes.Structure):
@@ -39,15 +44,15 @@ def points(program: Program, context: Context) -> Method[Iterate]:
     y = np.empty(len(program.costs))
     rows = np.empty(size)  # the diagonal of the scaling D
     penalty = 0.0  # asks for a cold start
-    # Resume from an earlier solve of a program with the same dimensions. A point with no scaling
-    # was left by the interior-point method, so this kernel is not tried.
-    earlier = next(iter(context.settings.warm_starts), None)
-    if earlier and earlier.shape == program.outline:
-        if not earlier.scaling:
-            return "a problem nearby has needed the Schur complement"
+    # Resume from the solve of a program nearby. A point with no scaling was left by the
+    # interior-point method, and tells only whether this kernel is worth a try.
+    earlier = _start_nearby(program, context)
+    if earlier and earlier.scaling:
         x[:] = earlier.x
         y[:] = earlier.y
         rows[:], penalty = earlier.scaling
+    elif earlier and _rank_at(program, earlier.y) > _LOW_RANK:
+        return "the optimum of a problem nearby has too high a rank"
     gap = context.tolerance.gap
     units = context.tolerance.units
     if gap < _LEAST_GAP:
@@ -89,3 +94,19 @@ def points(program: Program, context: Context) -> Method[Iterate]:
     elif math.isfinite(task.penalty * (x @ x)):  # it gave up, but did not diverge
         yield Step(Iterate(x, y, infeasibility=1.0, lower=0.0), task.steps, "interior")
     return "the moment matrix has too high a rank"
+
+
+def _start_nearby(program: Program, context: Context) -> WarmStart | None:
+    """The last point of an earlier solve, if its program was nearly this one."""
+    earlier = next(iter(context.settings.warm_starts), None)
+    if not earlier or earlier.shape != program.outline:
+        return None
+    is_near = earlier.change_to(program.costs, program.offset) < _MOST_CHANGE
+    return earlier if is_near else None
+
+
+def _rank_at(program: Program, y: Array) -> int:
+    """The rank of the moment matrix with these unknowns, without its faint eigenvalues."""
+    (matrix,) = program.cone.blocks(program.at(y))
+    eigenvalues = spectrum.eigenvalues(matrix)
+    return int(np.count_nonzero(eigenvalues > _FAINT * eigenvalues.max()))

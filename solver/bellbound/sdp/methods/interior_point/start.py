@@ -101,17 +101,14 @@ def _mixed_start(program: Program, earlier: WarmStart, cold: Start) -> Start | N
     That is the rule of Skajaa, Andersen and Ye, Math. Program. Comput. 5, 1 (2013). The cold
     start's share grows with the change in the program. Return None if that change is large.
     """
-    # change = ‖Δcosts‖ / ‖costs‖ + max |Δoffset|
-    offset_change = earlier.offset - program.offset
-    change = np.linalg.norm(earlier.costs - program.costs) / (np.linalg.norm(program.costs) or 1)
-    change += np.abs(offset_change).max(initial=0.0)
-    share = _LEAST_COLD_SHARE + float(change)
+    share = _LEAST_COLD_SHARE + earlier.change_to(program.costs, program.offset)
     if not share < _MOST_COLD_SHARE:
         return None
 
     x = share * cold.iterate.x + (1 - share) * earlier.x
     y = share * cold.iterate.y + (1 - share) * earlier.y
     # The earlier S lay in the cone with the earlier offset, so the difference counts as added.
+    offset_change = earlier.offset - program.offset
     added = share * cold.added + (1 - share) * offset_change
     is_infeasible = cold.iterate.infeasibility > 0 or offset_change.any()
     return Start(Iterate(x, y, infeasibility=float(is_infeasible)), added)
