@@ -110,9 +110,10 @@ class Tiles:
         class_ends = np.cumsum(np.bincount(row_classes)).tolist()
         self.classes = [slice(*ends) for ends in pairwise([0, *class_ends]) if ends[0] < ends[1]]
 
-        # For each axis, the rows of its tiles, as an array of shape (tiles, rows of a tile).
+        # For each axis, the rising rows of its tiles, as an array of shape (tiles, rows of a tile).
         self._members = [
-            np.moveaxis(grid, axis, 0).reshape(count, -1) for axis, count in enumerate(tile_counts)
+            np.sort(np.moveaxis(grid, axis, 0).reshape(count, -1))
+            for axis, count in enumerate(tile_counts)
         ]
         # The strip's rectangles, each as the slice of its rows (down) and of its columns (across).
         self._strips = _strip_pieces(self.size - grid.size, self.size)
