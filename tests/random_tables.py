@@ -41,7 +41,12 @@ SCENARIOS = [
     ((2, 3, 2), (2, 1, 2), 1, ("AB", "AC", "BC")),
 ]
 CASES = list(itertools.product(range(len(SCENARIOS)), range(2)))
-TILED = [((2, 2), (4, 5), "1+AB"), ((3, 2), (3, 4), "1+AB"), ((2, 2, 2), (2, 3, 2), "2+ABC")]
+TILED = [
+    ((2, 2), (4, 5), "1+AB"),
+    ((3, 2), (3, 4), "1+AB"),
+    ((4, 3), (2, 3), "1+AB"),
+    ((2, 2, 2), (2, 3, 2), "2+ABC"),
+]
 
 
 def random_table(outcomes, inputs):

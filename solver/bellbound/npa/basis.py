@@ -124,14 +124,14 @@ class Basis:
         return tables
 
     @cached_property
-    def _radices(self) -> dict[int, int]:
+    def radices(self) -> dict[int, int]:
         """For each party, how many values its digit of a word's number can take."""
         return {p: int(table.max()) + 1 for p, table in self.tables.items()}
 
     @cached_property
     def key_type(self) -> type:
         """The dtype of keys. Python's integers serve where a great many parties overflow int64."""
-        return np.int64 if math.prod(self._radices.values()) < 2**63 else object
+        return np.int64 if math.prod(self.radices.values()) < 2**63 else object
 
     def keys(self, i: Indices, j: Indices) -> Indices:
         """The keys of the entries (i, j), where i and j are broadcast against each other.
@@ -147,9 +147,9 @@ class Basis:
             v = self.rows[p][j]
             digits = table[u, v]
             vanishes |= digits == words.ZERO
-            word_numbers *= self._radices[p]
+            word_numbers *= self.radices[p]
             word_numbers += digits
-            adjoint_numbers *= self._radices[p]
+            adjoint_numbers *= self.radices[p]
             adjoint_numbers += table[v, u]
         keys: Indices = np.minimum(word_numbers, adjoint_numbers, out=word_numbers)
         keys[vanishes] = VANISHES
@@ -162,8 +162,8 @@ class Basis:
         A party's range is cut short where the entries do not hold all its letters.
         """
         letter_keys = {}
-        place_value = math.prod(self._radices.values())
-        for p, radix in self._radices.items():
+        place_value = math.prod(self.radices.values())
+        for p, radix in self.radices.items():
             place_value //= radix
             held = min(radix, self.parties[p].letters + 1)
             letter_keys[p] = range(0, held * place_value, place_value)
@@ -218,7 +218,7 @@ class Basis:
         if shortest is None:
             return VANISHES
         number = 0
-        for p, radix in self._radices.items():
+        for p, radix in self.radices.items():
             digit = words.number(self.parties[p], [letter for q, letter in shortest if q == p])
             if digit >= radix:
                 return None
@@ -259,7 +259,7 @@ class Basis:
             kernels.address(choices, np.int64),
             kernels.integers([kernels.address(table, np.int64) for table in tables]),
             kernels.integers([len(table) for table in tables]),
-            kernels.integers(list(self._radices.values())),
+            kernels.integers(list(self.radices.values())),
             *kernels.addresses(np.int64, keys, places),
         )
         if count < 0:

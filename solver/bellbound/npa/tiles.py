@@ -11,12 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from bellbound.npa import centre
+from bellbound.npa import centre, orthonormal
 from bellbound.npa.basis import basis_of
 from bellbound.npa.level import Level, Shape
 from bellbound.npa.moment_matrix import Listed
 from bellbound.problem.task import Task
-from bellbound.sdp.tiles import Tiles
+from bellbound.sdp.tiles import ListedLike, Rewritten, Tiles
 
 _DEEPEST = 4  # level at which tiles are looked for, since that lists all its shapes
 
@@ -68,5 +68,23 @@ def tiles_of(task: Task, level: Level) -> Tiles:
     # The number of letters in each row's word.
     lengths = np.sum([basis.spelled[p].lengths[rows] for p, rows in basis.rows.items()], axis=0)
     make_relaxation = partial(Listed, task, basis)
+    if orthonormal.applies_to(basis):
+        make_identity = partial(np.eye, basis.size)
+        return Tiles(grid, inputs, lengths, make_relaxation, make_identity, _in_orthonormal_words)
     make_centre = partial(centre.matrix, basis, np.arange(basis.size))
     return Tiles(grid, inputs, lengths, make_relaxation, make_centre)
+
+
+def _in_orthonormal_words(listed: ListedLike) -> Rewritten:
+    """Rewrite the listed entries and the costs. The same entries are free in either basis."""
+    assert isinstance(listed, Listed)
+    new_words = orthonormal.OrthonormalWords(listed.basis)
+    keys = listed.linear.keys
+    costly = np.flatnonzero(listed.costs[: len(keys)])
+    entries = orthonormal.first_places(listed.labels, costly)
+    substitution = new_words.substitution(
+        costly, listed.rows[entries], listed.columns[entries], keys
+    )
+    costs = np.zeros(len(listed.costs))
+    costs[: len(keys) + 1] = substitution.T @ np.append(listed.costs[: len(keys)], 0.0)
+    return Rewritten(new_words.terms(listed.rows, listed.columns, keys), costs, new_words.change)

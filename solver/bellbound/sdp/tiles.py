@@ -7,6 +7,10 @@ The rows of the strip are the shorter words of the basis, and those of the grid 
 Every entry outside the strip and the tiles is *free*: nothing else is tied to it, so the dual is
 zero there. The other entries are *listed*. A *label* is the number of the moment that an entry
 holds, and the last label stands for the constant 0. A row's *class* is the length of its word.
+
+The methods may work in another basis than the proof does, as ``Rewritten`` describes. An entry is
+then a sum of *terms*, each a multiple of a moment. The first gives its label, and the others are
+its *extras*.
 """
 
 import math
@@ -17,8 +21,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from bellbound.sdp.change import Change, Terms
 from bellbound.sdp.relaxation import Point, RelaxationLike
-from bellbound.support.numerics import Array, Indices
+from bellbound.support import matrices
+from bellbound.support.numerics import Array, Indices, sums_by
 
 _BAND_ROWS = 64  # the strip is cut into bands of at most so many rows
 _SQUARE_WORK = 0.6  # of a symmetric square, as a share of that of any other rectangle
@@ -31,13 +37,11 @@ class ListedLike(RelaxationLike, Protocol):
     columns: Indices
     labels: Indices
     costs: Array
+    multiples: Array
 
     @property
     def counts(self) -> Array:
         """How many entries of the matrix hold each unknown."""
-
-    @property
-    def has_unit_diagonal(self) -> bool: ...
 
     def sums(self, dual: Array) -> Array:
         """The sum of the dual over each unknown's entries."""
@@ -50,6 +54,14 @@ class ListedLike(RelaxationLike, Protocol):
 
     def moment_value(self, moments: Array, others: Array) -> float:
         """The objective, if the matrix is proved positive with ``others`` on its free entries."""
+
+
+class Rewritten(NamedTuple):
+    """The listed entries and the costs in another basis, in which the moments are orthogonal."""
+
+    terms: Terms
+    costs: Array
+    change: Change
 
 
 class _Rectangle(NamedTuple):
@@ -84,7 +96,10 @@ class Tiles:
         rows, columns: Where each slot is in the matrix.
         multiples: How many entries each slot stands for; 0 if an earlier tile holds it.
         listed: The slots that are the relaxation's entries.
-        labels: Each slot's moment.
+        labels, values: The moment and the coefficient of each slot's first term.
+        extras: The further terms, by rising slot.
+        costs: Those of the moments.
+        change: The way from the proof's basis to this one; None if they are the same.
     """
 
     def __init__(
@@ -94,6 +109,7 @@ class Tiles:
         row_classes: Indices,
         listing: Callable[[Indices, Indices], ListedLike],
         centre: Callable[[], Array],
+        rewriting: Callable[[ListedLike], Rewritten] | None = None,
     ) -> None:
         """Lay the slots out, and label them.
 
@@ -103,6 +119,7 @@ class Tiles:
             row_classes: Rising numbers from 0. Rows of one class are weighted alike.
             listing: Makes the relaxation with the entries in these rows and columns.
             centre: Makes a strictly feasible matrix.
+            rewriting: Takes that relaxation to the basis of ``centre``, if this is another.
         """
         self.row_classes = row_classes
         self.centre = centre
@@ -129,12 +146,53 @@ class Tiles:
         # The relaxation gets each entry of the upper triangle once, from the slot that counts.
         self.listed = np.flatnonzero((self.rows <= self.columns) & (self.multiples > 0))
         self.relaxation = listing(self.rows[self.listed], self.columns[self.listed])
-        self.labels = self._slot_labels()
+        self.costs = self.relaxation.costs
+        self.change: Change | None = None
+        self.values: Array | float = 1.0
+        self.extras = Terms(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+        self._terms: Terms | None = None
+        if rewriting:
+            self._terms, self.costs, self.change = rewriting(self.relaxation)
+            self._take_terms(self._terms)
+        else:
+            self.labels = self._by_slot(self.relaxation.labels, unlisted=len(self.costs) - 1)
 
-    def _slot_labels(self) -> Indices:
-        """Label the listed slots and their mirror images. Any other has the last moment, 0."""
-        labels = np.full(len(self.rows), len(self.relaxation.costs) - 1, dtype=np.int32)
-        labels[self.listed] = self.relaxation.labels
+    def _take_terms(self, terms: Terms) -> None:
+        """Give each slot the terms of its listed entry."""
+        count = len(self.listed)
+        entries = self._by_slot(np.arange(count), unlisted=count)
+        # One more entry stands for the slots that have none. It holds the last moment, 0.
+        starts = np.append(terms.entries.searchsorted(np.arange(count + 1)), len(terms.entries) + 1)
+        moments = np.append(terms.moments, len(self.costs) - 1)
+        values = np.append(terms.values, 0.0)
+        self.labels = moments[starts[entries]].astype(np.int32)
+        self.values = values[starts[entries]]
+        slots, places = matrices.runs(starts, entries)
+        is_extra = places > starts[entries[slots]]
+        self.extras = Terms(slots[is_extra], moments[places[is_extra]], values[places[is_extra]])
+
+    def entries_of(self, moments: Array) -> Array:
+        """The listed entries of the matrix with these moments."""
+        if self._terms is None:
+            return np.asarray(moments[self.relaxation.labels])
+        entries, labels, values = self._terms
+        return sums_by(entries, values * moments[labels])
+
+    def projected(self, dual: Array) -> Array:
+        """The listed entries of the nearest dual that has no residual."""
+        if self._terms is None:
+            return self.relaxation.projected(Point(dual))
+        entries, labels, values = self._terms
+        weighted = self.relaxation.multiples[entries] * values
+        residual = sums_by(labels, weighted * dual[entries], len(self.costs)) + self.costs
+        squared_norms = sums_by(labels, weighted * values, len(self.costs))
+        residual[0] = residual[-1] = 0.0  # these two moments are constants
+        return dual - self.entries_of(residual / (squared_norms + (squared_norms == 0)))
+
+    def _by_slot(self, numbers: Indices, unlisted: int) -> Indices:
+        """Give the listed slots and their mirror images a number for each listed entry."""
+        labels = np.full(len(self.rows), unlisted, dtype=np.int32)
+        labels[self.listed] = numbers
         strips, tiles = self._parts(labels)
         # Only squares on the diagonal have slots in both triangles. A strip's slots are named by
         # their mirror images, so its squares are transposed to put the known half on top.
@@ -161,8 +219,8 @@ class Tiles:
         """Describe the slots to the kernel.
 
         Returns:
-            A table with a line for each ``Rectangle`` in descent.c, which ends with its thread;
-            and the list of rows to which it refers: all rows in order, and then each tile's.
+            A table with a line for each ``Rectangle`` in descent.c, which ends with its thread
+            and the range of its extras; and the list of rows to which it refers: all rows in order, and then each tile's.
         """
         rectangles = []
         slot = 0
@@ -182,7 +240,10 @@ class Tiles:
                 rectangles.append(_Rectangle(slot, row, side, row, side, is_square=True))
                 slot += side**2
                 row += side
-        table = np.column_stack([np.array(rectangles), _shared_out(rectangles, threads)])
+        first_slots = [rectangle.first_slot for rectangle in rectangles]
+        extra_ends = self.extras.entries.searchsorted([*first_slots, slot])
+        owners = _shared_out(rectangles, threads)
+        table = np.column_stack([np.array(rectangles), owners, extra_ends[:-1], extra_ends[1:]])
         rows = [np.arange(self.size), *(members.ravel() for members in self._members)]
         return table.astype(np.int64), np.concatenate(rows, dtype=np.int64)
 

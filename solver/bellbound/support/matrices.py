@@ -43,6 +43,18 @@ def rows_of_entries(matrix: Matrix) -> Indices:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def runs(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:
+    """List the places from ``starts[c]`` up to ``starts[c + 1]``, for each chosen c in turn.
+
+    Returns:
+        For each such place, the position of its c among the chosen; and the places.
+    """
+    lengths = starts[chosen + 1] - starts[chosen]
+    positions = np.repeat(np.arange(len(chosen)), lengths)
+    firsts = np.cumsum(lengths) - lengths
+    return positions, np.arange(len(positions)) + (starts[chosen] - firsts)[positions]
+
+
 def is_dense(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray)
 

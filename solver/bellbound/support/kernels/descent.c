@@ -27,6 +27,7 @@ typedef struct {
     int64_t first_column, columns; /* and so are its columns */
     int64_t is_square; /* it lies on the diagonal; any other stands for its transpose too */
     int64_t thread;    /* that works on it */
+    int64_t first_extra, end_extra; /* the range of its slots' further terms */
 } Rectangle;
 
 /* As _Workspace in sdp/methods/low_rank/descent.py. The `void` arrays have the precision of the
@@ -45,6 +46,8 @@ typedef struct {
     const int64_t *class_ends;  /* the row at which each class of rows ends */
     const int32_t *labels;      /* by slots: the moment */
     const void *gains, *shares; /* by slots; see Scaled in descent.py */
+    const int32_t *extra_slots, *extra_labels; /* the same for the further terms */
+    const void *extra_gains, *extra_shares;
     const void *force;          /* [size][rank] */
     const void *inverses;       /* [class][rank][rank]: the preconditioner */
     void *factor;               /* V: [size][rank] */

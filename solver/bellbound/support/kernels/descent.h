@@ -119,6 +119,7 @@ static void TYPED(multiply)(TYPED(Product) p) {
     for (const Rectangle *r = w->rectangles; r < w->rectangles + w->rectangle_count; r++)          \
         if (r->thread % self->count == self->index)
 #define SLOTS(s, r) for (int64_t s = r->first_slot, end = s + r->rows * r->columns; s < end; s++)
+#define EXTRAS(e, r) for (int64_t e = r->first_extra; e < r->end_extra; e++)
 
 /* Each thread has some rows of every array that has the shape of V. Loop over their vectors. */
 #define FIRST_ROW(index) (w->size * (index) / self->count)
@@ -131,6 +132,8 @@ static void TYPED(find_miss)(Member *self, const Workspace *w) {
     const Real *gains = w->gains;
     const Real *shares = w->shares;
     const int32_t *labels = w->labels;
+    const Real *extra_gains = w->extra_gains;
+    const Real *extra_shares = w->extra_shares;
     Real *restrict miss = w->miss;
     Real *room = w->moment_room;
     meet(self, 0);
@@ -141,6 +144,7 @@ static void TYPED(find_miss)(Member *self, const Workspace *w) {
     THREADS_RECTANGLES(r) {
         TYPED(gram)(w, r, miss + r->first_slot);
         SLOTS(s, r) partial[labels[s]] += shares[s] * miss[s];
+        EXTRAS(e, r) partial[w->extra_labels[e]] += extra_shares[e] * miss[w->extra_slots[e]];
     }
     partial[0] = self->index == 0; /* the identity's moment is 1 */
     meet(self, 0);
@@ -158,7 +162,8 @@ static void TYPED(find_miss)(Member *self, const Workspace *w) {
     THREADS_RECTANGLES(r) {
 #pragma omp simd
         for (int64_t s = r->first_slot; s < r->first_slot + r->rows * r->columns; s++)
-            miss[s] = gains[s] * moments[labels[s]] - (gains[s] > 0 ? miss[s] : 0);
+            miss[s] = gains[s] * moments[labels[s]] - (gains[s] != 0 ? miss[s] : 0);
+        EXTRAS(e, r) miss[w->extra_slots[e]] += extra_gains[e] * moments[w->extra_labels[e]];
     }
 }
 

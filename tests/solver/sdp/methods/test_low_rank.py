@@ -33,15 +33,13 @@ def test_sweeps_of_the_factor(monkeypatch):
 @needs_kernels
 @pytest.mark.parametrize(("dtype", "threads"), [(np.float32, 1), (np.float64, 1), (np.float64, 3)])
 def test_descent_takes_the_same_steps(dtype, threads, monkeypatch):
-    task, random = Task(bb.catalog.rxx22(7)), np.random.default_rng(0)
+    task, random = Task(random_table((3, 2), (4, 7))), np.random.default_rng(0)
     layout = tiles.tiles_of(task, resolve_level("1+AB", task))
     scaled = ScaledSlots(layout, 2.0 - layout.row_classes / 4, dtype)
     start, found = random.normal(size=(layout.size, 16)) / 3, []
     for library in (kernels.library, None):
         monkeypatch.setattr(kernels, "library", library)
-        descent = Descent(
-            scaled, start, scaled.spread(layout.relaxation.costs * scaled.compliance), threads
-        )
+        descent = Descent(scaled, start, scaled.spread(layout.costs * scaled.compliance), threads)
         descent.force[:], descent.inverses[:] = start / 50, np.eye(16) + 0.1
         for _ in range(2):
             descent.round(4, 0.3, 1.0)

@@ -13,7 +13,8 @@ single precision could not tell apart. ``kernels/descent.c`` takes the same step
 A tiled program keeps only some entries of a symmetric matrix: its first rows and columns, and some
 square tiles. They are stored as one vector of *slots*. ``tiles.labels`` has each slot's moment, and
 ``tiles.multiples`` the number of entries that it stands for: 2 with its mirror image, and 0 if
-another tile already holds it. A *class* is a run of rows that are weighted and preconditioned
+another tile already holds it. A slot that is a sum of moments has its further terms among
+``tiles.extras``. A *class* is a run of rows that are weighted and preconditioned
 alike.
 """
 
@@ -41,8 +42,11 @@ class _DescentWorkspace(ctypes.Structure):
         *kernels.fields(ctypes.c_int64, "size rank slots moment_count rectangle_count class_count"),
         *kernels.fields(ctypes.c_int64, "memory steps pairs"),
         *kernels.fields(ctypes.c_double, "penalty dual_step scale"),
-        *kernels.fields(ctypes.c_void_p, "rectangles members class_ends labels gains shares force"),
-        *kernels.fields(ctypes.c_void_p, "inverses factor multiplier miss history curvatures"),
+        *kernels.fields(ctypes.c_void_p, "rectangles members class_ends labels gains shares"),
+        *kernels.fields(ctypes.c_void_p, "extra_slots extra_labels extra_gains extra_shares"),
+        *kernels.fields(
+            ctypes.c_void_p, "force inverses factor multiplier miss history curvatures"
+        ),
         *kernels.fields(ctypes.c_void_p, "vectors slot_room moment_room"),
     )
 
@@ -50,34 +54,52 @@ class _DescentWorkspace(ctypes.Structure):
 class ScaledSlots:
     """The map A from moments y to the slots of D Γ(y) D, where D has the rows' weights.
 
-    Each slot holds one moment, so AᵀA is diagonal. The first moment is the identity's 1 and the
-    last is 0, and neither of them can move.
+    The moments' matrices are orthogonal, so AᵀA is diagonal. The first moment is the identity's 1
+    and the last is 0, and neither of them can move.
 
     Attributes:
-        gains: D_i D_j for each slot (i, j); 0 if it stands for no entry. Shape (slots,).
+        gains: For each slot (i, j), D_i D_j times its label's coefficient; 0 if it stands for no
+            entry. Shape (slots,).
         compliance: The diagonal of (AᵀA)⁻¹: how far a unit force moves each moment.
             Shape (moments,).
-        shares: Each slot's part in the nearest value of its moment. Shape (slots,).
+        shares: Each slot's part in the nearest value of its label's moment. Shape (slots,).
+        extra_gains, extra_shares: The same for each of ``tiles.extras``.
     """
 
     def __init__(self, tiles: Tiles, weights: Array, dtype: type[np.floating[Any]]) -> None:
         self.tiles = tiles
         self.dtype = dtype
-        gains = weights[tiles.rows] * weights[tiles.columns] * (tiles.multiples > 0)
-        # The diagonal of AᵀA: for each moment, the sum of (D_i D_j)² over its entries.
-        stiffness = sums_by(tiles.labels, tiles.multiples * gains**2, len(tiles.relaxation.costs))
+        extras = tiles.extras
+        scales = weights[tiles.rows] * weights[tiles.columns] * (tiles.multiples > 0)
+        gains = scales * tiles.values
+        extra_gains = scales[extras.entries] * extras.values
+        extra_multiples = tiles.multiples[extras.entries]
+
+        # The diagonal of AᵀA: for each moment, the sum of its squared gains over its entries.
+        stiffness = sums_by(tiles.labels, tiles.multiples * gains**2, len(tiles.costs))
+        stiffness += sums_by(extras.moments, extra_multiples * extra_gains**2, len(tiles.costs))
         self.compliance = 1 / np.maximum(stiffness, TINY)
         self.compliance[[0, -1]] = 0.0
         self.shares = (tiles.multiples * gains * self.compliance[tiles.labels]).astype(dtype)
         self.gains = gains.astype(dtype)
+        extra_shares = extra_multiples * extra_gains * self.compliance[extras.moments]
+        self.extra_shares = extra_shares.astype(dtype)
+        self.extra_gains = extra_gains.astype(dtype)
 
     def spread(self, moments: Array) -> Array:
         """Return A y, the slots of these moments."""
-        return np.asarray(moments.astype(self.dtype).take(self.tiles.labels) * self.gains)
+        moments = moments.astype(self.dtype)
+        slots: Array = moments.take(self.tiles.labels) * self.gains
+        extras = self.tiles.extras
+        np.add.at(slots, extras.entries, moments.take(extras.moments) * self.extra_gains)
+        return slots
 
     def nearest(self, slots: Array) -> Array:
         """Return (AᵀA)⁻¹ Aᵀ ``slots``, the moments that fit best. The identity's is left at 0."""
-        return sums_by(self.tiles.labels, self.shares * slots, len(self.compliance))
+        count = len(self.compliance)
+        extras = self.tiles.extras
+        moments = sums_by(self.tiles.labels, self.shares * slots, count)
+        return moments + sums_by(extras.moments, self.extra_shares * slots[extras.entries], count)
 
     def miss(self, factor: Array) -> tuple[Array, Array]:
         """Return the step R = A y - V Vᵀ to the nearest moment matrix, and that one's moments y."""
@@ -125,8 +147,8 @@ class Descent:
         size, rank = self.factor.shape
         moment_count = len(scaled.compliance)
         # A rectangle is a run of slots. Its line has the first slot, the first row, the height, the
-        # first column, the width, whether it is a symmetric square, and its thread. Its rows and
-        # columns are ranges in the list `members`.
+        # first column, the width, whether it is a symmetric square, its thread, and the range of its
+        # extras. Its rows and columns are ranges in the list `members`.
         rectangles, members = tiles.rectangles(threads)
         heights = rectangles[:, 2]
         widths = rectangles[:, 4]
@@ -138,6 +160,10 @@ class Descent:
             "labels": (tiles.labels, np.int32),
             "gains": (scaled.gains, dtype),
             "shares": (scaled.shares, dtype),
+            "extra_slots": (tiles.extras.entries.astype(np.int32), np.int32),
+            "extra_labels": (tiles.extras.moments.astype(np.int32), np.int32),
+            "extra_gains": (scaled.extra_gains, dtype),
+            "extra_shares": (scaled.extra_shares, dtype),
             "force": (self.force, dtype),
             "inverses": (self.inverses, dtype),
             "factor": (self.factor, dtype),

@@ -58,7 +58,7 @@ class Lagrangian:
         self._densities = _class_densities(tiles)
 
         # The dual's affine set is AᵀΛ = c, and its least point is A p with the pull p = (AᵀA)⁻¹ c.
-        costs = tiles.relaxation.costs
+        costs = tiles.costs
         self._pull = costs * self.scaled.compliance
 
         # The unit of the penalty is ‖A p‖ / tr D².

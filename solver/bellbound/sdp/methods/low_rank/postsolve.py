@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from bellbound.sdp.change import Change
 from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.method import Context, Standing
 from bellbound.sdp.methods.low_rank.lagrangian import orthonormal
@@ -25,6 +26,7 @@ _RITZ_DOUBT = 0.15  # Rayleigh-Ritz overestimates the least eigenvalue, by less 
 _LEAST_MARGIN = 0.02  # of the allowed gap, which the margin on a shift may always cost
 _LANCZOS_DOUBT = 0.1  # Lanczos's method falls short of the extreme eigenvalue, by less than this
 _SHIFT_DOUBT = 0.3  # the dual's negative eigenvalues are tiny beside its spectrum, and can hide
+_FIRST_MARGIN = 0.01
 _QUICK_SPECTRUM = 800  # rows up to which LAPACK finds the least eigenvalue
 _DUAL_LANCZOS_STEPS = 150
 _MISS_LANCZOS_STEPS = 16
@@ -105,8 +107,8 @@ class TiledFactor(Postsolve[BurstMeans]):
         weights = point.weights
 
         # Z = -D Λ D on the listed entries, projected onto the dual's affine set.
-        z_entries = -(multiplier * point.scaled.gains)[tiles.listed]
-        dual = Point(relaxation.projected(Point(z_entries)))
+        scales = weights[relaxation.rows] * weights[relaxation.columns]
+        dual = Point(tiles.projected(-multiplier[tiles.listed] * scales))
 
         # Z + t D² is positive from t = -λ_min(D⁻¹ Z D⁻¹) on, and that is about λ_max(Λ).
         if tiles.size <= _QUICK_SPECTRUM:
@@ -120,6 +122,8 @@ class TiledFactor(Postsolve[BurstMeans]):
         # is too low, and enlarges the margin until it succeeds.
         margin = (doubt * abs(t) + 1e-12) * weights**2
         candidate = Candidate(relaxation, dual, shift=t * weights**2, rounding_error=margin)
+        if tiles.change:
+            candidate = self._in_proofs_basis(candidate, tiles.change)
 
         # A doubtful candidate that waited for its proof would keep out others, so it is proved at
         # once where that is cheap.
@@ -130,8 +134,21 @@ class TiledFactor(Postsolve[BurstMeans]):
         # With no guess at the optimum yet, take the objective of the moments nearest to V Vᵀ.
         if not estimate:
             _, moments = point.scaled.miss(point.factor)
-            estimate = float(relaxation.costs @ moments)
-        return Offer(upper, estimate=estimate, hoped=relaxation.estimate(dual, candidate.shift))
+            estimate = float(tiles.costs @ moments)
+        hoped = relaxation.estimate(candidate.point, candidate.shift)
+        return Offer(upper, estimate=estimate, hoped=hoped)
+
+    def _in_proofs_basis(self, candidate: Candidate, change: Change) -> Candidate:
+        """Shift the dual here, where that leaves no residual, and only then take it back."""
+        relaxation = self._tiles.relaxation
+        shifted = relaxation.shifted(
+            candidate.point.dual, candidate.shift + candidate.rounding_error
+        )
+        dual = change.dual_back(_symmetric(relaxation.lower_triangle(shifted)))
+        point = Point(relaxation.projected(Point(dual[relaxation.rows, relaxation.columns])))
+        # Should the proof fail, its margins grow from a small share of the one that was added.
+        margin = _FIRST_MARGIN * float(np.min(candidate.rounding_error))
+        return Candidate(relaxation, point, shift=0.0, rounding_error=margin)
 
     def _largest_eigenvalue(self, multiplier: Array, factor: Array) -> float:
         """Estimate λ_max(Λ) by Lanczos's method.
@@ -165,7 +182,7 @@ class TiledFactor(Postsolve[BurstMeans]):
         d_inverse = 1 / point.weights
         u = point.factor * d_inverse[:, np.newaxis]
         miss, moments = point.scaled.miss(point.factor)
-        objective = float(self._tiles.relaxation.costs @ moments)
+        objective = float(self._tiles.costs @ moments)
 
         # So no eigenvalue of Γ is below minus the deficit λ_max(-D⁻¹ R D⁻¹).
         def times_minus_miss(vector: Array) -> Array:
@@ -179,7 +196,7 @@ class TiledFactor(Postsolve[BurstMeans]):
         # If the centre is the identity, a share of `deficit` suffices. `_caution` allows for a
         # smaller centre and for Lanczos's error, and grows after each failed proof.
         share = self._caution * deficit + 1e-10
-        expected = objective / (1 + share)
+        expected = self._mixed_objective(objective, share)
         gap_left = standing.upper - expected
         closes_gap = gap_left <= self._context.tolerance.at(expected)
         gains_much = gap_left < _WORTH_A_PROOF * (standing.upper - standing.lower)
@@ -187,29 +204,44 @@ class TiledFactor(Postsolve[BurstMeans]):
         proved = -math.inf
         if is_worth_proving and not self._context.clock.stop:
             proved = self._mixture_value(moments, u, share)
-        lower = Bound(proved, witness=u)
-        return Offer(lower=lower, estimate=objective, hoped=objective / (1 + deficit))
+        change = self._tiles.change
+        lower = Bound(proved, witness=change.backward @ u if change else u)
+        hoped = self._mixed_objective(objective, deficit)
+        return Offer(lower=lower, estimate=objective, hoped=hoped)
+
+    def _mixed_objective(self, objective: float, share: float) -> float:
+        """The objective of (Γ + share I) / (1 + share). At the identity, only moment 0 is not 0."""
+        return (objective + share * float(self._tiles.costs[0])) / (1 + share)
 
     def _mixture_value(self, moments: Array, u: Array, share: float) -> float:
         """Return the objective of (Γ + share * centre) / (1 + share), or -∞ if it is not positive.
 
         Γ has these moments on its listed entries, and is U Uᵀ on the free ones.
         """
-        relaxation = self._tiles.relaxation
-        centre = self._tiles.centre()
-        # Each of the centre's moments is the mean of the listed entries that hold it.
-        centre_sums = relaxation.sums(centre[relaxation.rows, relaxation.columns])
-        centre_moments = centre_sums / relaxation.counts
-        mixed_moments = (moments + share * centre_moments) / (1 + share)
-        mixed_moments[0] = 1.0  # the identity
-        mixed_moments[-1] = 0.0  # the entries that vanish
+        tiles = self._tiles
+        relaxation = tiles.relaxation
+        lower_places = relaxation.columns, relaxation.rows
+        centre = tiles.centre()
+        listed = (tiles.entries_of(moments) + share * centre[lower_places]) / (1 + share)
 
         # The free entries are mixed in the centre's own memory, as the matrix is large.
         centre *= share / (1 + share)
-        free_entries = spectrum.add_gram(centre, u / math.sqrt(1 + share))
+        mixture = spectrum.add_gram(centre, u / math.sqrt(1 + share))
+        if tiles.change:
+            mixture[lower_places] = listed
+            mixture = tiles.change.moments_back(_symmetric(mixture))
+            listed = mixture[lower_places]
 
-        proved = relaxation.moment_value(mixed_moments, free_entries)
+        # Each moment is the mean of the listed entries that hold it.
+        mixed_moments = relaxation.sums(listed) / relaxation.counts
+        mixed_moments[0] = 1.0  # the identity
+        mixed_moments[-1] = 0.0  # the entries that vanish
+        proved = relaxation.moment_value(mixed_moments, mixture)
         if proved == -math.inf:
-            # Among projectors, the centre has eigenvalues far below 1.
-            self._caution *= 1.2 if relaxation.has_unit_diagonal else 3
+            self._caution *= 1.5
         return proved
+
+
+def _symmetric(lower: Array) -> Array:
+    """The symmetric matrix with this lower triangle."""
+    return np.asarray(np.tril(lower) + np.tril(lower, -1).T)
