@@ -1,7 +1,8 @@
 """The interface of a presolved relaxation: a plain program, and the way back from its points.
 
 ``reduction.Reduction`` meets it for any relaxation, and ``symmetry.involutions.Split`` meets it
-more quickly for a small table of correlators.
+more quickly for a small table of correlators. ``orthonormal.OrthonormalProgram`` meets it in the
+basis that suits ADMM where an input has over two outcomes.
 """
 
 from abc import ABC, abstractmethod
@@ -39,6 +40,14 @@ class Presolved(ABC):
 
         Return None if the program's rows do not correspond to those.
         """
+
+    def shifted_into_cone(self, x: Array, profile: Array | None) -> Array:
+        """The packed dual, made positive if that costs less here than after ``lifted``.
+
+        Args:
+            profile: For each orbit of rows, its share of a shift. None shifts all rows alike.
+        """
+        return x
 
     def contradiction(self) -> Point:
         """A dual point that proves infeasibility, if ``residual`` is more than rounding."""

@@ -430,6 +430,11 @@ def gains_from_symmetry(method: str) -> bool:
     return method not in ("exile", "low_rank")
 
 
+def gains_from_orthonormal_words(method: str) -> bool:
+    """Whether the method's steps depend on the basis. The interior-point method's do not."""
+    return method in ("admm", BARRIER)
+
+
 def involutions_suffice(order: int, unknowns: Callable[[], int]) -> bool:
     """Whether to settle for a group of commuting involutions, which leaves so many unknowns."""
     return order == 1 or unknowns() <= _SPLIT_UNKNOWNS

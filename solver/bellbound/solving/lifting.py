@@ -49,7 +49,9 @@ def lifted(
             an eigenvalue.
     """
     matrix = presolved.matrix
-    point = presolved.lifted(x)
+    if not np.isfinite(x).all():
+        return None
+    point = presolved.lifted(presolved.shifted_into_cone(x, profile))
     row_profile = None if profile is None else presolved.by_row(profile)
     unit_shift = 1.0 if row_profile is None else row_profile
     # The comparison is false for NaN, which says that no shift is known.
@@ -58,8 +60,6 @@ def lifted(
         bound = checked_bound(matrix, Point(shifted, point.weights))
         if bound:
             return bound
-    if not np.isfinite(point.dual).all():
-        return None
     # Under operator rules there are several blocks, and all get the same shift.
     if not isinstance(matrix, MomentMatrix):
         assert isinstance(matrix, Localized)

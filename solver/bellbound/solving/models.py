@@ -18,7 +18,7 @@ from bellbound.npa.basis import basis_of
 from bellbound.npa.level import Level, lowest_level
 from bellbound.npa.moment_matrix import Listed, MomentMatrix, lemmas_of
 from bellbound.npa.relaxation import MomentRelaxation
-from bellbound.presolve import symmetry
+from bellbound.presolve import orthonormal, symmetry
 from bellbound.presolve.presolved import Presolved
 from bellbound.presolve.reduction import reduction_of
 from bellbound.presolve.symmetry import involutions
@@ -149,6 +149,7 @@ class _LevelModel(RelaxationModel):
         self._symmetry: symmetry.Symmetry | None = None
         self._split: involutions.Split | None = None
         self._presolved: Presolved | None = None
+        self._orthonormal: Presolved | None = None
 
     def subproblems(self, context: Context) -> Iterator[Subproblem]:
         """Lower levels, whose bounds hold at this one too."""
@@ -273,9 +274,21 @@ class _LevelModel(RelaxationModel):
             return MethodRun(penalty.points(pattern, context), TiledFactor(pattern, context))
         if method == "exile":
             return self._start_exile(context)
-        presolved = self._reduced(context)
+        presolved = self._presolved_for(method, context)
         points = ON_PROGRAMS[method](presolved.program, context)
         return MethodRun(points, Lifting(presolved, context.tolerance))
+
+    def _presolved_for(self, method: str, context: Context) -> Presolved:
+        """The program in orthonormal words if the method gains by that, and else the usual one."""
+        matrix = self._matrix
+        is_whole = isinstance(matrix, MomentMatrix) and not self._symmetry and not self._split
+        if not (
+            is_whole and plan.gains_from_orthonormal_words(method) and orthonormal.suits(matrix)
+        ):
+            return self._reduced(context)
+        if not self._orthonormal:
+            self._orthonormal = orthonormal.OrthonormalProgram(matrix, context.clock)
+        return self._orthonormal
 
     def _start_exile(self, context: Context) -> MethodRun:
         """With no constraints it works on the moment matrix itself, and else on the program."""
