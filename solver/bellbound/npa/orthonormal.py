@@ -56,7 +56,7 @@ def first_places(labels: Indices, wanted: Indices) -> Indices:
 
 
 def letter_values(outcomes: int) -> Array:
-    """f_k(a), of shape (d - 1, d). Row k is equal on the outcomes up to k, and zero beyond k + 1."""
+    """f_k(a), of shape (d - 1, d). Row k sets outcome k against those before it."""
     k, a = np.ogrid[1:outcomes, :outcomes]
     helmert = np.where(a < k, 1.0, -k * (a == k)) / np.sqrt(k * (k + 1))
     return np.asarray(helmert * outcomes**0.5)

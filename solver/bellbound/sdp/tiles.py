@@ -220,7 +220,8 @@ class Tiles:
 
         Returns:
             A table with a line for each ``Rectangle`` in descent.c, which ends with its thread
-            and the range of its extras; and the list of rows to which it refers: all rows in order, and then each tile's.
+            and the range of its extras; and the list of rows to which it refers: all rows in order,
+            and then each tile's.
         """
         rectangles = []
         slot = 0

@@ -147,8 +147,8 @@ class Descent:
         size, rank = self.factor.shape
         moment_count = len(scaled.compliance)
         # A rectangle is a run of slots. Its line has the first slot, the first row, the height, the
-        # first column, the width, whether it is a symmetric square, its thread, and the range of its
-        # extras. Its rows and columns are ranges in the list `members`.
+        # first column, the width, whether it is a symmetric square, its thread, and the range of
+        # its extras. Its rows and columns are ranges in the list `members`.
         rectangles, members = tiles.rectangles(threads)
         heights = rectangles[:, 2]
         widths = rectangles[:, 4]
