@@ -26,6 +26,14 @@ def test_every_command_is_timed_against_the_same_imports(tmp_path):
     assert frame["multiple"].between(0, math.inf, inclusive="neither").all()
 
 
+@pytest.mark.slow
+def test_both_ways_through_a_list_reach_the_bounds_of_a_tight_level(monkeypatch):
+    monkeypatch.setattr(jobs, "_TURNS", 1)
+    loop, command = jobs.lists(seed=0, count=3)
+    assert loop["value"] == pytest.approx(loop["rival_value"], rel=3e-6)
+    assert command["value"] == pytest.approx(loop["value"], rel=3e-6)
+
+
 def test_only_a_job_with_a_target_gets_a_verdict(tmp_path):
     _, page = judged([SWEEP], tmp_path)
     assert "times as long" not in page

@@ -57,6 +57,25 @@ _SWEEPS = """
 from bellbench.suite import sweeps
 print(sum(sweep.solve(1e-6, 1, warm={warm}).value for sweep in sweeps.draw({seed}, 0)))
 """
+# A list of random inequalities with four inputs a side. Each ending prints the sum of its bounds.
+_LIST = """
+import bellbound as bb
+inequalities = [bb.catalog.rxx22(4, {seed} * {count} + k) for k in range({count})]
+"""
+_LIST_ENDINGS = {
+    "quantum_value in a loop": """
+print(sum(bb.quantum_value(inequality, time_limit=2).upper for inequality in inequalities))
+""",
+    "bellbound value": """
+import csv, subprocess, sys
+with open("list.txt", "w") as file:
+    file.writelines(inequality.written() + "\\n" for inequality in inequalities)
+command = [sys.executable, "-m", "bellbound", "value", "list.txt", "--csv", "--time-limit", "2"]
+rows = csv.DictReader(subprocess.check_output(command, text=True).splitlines())
+print(sum(float(row["upper"]) for row in rows))
+""",
+}
+_LIST_BOUNDS = 'print(sum(bb.bound(inequality, "1+AB").upper for inequality in inequalities))'
 # What any program pays that uses NumPy and SciPy. The commands' start-up is held against it.
 _IMPORTS = "import numpy, scipy.linalg, scipy.sparse"
 # For each command, the most that it should take, as a multiple of that time.
@@ -157,6 +176,20 @@ def _fastest_ncpol2sdpa_solver() -> str | None:
     return fastest
 
 
+def lists(seed: int, count: int = 1000) -> list[Record]:
+    """Time the quantum values of a list in both ways, each against one bound an inequality."""
+    beginning = _LIST.format(seed=seed, count=count)
+    return [
+        _duel(
+            job=f"{count:,} random inequalities, by {way}",
+            rival="bound at level 1+AB in a loop",
+            our_script=beginning + ending,
+            rival_script=beginning + _LIST_BOUNDS,
+        )
+        for way, ending in _LIST_ENDINGS.items()
+    ]
+
+
 def run(config: Config, output: str) -> None:
     """Time each job against its rival, and write the rows."""
     seed = config["suite"]["seed"]
@@ -173,7 +206,7 @@ def run(config: Config, output: str) -> None:
         rival_script=_POOL.format(threads=1),
         threads=2,
     )
-    rows = [warm_starts, crowded_cores]
+    rows = [warm_starts, *lists(seed), crowded_cores]
     solver = _fastest_ncpol2sdpa_solver()
     if solver:
         i3322 = _duel(
