@@ -158,14 +158,14 @@ def existing_rows(task: Task, basis: Basis) -> Indices:
     so some letters are spare. Under the constraints p >= 0 (``positive``) all rows stay, since
     those constraints are written in all the letters.
     """
-    exists = np.ones(basis.size, dtype=bool)
+    rows = np.arange(basis.size)
     for p, party in enumerate(task.parties):
         if party.by_input and not task.positive:
             letters = basis.spelled[p].letters  # (the party's words, places), padded with -1
             is_used = np.isin(letters, [-1, *party.used_letters])
-            word_of_row = basis.rows[p]
-            exists &= is_used[word_of_row].all(axis=1)
-    return np.flatnonzero(exists)
+            word_of_row = basis.rows[p][rows]
+            rows = rows[is_used[word_of_row].all(axis=1)]
+    return rows
 
 
 def useful_rows(matrix: MomentMatrix) -> Indices:

@@ -7,6 +7,8 @@ empty if those are all equal. A table's axes are sized for each party's largest 
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import starmap
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -143,10 +145,13 @@ def parties_of(inputs: Sequence[int], outcomes: Sequence[int], lists: ByInput) -
             )
     if not lists:
         lists = ((),) * len(inputs)
-    return tuple(
-        Party(count, most, by_input=outcome_list)
-        for count, most, outcome_list in zip(inputs, outcomes, lists, strict=True)
-    )
+    return tuple(starmap(_party, zip(inputs, outcomes, lists, strict=True)))
+
+
+@lru_cache(maxsize=64, typed=True)
+def _party(inputs: int, outcomes: int, by_input: tuple[int, ...]) -> Party:
+    """One object serves all equal parties, so that what it derives is worked out once."""
+    return Party(inputs, outcomes, by_input=by_input)
 
 
 def outcomes_first(table: NDArray[Any]) -> NDArray[Any]:

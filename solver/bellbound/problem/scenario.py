@@ -167,7 +167,11 @@ def adjoint(word: Word, parties: Sequence[Party]) -> Word:
 def merged(scenarios: Iterable[Parties]) -> Parties:
     """One scenario that holds them all. A party has the most inputs that any of them gives it."""
     parties: dict[int, Party] = {}
+    previous = None
     for scenario in scenarios:
+        if scenario is previous:  # all the constraints of a behaviour share one
+            continue
+        previous = scenario
         for index, party in scenario.items():
             known = parties.setdefault(index, party)
             if known is not party and not _are_alike(known, party):

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from operator import attrgetter
 
@@ -19,7 +19,7 @@ from bellbound.problem import symbols
 from bellbound.problem.polynomial import Polynomial, in_letters
 from bellbound.problem.scenario import Party, Word
 from bellbound.support.errors import InputError
-from bellbound.support.freezing import freeze_fields
+from bellbound.support.freezing import freeze_fields, frozen
 from bellbound.support.numerics import Array, least_above, round_up
 
 _WIDEST_RANGE = 1e80  # between a coefficient and what the norms of its operators make of it
@@ -70,7 +70,7 @@ class Terms:
         else:
             coefficients, error = _rounded(in_letters(polynomial, parties), error)
             constant = coefficients.pop((), 0.0)
-        values = np.array(list(coefficients.values()))
+        values = frozen(np.array(list(coefficients.values())))
         return cls(parties, tuple(coefficients), values, constant, error)
 
     @property
@@ -172,21 +172,28 @@ def _is_sum_of_events(polynomial: Polynomial, parties: Sequence[Party]) -> bool:
     return True
 
 
-def _events_in_letters(polynomial: Polynomial, parties: Sequence[Party]) -> dict[Word, float]:
+def _events_in_letters(polynomial: Polynomial, parties: tuple[Party, ...]) -> dict[Word, float]:
     """``in_letters`` for a sum of events, in doubles and without the polynomial's own constant."""
     total: dict[Word, float] = {}
     for product, coefficient in polynomial.terms.items():
-        if not product:
-            continue
-        expanded: list[tuple[Word, float]] = [((), float(coefficient))]
-        for symbol in product:
-            p = symbol[0]
-            # Multiply by the symbol. ``letters_of`` gives twice it, with None for the identity.
-            expanded = [
-                (word if letter is None else (*word, (p, letter)), share * weight / 2)
-                for letter, weight in symbols.letters_of(symbol, parties[p])
-                for word, share in expanded
-            ]
-        for word, share in expanded:
-            total[word] = total.get(word, 0.0) + share
+        if product:
+            for word, share in _event_in_letters(product, parties):
+                total[word] = total.get(word, 0.0) + coefficient * share
     return {word: coefficient for word, coefficient in total.items() if coefficient}
+
+
+@lru_cache(maxsize=256)  # every behaviour of a sweep has the same events
+def _event_in_letters(
+    event: symbols.Product, parties: tuple[Party, ...]
+) -> tuple[tuple[Word, float], ...]:
+    """Multiply an event out, into words and their coefficients."""
+    expanded: list[tuple[Word, float]] = [((), 1.0)]
+    for symbol in event:
+        p = symbol[0]
+        # Multiply by the symbol. ``letters_of`` gives twice it, with None for the identity.
+        expanded = [
+            (word if letter is None else (*word, (p, letter)), share * weight / 2)
+            for letter, weight in symbols.letters_of(symbol, parties[p])
+            for word, share in expanded
+        ]
+    return tuple(expanded)

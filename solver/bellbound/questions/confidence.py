@@ -141,7 +141,9 @@ def answered(
                 "near the edge; give a confidence for a statement about the source",
                 stacklevel=3,
             )
-    return _resting_on(answer, ground_of(constraints))
+    if not _behaviours(constraints):  # it is proved outright, as it already says
+        return answer
+    return _resting_on(answer, data_ground(constraints))
 
 
 def _within_rounding(given: Given) -> Given:

@@ -112,9 +112,9 @@ def _as_list(argument: object) -> list[object]:
     """Return an argument that is None, one thing or several as a list. A string is one thing."""
     if argument is None:
         return []
-    if isinstance(argument, Iterable) and not isinstance(argument, str):
-        return list(argument)
-    return [argument]
+    if isinstance(argument, Given) or not isinstance(argument, Iterable):
+        return [argument]
+    return list(argument)
 
 
 def first_input_of(subject_to: SubjectTo) -> int:

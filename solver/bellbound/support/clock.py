@@ -7,16 +7,22 @@ A "question" is one call of a public function, such as ``bound``.
 """
 
 import math
-import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from bellbound.support.errors import non_negative
+
+if TYPE_CHECKING:
+    import signal
+else:
+    # The public module wraps this one, and tries to turn each handler into an enum. Its failures
+    # would be a fiftieth of a small solve.
+    import _signal as signal
 
 Stop = Literal["time_limit", "interrupted"]
 

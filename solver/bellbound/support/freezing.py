@@ -11,7 +11,7 @@ Held = TypeVar("Held")
 def frozen(held: Held) -> Held:
     """Make an array read-only in place, or all those within tuples, lists and dataclasses."""
     if isinstance(held, np.ndarray):
-        held.flags.writeable = False
+        held.setflags(write=False)
     elif isinstance(held, tuple | list):
         for member in held:
             frozen(member)
@@ -26,7 +26,8 @@ def frozen_copy(given: Any) -> Any:
     An array that someone could still write to is copied first, so a caller's stays as it was.
     """
     if isinstance(given, np.ndarray):
-        is_settled = given.flags.owndata and not given.flags.writeable
+        flags = given.flags
+        is_settled = flags.owndata and not flags.writeable
         return given if is_settled else frozen(given.copy())
     if isinstance(given, tuple | list):
         make = getattr(given, "_make", type(given))  # a named tuple has its own constructor

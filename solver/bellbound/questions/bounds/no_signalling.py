@@ -20,6 +20,7 @@ from bellbound.npa import build
 from bellbound.npa.level import lowest_level
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.scenario import Party
 from bellbound.problem.task import Task, as_inequality
 from bellbound.proof import check
 from bellbound.questions.bounds.bound import solve_model
@@ -28,7 +29,7 @@ from bellbound.sdp.models import RelaxationModel
 from bellbound.sdp.postsolve import Offer, checked_bound
 from bellbound.sdp.settings import Settings
 from bellbound.solving.units import units_of
-from bellbound.support import matrices
+from bellbound.support import matrices, memo
 from bellbound.support.clock import Clock
 from bellbound.support.display import Lines, Shown, status_of
 from bellbound.support.errors import InputError
@@ -100,7 +101,8 @@ def no_signalling_within(inequality: Inequality, clock: Clock) -> NoSignallingRe
     # 2^parties entries.
     require_memory((1000 + 200 * 2 ** len(inequality.parties)) * count, what)
     has_time = not clock.is_over()  # asked now, since loading SciPy's solvers takes a while
-    events = _events(inequality)
+    parties = inequality.parties
+    events = memo.kept(("events", parties), partial(_events, parties), lambda kept: 24 * kept.nnz)
     costs = inequality.normalised().ravel()
 
     weights = np.zeros(count)  # which prove the sum of the coefficients' magnitudes
@@ -136,7 +138,7 @@ def as_result(inequality: Inequality, no_signal: NoSignallingResult) -> Result:
     return solve_model(task, level, model, Settings(Clock()), inequality.origin.first_input)
 
 
-def _events(inequality: Inequality) -> Matrix:
+def _events(parties: tuple[Party, ...]) -> Matrix:
     """The sparse E with p = E m, where m has the means of the table's entries and m_0 = 1.
 
     Its shape is (probabilities, entries). Every m gives a p that does not signal.
@@ -144,7 +146,7 @@ def _events(inequality: Inequality) -> Matrix:
     from scipy.sparse import kron
 
     factors = []
-    for party in inequality.parties:
+    for party in parties:
         projectors = party.projectors_in_letters() if party.inputs else np.ones((1, 1))
         factors.append(matrices.as_sparse(projectors))
     return reduce(lambda left, right: kron(left, right, "csr"), factors)
