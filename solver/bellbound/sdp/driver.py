@@ -16,7 +16,7 @@ import numpy as np
 
 from bellbound.sdp.method import Context, Standing, Step, Tolerance
 from bellbound.sdp.model import MethodRun, Model, Subproblem
-from bellbound.sdp.plan import BARRIER, STRATEGY, TRACKED, Machine, Shape, Stage, is_tiny, plan
+from bellbound.sdp.plan import STRATEGY, Machine, Shape, Stage, is_tiny, plan, shown_name
 from bellbound.sdp.postsolve import Bound, Candidate, Offer, Postsolve
 from bellbound.sdp.settings import Settings, WarmStart
 from bellbound.support import kernels
@@ -382,7 +382,7 @@ class _Driver:
         steps: dict[str, int] = {}
         for name, count in self._steps.items():
             if name != STRATEGY:
-                shown = "admm" if name in (BARRIER, TRACKED) else name
+                shown = shown_name(name)
                 steps[shown] = steps.get(shown, 0) + count
         has_improved = self._upper is not self._model.first
         return Outcome(

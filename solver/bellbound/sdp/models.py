@@ -9,6 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from bellbound.sdp import other_side
 from bellbound.sdp.cone import Cone, triangle
 from bellbound.sdp.linalg import spectrum
 from bellbound.sdp.method import Context, Method, Standing, Tolerance, Units
@@ -19,7 +20,7 @@ from bellbound.sdp.methods.exile.projectors import Probe
 from bellbound.sdp.methods.low_rank import sweeps
 from bellbound.sdp.methods.low_rank.postsolve import DiagonalFactor, factor_value
 from bellbound.sdp.model import MethodRun, Model
-from bellbound.sdp.plan import BARRIER, TRACKED, Shape
+from bellbound.sdp.plan import BARRIER, OTHER_SIDE, TRACKED, Shape
 from bellbound.sdp.postsolve import (
     Bound,
     Candidate,
@@ -39,6 +40,7 @@ ON_PROGRAMS: dict[str, Callable[[Program, Context], Method[Iterate]]] = {
     "admm": admm.points,
     BARRIER: partial(admm.points, with_barrier=True),
     TRACKED: tracked.points,
+    OTHER_SIDE: other_side.points,
 }
 
 

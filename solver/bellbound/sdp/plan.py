@@ -24,6 +24,7 @@ from bellbound.support.errors import InputError, TooLargeError
 
 BARRIER = "barrier_admm"
 TRACKED = "tracked_admm"  # like the barrier, it is reported as ADMM
+OTHER_SIDE = "interior_point_on_rules"  # it is reported as the interior-point method
 STRATEGY = "strategy"  # a stage that looks for a feasible point elsewhere, and is no method
 
 
@@ -95,6 +96,8 @@ class SideStage(NamedTuple):
 
 OPERATIONS_A_SECOND = 1e11  # on one thread, for those who must turn a cost into a time
 MOST_UNKNOWNS = 16_000  # of a Schur complement, whose factorisation then takes about 20 s
+_OTHER_SIDE_FROM = 600  # unknowns; with fewer, exchanging the sides costs more than it saves
+_OTHER_SIDE_SHARE = 0.8  # of the unknowns, which that may leave
 _BLOCK_MATRICES = 48  # that the interior-point method holds for each block
 _MOST_BARRIER_UNKNOWNS = 36_000  # in single precision, which then takes 2.6 GB
 _CENTRING_STEPS = 300  # of the barrier, before its first factor
@@ -166,6 +169,19 @@ def interior_point_work(shape: Shape, machine: Machine) -> float:
     return work
 
 
+def interior_point_side(shape: Shape, machine: Machine) -> tuple[str, float]:
+    """Choose the side on which that method factorises. Return the method's name, and its work.
+
+    In a labelled program, each entry that is not an unknown of its own has a *rule*. On the other
+    side those are the unknowns. At level 1+AB with two or three outcomes they are the fewer.
+    """
+    if shape.is_labelled and shape.sizes and shape.unknowns >= _OTHER_SIDE_FROM:
+        rules = math.comb(shape.sizes[0] + 1, 2) - shape.unknowns
+        if rules <= _OTHER_SIDE_SHARE * shape.unknowns:
+            return OTHER_SIDE, interior_point_work(shape._replace(unknowns=rules), machine)
+    return "interior_point", interior_point_work(shape, machine)
+
+
 # The stages.
 
 _BARRIER_GAIN = 0.6  # the interior-point method is the surer, so it goes unless this much dearer
@@ -174,6 +190,7 @@ _FEWEST_TRACKED_ROWS = 16
 _MOST_TRACKED_ROWS = 200
 _LEAST_TRACKED_WORK = 1.7e8  # a cheaper program goes straight to the interior-point method
 _FACTOR_SHARE = 0.4  # of the work of the method that would follow
+_FACTOR_SHARE_BEFORE_RULES = 1.5  # where the rules are few, the factor nearly always closes the gap
 _FEWEST_ROUNDS = 300  # of the factor, that are worth a try
 _ADMM_SHARE = 0.25  # of the interior-point method's work
 _FEWEST_ADMM_STEPS = 200  # that are worth a try
@@ -186,19 +203,26 @@ _FINISH = Stage("interior_point", "the gap is still open")
 _RESCUE = Stage("admm", "the others have broken down", unless_within=_BREAKDOWN)
 
 
+def shown_name(method: str) -> str:
+    """The name under which a method is reported."""
+    return {BARRIER: "admm", TRACKED: "admm", OTHER_SIDE: "interior_point"}.get(method, method)
+
+
 def plan(shape: Shape, method: str, machine: Machine) -> list[Stage]:
     """Choose the stages for a problem of this shape. ``method`` is the user's, often "auto".
 
     The driver runs them in order, and stops as soon as the gap is closed. A stage with a budget is
     a cheap try, after which a surer method follows.
     """
-    work = interior_point_work(shape, machine)
+    interior_point, work = interior_point_side(shape, machine)
     _require_suitable(shape, method, work)
     if method != "auto":
         # The barrier counts as ADMM, so it may serve a user who asks for that.
         adds_barrier = method == "admm" and barrier_work(shape, machine) < _BARRIER_GAIN * work
         if not adds_barrier:
-            return [Stage(method, "it was asked for")]
+            return [
+                Stage(interior_point if method == "interior_point" else method, "it was asked for")
+            ]
 
     strategy = []
     if shape.has_strategy:
@@ -216,7 +240,7 @@ def plan(shape: Shape, method: str, machine: Machine) -> list[Stage]:
 
     # Any other program. A small one whose entries are single unknowns tries tracked ADMM first,
     # unless the interior-point method is cheap anyway.
-    stages = _general_stages(shape, method, machine, strategy, work)
+    stages = _general_stages(shape, method, machine, strategy)
     may_track = method == "auto" and machine.has_kernels and shape.is_labelled
     suits_tracking = may_track and _FEWEST_TRACKED_ROWS <= rows <= _MOST_TRACKED_ROWS
     if suits_tracking and tracking_budget(shape) > _LEAST_TRACKED_WORK:
@@ -239,18 +263,18 @@ def _require_suitable(shape: Shape, method: str, work: float) -> None:
 
 
 def _general_stages(
-    shape: Shape, method: str, machine: Machine, strategy: list[Stage], work: float
+    shape: Shape, method: str, machine: Machine, strategy: list[Stage]
 ) -> list[Stage]:
     """Let a method with cheap steps try for a share of what a factorising method would cost.
 
     Args:
         strategy: The search for a strategy, if there is one.
-        work: That of the interior-point method.
     """
     # The methods that factorise a Schur complement. ``work`` becomes that of the first of them.
+    interior_point, work = interior_point_side(shape, machine)
     factorising = []
     if method == "auto" and work < math.inf:
-        factorising.append(_FINISH)
+        factorising.append(_FINISH._replace(method=interior_point))
     work_of_barrier = barrier_work(shape, machine)
     has_barrier = work_of_barrier < _BARRIER_GAIN * work
     if has_barrier:
@@ -261,7 +285,8 @@ def _general_stages(
     rounds = work / round_work(sum(shape.sizes or ()), shape.listed)
     if method == "auto" and shape.listed and _FACTOR_SHARE * rounds >= _FEWEST_ROUNDS:
         why = f"there are {shape.unknowns} unknowns"
-        factor = Stage("low_rank", why, budget=_FACTOR_SHARE * rounds, then=rounds)
+        share = _FACTOR_SHARE_BEFORE_RULES if interior_point == OTHER_SIDE else _FACTOR_SHARE
+        factor = Stage("low_rank", why, budget=share * rounds, then=rounds)
         return [*strategy, factor, *factorising, _RESCUE]
     if not factorising:
         why = f"a Schur complement of {shape.unknowns} unknowns is out of reach"
@@ -283,7 +308,7 @@ def _general_stages(
     # The search for a strategy is left out unless it is cheap beside that method.
     stages = list(strategy) if work > _WORTH_A_STRATEGY else []
     why = f"costs only {steps:.0f} ADMM steps" if shape.is_well_scaled else "copes with any scale"
-    stages.append(Stage("interior_point", f"it {why}"))
+    stages.append(Stage(interior_point, f"it {why}"))
     if shape.has_interior:
         stages.append(_RESCUE)
     return stages

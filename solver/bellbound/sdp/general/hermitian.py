@@ -49,6 +49,11 @@ class Mirror(NamedTuple):
             signs[batch.places[is_hermitian]] = image_signs
         return cls(partners, signs)
 
+    @classmethod
+    def of_none(cls, conic: Conic) -> "Mirror":
+        """The mirror that takes no block for Hermitian."""
+        return cls(np.arange(conic.length), np.ones(conic.length))
+
     @property
     def own_entries(self) -> Indices:
         """One entry of each pair. The diagonal of B is minus itself, and so is not among them."""

@@ -45,6 +45,8 @@ class _Ramp(NamedTuple):
 
 _LOW = _Ramp(first=67.0, last=7.4, growth=0.32)
 _HIGH = _Ramp(first=2850.0, last=10_300.0, growth=0.65)
+# With more outcomes the moments lag further behind. These are from random games of 3 to 6 outcomes.
+_HIGH_FOR_MORE_OUTCOMES = _Ramp(first=5000.0, last=100_000.0, growth=0.9)
 _WARM_UP_PENALTY = 2.0
 _WARM_UP_ROUNDS = 9
 _SHORTEST_BURST = 16  # rounds
@@ -78,6 +80,7 @@ def points(tiles: Tiles, context: Context) -> Method[BurstMeans]:
     lagrangian = Lagrangian(tiles, context.threads)
     bursts = _Bursts(lagrangian, context.clock)
     allowed = context.tolerance.at
+    high_ramp = _HIGH_FOR_MORE_OUTCOMES if tiles.change else _HIGH
     level = 1.0  # the factor on all penalties, which balances the two sides' repairs
     last_distance = math.inf  # between the two sides
     closest = math.inf  # the distance at the last progress
@@ -99,7 +102,7 @@ def points(tiles: Tiles, context: Context) -> Method[BurstMeans]:
         # The high penalty works on the lower side. If time is short, half of it is kept for a
         # last burst on the bound.
         high_length = min(_HIGH_LENGTH * length, bursts.rounds_left / 2)
-        high = bursts.run(high_length, _HIGH.after(rounds, level))
+        high = bursts.run(high_length, high_ramp.after(rounds, level))
         standing = yield Step(high._replace(multiplier=None), lagrangian.rounds)
         lower = standing.hoped
         estimate = standing.estimate or 0.0
