@@ -67,7 +67,7 @@ def test_the_help_loads_no_numerics(words):
     ("words", "needless"),
     [
         ("bound i3322 --level 3", {"scipy.optimize", "scipy.special", "multiprocessing"}),
-        ("value cglmp:3", set()),
+        ("value cglmp:3", {"scipy.optimize", "scipy.special"}),
     ],
 )
 def test_a_command_loads_only_its_own_part(words, needless):

@@ -25,6 +25,7 @@ from bellbound.problem.task import Task, as_inequality
 from bellbound.proof import check
 from bellbound.questions.bounds.bound import solve_model
 from bellbound.questions.result import Result
+from bellbound.sdp.linalg import simplex
 from bellbound.sdp.models import RelaxationModel
 from bellbound.sdp.postsolve import Offer, checked_bound
 from bellbound.sdp.settings import Settings
@@ -42,6 +43,7 @@ from bellbound.support.printing import rounded_up
 MOST_PROBABILITIES = 30_000  # for a linear program that runs beside another question
 LEAST_SECONDS = 0.5  # that it gets there, whatever the time limit
 _MOST_EXACT_TERMS = 30_000  # rational arithmetic on more would take longer than the solve
+_MOST_DENSE = 150  # probabilities; up to here our simplex method is as quick as a loaded HiGHS
 _INTERIOR_FROM = 3000  # probabilities; beyond it the simplex method is the slower
 _DENOMINATOR = 5040  # 7!, the largest of a weight that counts as a simple fraction
 _TOLERANCE = 1e-10  # the least that HiGHS accepts
@@ -83,7 +85,8 @@ def no_signalling(
     """Prove an upper bound on the value of every no-signalling behaviour.
 
     It is a linear program over p(ab|xy) >= 0 whose marginals do not depend on the others' inputs
-    (Barrett et al., quant-ph/0404097). HiGHS solves it, and its dual point is checked.
+    (Barrett et al., quant-ph/0404097). HiGHS solves all but the smallest, and the dual point is
+    checked.
 
     Args:
         inequality: An inequality, or a polynomial that is one.
@@ -105,9 +108,15 @@ def no_signalling_within(inequality: Inequality, clock: Clock) -> NoSignallingRe
     events = memo.kept(("events", parties), partial(_events, parties), lambda kept: 24 * kept.nnz)
     costs = inequality.normalised().ravel()
 
-    weights = np.zeros(count)  # which prove the sum of the coefficients' magnitudes
+    weights: Array = np.zeros(count)  # which prove the sum of the coefficients' magnitudes
     status: _Status = "optimal"
-    if inequality.scale:
+    dense_weights = None
+    if inequality.scale and has_time and count <= _MOST_DENSE:
+        dense = matrices.as_dense(events)
+        dense_weights = simplex.optimal_weights(dense[:, 0], dense[:, 1:], costs[1:])
+    if dense_weights is not None:
+        weights = dense_weights
+    elif inequality.scale:
         solution = _solve_with_highs(events, costs, clock) if has_time else None
         if solution is None:
             status = clock.stop or "time_limit"
