@@ -112,7 +112,7 @@ class OrthonormalWords:
         """
         basis = self._basis
         entries = np.arange(len(i))
-        numbers = np.zeros(len(i), dtype=basis.key_type)
+        numbers: Indices = np.zeros(len(i), dtype=basis.key_type)
         adjoints = numbers.copy()
         values = np.ones(len(i))
         for p, products in self._products.items():

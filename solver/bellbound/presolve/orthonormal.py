@@ -10,7 +10,6 @@ import numpy as np
 
 from bellbound.npa import orthonormal
 from bellbound.npa.moment_matrix import MomentMatrix
-from bellbound.npa.relaxation import MomentRelaxation
 from bellbound.presolve.inequalities import Inequalities
 from bellbound.presolve.presolved import Presolved
 from bellbound.sdp.cone import Cone, triangle
@@ -26,9 +25,9 @@ from bellbound.support.numerics import Array, add_to_diagonal
 _LEAST_SLACK = 0.1  # of an inequality at the start, if the centre need not meet it
 
 
-def suits(matrix: MomentRelaxation) -> bool:
+def suits(matrix: MomentMatrix) -> bool:
     """Whether it is a whole matrix with projectors, from which no zero lets rows be dropped."""
-    if not isinstance(matrix, MomentMatrix) or matrix.lemmas or matrix.linear.strays:
+    if matrix.lemmas or matrix.linear.strays:
         return False
     return matrix.size == matrix.basis.size and orthonormal.applies_to(matrix.basis)
 

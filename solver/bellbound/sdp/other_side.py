@@ -7,9 +7,6 @@ Its slack is our dual matrix X, and its multipliers are our moment matrix S.
 
 import numpy as np
 
-from bellbound.sdp.general.conic import Conic, ConicPoint
-from bellbound.sdp.general.exchange import exchanged
-from bellbound.sdp.general.hermitian import Mirror
 from bellbound.sdp.method import Context, Method
 from bellbound.sdp.methods import interior_point
 from bellbound.sdp.methods.interior_point.start import central_start
@@ -21,6 +18,11 @@ def points(program: Program, context: Context) -> Method[Iterate]:
 
     Each unknown must have an entry to itself, as every moment has.
     """
+    # Few solves come here, so the others need not load these.
+    from bellbound.sdp.general.conic import Conic, ConicPoint
+    from bellbound.sdp.general.exchange import exchanged
+    from bellbound.sdp.general.hermitian import Mirror
+
     conic = Conic(
         program.cone, program.operator, program.offset, program.costs, program.constant, 1
     )

@@ -46,6 +46,7 @@ from bellbound.support.numerics import Array
 
 # How many matrices a method holds: at a moment matrix, and at a unit diagonal.
 _USUAL_MATRICES = admm.MATRICES, sweeps.MATRICES
+_CHANGE_MATRICES = 4  # for the way back from orthonormal words, whose slots also take half more
 _EXILE_MATRICES = 2 * LBFGS_MEMORY + 16, 7
 
 
@@ -67,6 +68,8 @@ def _built_model(task: Task, level: Level, method: str, clock: Clock) -> Model:
     if plan.may_use_tiles(method) and _suits_tiles(task, level, clock):
         # The memory of the listed entries, counted in whole matrices of 8 bytes an entry.
         matrices_in_slots = tiles.listed_share(task, level) * penalty.BYTES_A_SLOT / 8
+        if not all(party.is_binary for party in task.parties):
+            matrices_in_slots = 1.5 * matrices_in_slots + _CHANGE_MATRICES
         build.require_room(task, level, penalty.MATRICES + matrices_in_slots)
         pattern = tiles.tiles_of(task, level)
         # A stray is a term of the objective that no listed entry holds.
@@ -281,10 +284,10 @@ class _LevelModel(RelaxationModel):
     def _presolved_for(self, method: str, context: Context) -> Presolved:
         """The program in orthonormal words if the method gains by that, and else the usual one."""
         matrix = self._matrix
-        is_whole = isinstance(matrix, MomentMatrix) and not self._symmetry and not self._split
-        if not (
-            is_whole and plan.gains_from_orthonormal_words(method) and orthonormal.suits(matrix)
-        ):
+        is_split = self._symmetry or self._split
+        if not isinstance(matrix, MomentMatrix) or is_split:
+            return self._reduced(context)
+        if not plan.gains_from_orthonormal_words(method) or not orthonormal.suits(matrix):
             return self._reduced(context)
         if not self._orthonormal:
             self._orthonormal = orthonormal.OrthonormalProgram(matrix, context.clock)

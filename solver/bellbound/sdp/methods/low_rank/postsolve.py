@@ -222,7 +222,7 @@ class TiledFactor(Postsolve[BurstMeans]):
         relaxation = tiles.relaxation
         lower_places = relaxation.columns, relaxation.rows
         centre = tiles.centre()
-        listed = (tiles.entries_of(moments) + share * centre[lower_places]) / (1 + share)
+        listed: Array = (tiles.entries_of(moments) + share * centre[lower_places]) / (1 + share)
 
         # The free entries are mixed in the centre's own memory, as the matrix is large.
         centre *= share / (1 + share)
