@@ -17,7 +17,7 @@ from bellbound.sdp.problem import Problem, Standard
 from bellbound.sdp.relaxation import NO_WEIGHTS, Point
 from bellbound.support.numerics import EPS, Array, Indices, sum_up
 
-_SMALL = 120  # rows; up to here, work on the zeros costs less than keeping track of the blocks
+_SMALL = 90  # rows; up to here, work on the zeros costs less than keeping track of the blocks
 
 
 @dataclass(frozen=True, eq=False)
