@@ -19,7 +19,7 @@ from bellbound.support.numerics import Array
 
 _LEAST_GAP = 1e-10  # a smaller one is left to the next method
 _MOST_CHANGE = 0.4  # between two programs, from which one's optimum says nothing of the other's
-_LOW_RANK = 6  # up to which the kernel mostly closes the gap
+_LOW_RANK = 8  # up to which the kernel often closes the gap
 _FAINT = 1e-3  # of the largest eigenvalue
 
 
