@@ -66,7 +66,7 @@ def searched(data: Blocks, given_trace: float | None, settings: Settings, aims: 
 
     usual = Balanced(data)
     ending = _searched_in(usual, sides, settings, aims)
-    if not _is_doubtful(ending, usual) or settings.clock.is_over():
+    if ending.outcome.status != "bound" or not _is_doubtful(ending, usual):
         return ending
     # The literal reading takes rounding for data, so it is believed only with a proof.
     log.info("the answer is in doubt, so the search starts anew with every number taken as meant")
@@ -87,7 +87,7 @@ def _is_doubtful(ending: Ending, balanced: Balanced) -> bool:
     if ending.ray and ending.ray.is_proved:
         return False
     if not _is_confirmed(ending):
-        return ending.outcome.status == "bound" and balanced.has_another_reading()
+        return balanced.has_another_reading()
     return ending.x is not None and balanced.misses_a_faint_row(ending.x)
 
 

@@ -147,7 +147,8 @@ class ProgramPostsolve(Postsolve[Iterate]):
             self._search.ray = self._ray
         elif self._best:
             self._prove_best()
-            self._prove_earlier_points()
+            if has_run_out:
+                self._prove_earlier_points()
 
     def _prove_earlier_points(self) -> None:
         """Go back along the path while a proved bound is loose and could be improved.
@@ -162,7 +163,7 @@ class ProgramPostsolve(Postsolve[Iterate]):
             allowed = self._allowed(judged.appraisal)
             may_raise = search.lower.witness and search.lower.value < lower - allowed
             may_lower = search.upper.witness and search.upper.value > upper + allowed
-            if search.clock.is_over() or not (may_raise or may_lower):
+            if not search.clock.left or not (may_raise or may_lower):
                 return
             self._prove(judged)
 
