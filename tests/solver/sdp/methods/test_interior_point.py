@@ -109,6 +109,9 @@ def test_the_path_ends_where_numpys_does_in_fewer_steps_whatever_the_threads(nam
 
 @needs_kernels
 def test_the_first_steps_from_a_diagonal_start_need_no_factor(monkeypatch):
+    monkeypatch.setattr(
+        "bellbound.sdp.plan._OTHER_SIDE_FROM", 10**9
+    )  # the moments are the unknowns
     factors, factorises = [], compiled.State.factorises
     monkeypatch.setattr(
         compiled.State,
