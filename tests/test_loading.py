@@ -135,3 +135,27 @@ def test_a_paused_clock_loses_no_time(monkeypatch):
     with limited.paused():
         monkeypatch.setattr(clock, "now", lambda: 5.0)
     assert limited.left == 2.0
+
+
+@pytest.mark.slow
+def test_threads_and_ctrl_c_leave_no_half_loaded_module():
+    code = """
+import builtins, signal, threading
+import bellbound as bb
+load = builtins.__import__
+def interrupting(name, *rest, **named):
+    if name.startswith("numpy._core"):
+        builtins.__import__ = load
+        signal.raise_signal(signal.SIGINT)
+    return load(name, *rest, **named)
+builtins.__import__ = interrupting
+try:
+    bb.Inequality
+except KeyboardInterrupt:
+    print("interrupted")
+threads = [threading.Thread(target=getattr, args=(bb, name)) for name in ("bound", "verify")]
+[thread.start() for thread in threads], [thread.join() for thread in threads]
+print(bb.bound(bb.catalog.chsh()).status)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["interrupted", "optimal"], "")

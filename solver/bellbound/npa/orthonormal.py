@@ -24,7 +24,7 @@ import numpy as np
 from bellbound.npa import words
 from bellbound.npa.basis import Basis
 from bellbound.problem.scenario import Party
-from bellbound.sdp.change import Change, Terms
+from bellbound.sdp.change import Change, EntryTerms
 from bellbound.support import matrices
 from bellbound.support.matrices import Matrix
 from bellbound.support.numerics import Array, Indices
@@ -34,6 +34,8 @@ def applies_to(basis: Basis) -> bool:
     """Whether some party has projectors, and the new words span what the rows span.
 
     They do if the level stays within itself when a word loses a letter, as the usual levels do.
+    Free operators have no such letters. Among commuting projectors, letters meet not only where two
+    words do, which ``_products`` does not cover.
     """
     parties = [basis.parties[p] for p in basis.present]
     if any(party.is_free for party in parties) or all(party.is_binary for party in parties):
@@ -98,17 +100,21 @@ class OrthonormalWords:
         return Change(matrices.as_sparse(forward), matrices.as_sparse(backward))
 
     def orbits(self) -> Indices:
-        """Number the rows, so that those whose letters belong to the same inputs share a number."""
+        """Number the rows, so that those whose letters belong to the same inputs share a number.
+
+        Such a set of rows is an orbit under the relabellings of the outcomes.
+        """
         basis = self._basis
         inputs = []
         for p, rows in basis.rows.items():
             inputs.append(basis.spelled[p].letters[rows] // basis.parties[p].letters_per_input)
         return np.unique(np.hstack(inputs), axis=0, return_inverse=True)[1].ravel()
 
-    def terms(self, i: Indices, j: Indices, keys: Indices) -> Terms:
+    def terms(self, i: Indices, j: Indices, keys: Indices) -> EntryTerms:
         """Write the entries (i, j) as sums of the new moments, which have the sorted ``keys``.
 
-        An entry is a product over the parties, so each party in turn multiplies out the terms.
+        An entry is a product over the parties, so each party in turn multiplies out the terms. A
+        term's word gets its number digit by digit, and from that its key, as in ``Basis.keys``.
         """
         basis = self._basis
         entries = np.arange(len(i))
@@ -118,12 +124,13 @@ class OrthonormalWords:
         for p, products in self._products.items():
             rows = basis.rows[p]
             pairs = rows[i[entries]] * len(basis.tables[p]) + rows[j[entries]]
-            earlier, own = matrices.runs(products.starts, pairs)
+            # Each new term comes from an ``earlier`` one, times a term of this party's product.
+            earlier, factors = matrices.runs(products.starts, pairs)
             entries = entries[earlier]
-            numbers = numbers[earlier] * basis.radices[p] + products.numbers[own]
-            adjoints = adjoints[earlier] * basis.radices[p] + products.adjoints[own]
-            values = values[earlier] * products.values[own]
-        return Terms(entries, keys.searchsorted(np.minimum(numbers, adjoints)), values)
+            numbers = numbers[earlier] * basis.radices[p] + products.numbers[factors]
+            adjoints = adjoints[earlier] * basis.radices[p] + products.adjoints[factors]
+            values = values[earlier] * products.values[factors]
+        return EntryTerms(entries, keys.searchsorted(np.minimum(numbers, adjoints)), values)
 
     def substitution(self, wanted: Indices, i: Indices, j: Indices, keys: Indices) -> Matrix:
         """The square matrix whose row m is the moment m in projectors, as a sum of new moments.
@@ -133,12 +140,14 @@ class OrthonormalWords:
         row and column are for the products that vanish.
         """
         backward = self.change.backward
+        # ``left`` and ``right`` are the places in T⁻¹ of each pair, and ``entries`` has its (i, j).
         entries, left = matrices.runs(backward.indptr, i)
         earlier, right = matrices.runs(backward.indptr, j[entries])
+        entries = entries[earlier]
         left = left[earlier]
         weights = backward.data[left] * backward.data[right]
         pairs, moments, values = self.terms(backward.indices[left], backward.indices[right], keys)
-        rows = wanted[entries[earlier[pairs]]]
+        rows = wanted[entries[pairs]]
         sums = matrices.assembled(weights[pairs] * values, rows, moments, (len(keys) + 1,) * 2)
         return matrices.without_noise(sums, 1e-15)
 
@@ -175,7 +184,8 @@ def _products(party: Party, spelling: words.Spelling, table: Indices) -> _Produc
 
     In (u_k s)†(u_l t) the first letters meet. If they belong to one input, that gives
     δ_kl s†t + Σ_j C_klj s† u_j t. The word s† u_j t has the number that ``table`` gives to
-    (P_j s)†(P_j t), and s†t is multiplied out in the next round.
+    (P_j s)†(P_j t), and s†t is multiplied out in the next round. For example, with three outcomes
+    (u_1 s)†(u_1 t) = s†t + C_112 s† u_2 t, whose second word has the number of s† P_2 t.
     """
     letters, lengths = spelling
     count = len(letters)
@@ -197,13 +207,15 @@ def _products(party: Party, spelling: words.Spelling, table: Indices) -> _Produc
 
     parts = []  # each with the pair, the two words whose product has the term's number, and a value
     while len(pairs):
+        # The empty word has the input -1, so it would meet only itself.
         do_meet = (first_input[u] == first_input[v]) & (lengths[u] > 0)
         parts.append((pairs[~do_meet], u[~do_meet], v[~do_meet], np.ones((~do_meet).sum())))
         pairs, u, v = pairs[do_meet], u[do_meet], v[do_meet]
         constants = structure[first_k[u], first_k[v]]  # (pairs, d - 1)
         meeting, j = constants.nonzero()
-        with_j = sibling_numbers[u[meeting], j], sibling_numbers[v[meeting], j]
-        parts.append((pairs[meeting], *with_j, constants[meeting, j]))
+        u_with_j = sibling_numbers[u[meeting], j]  # u_j s
+        v_with_j = sibling_numbers[v[meeting], j]  # u_j t
+        parts.append((pairs[meeting], u_with_j, v_with_j, constants[meeting, j]))
         cancels = first_k[u] == first_k[v]
         pairs, u, v = pairs[cancels], tails[u[cancels]], tails[v[cancels]]
 

@@ -16,7 +16,7 @@ from bellbound.npa.basis import basis_of
 from bellbound.npa.level import Level, Shape
 from bellbound.npa.moment_matrix import Listed
 from bellbound.problem.task import Task
-from bellbound.sdp.tiles import ListedLike, Rewritten, Tiles
+from bellbound.sdp.tiles import ListedLike, RewrittenEntries, Tiles
 
 _DEEPEST = 4  # level at which tiles are looked for, since that lists all its shapes
 
@@ -75,7 +75,7 @@ def tiles_of(task: Task, level: Level) -> Tiles:
     return Tiles(grid, inputs, lengths, make_relaxation, make_centre)
 
 
-def _in_orthonormal_words(listed: ListedLike) -> Rewritten:
+def _in_orthonormal_words(listed: ListedLike) -> RewrittenEntries:
     """Rewrite the listed entries and the costs. The same entries are free in either basis."""
     assert isinstance(listed, Listed)
     new_words = orthonormal.OrthonormalWords(listed.basis)
@@ -87,4 +87,6 @@ def _in_orthonormal_words(listed: ListedLike) -> Rewritten:
     )
     costs = np.zeros(len(listed.costs))
     costs[: len(keys) + 1] = substitution.T @ np.append(listed.costs[: len(keys)], 0.0)
-    return Rewritten(new_words.terms(listed.rows, listed.columns, keys), costs, new_words.change)
+    return RewrittenEntries(
+        new_words.terms(listed.rows, listed.columns, keys), costs, new_words.change
+    )

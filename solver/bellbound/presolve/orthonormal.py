@@ -26,7 +26,11 @@ _LEAST_SLACK = 0.1  # of an inequality at the start, if the centre need not meet
 
 
 def suits(matrix: MomentMatrix) -> bool:
-    """Whether it is a whole matrix with projectors, from which no zero lets rows be dropped."""
+    """Whether the matrix has projectors and all its rows, and holds every term of the task.
+
+    A lemma comes from a probability that is zero. The usual presolve then drops rows, which helps
+    more.
+    """
     if matrix.lemmas or matrix.linear.strays:
         return False
     return matrix.size == matrix.basis.size and orthonormal.applies_to(matrix.basis)
@@ -62,9 +66,14 @@ class OrthonormalProgram(Presolved):
         given = matrices.assembled(linear.values, linear.constraints, linear.moments, shape)
         self._constraints = given @ substitution
 
-        # Solve the equalities, and write the inequalities in the unknowns that are left.
-        nonzero = np.arange(count - 1)
-        self._span = matrices.assembled(np.ones(count - 1), nonzero, nonzero, (count, count - 1))
+        self.program = self._assembled(self._with_constraints_solved(clock))
+
+    def _with_constraints_solved(self, clock: Clock) -> Matrix:
+        """Solve the equalities, and return the inequalities' rows in the unknowns that are left."""
+        linear = self.matrix.linear
+        count = len(self._costs)
+        kept = np.arange(count - 1)  # all moments but the last, which is zero
+        self._span = matrices.assembled(np.ones(count - 1), kept, kept, (count, count - 1))
         self._equal = np.flatnonzero(linear.signs == 0)
         self._equalities: Equalities | None = None
         if len(self._equal):
@@ -76,7 +85,7 @@ class OrthonormalProgram(Presolved):
         if len(self._equal) < len(linear.signs):
             self._inequalities = Inequalities(self._constraints, linear.signs, self._span)
             inequality_rows = self._inequalities.rows
-        self.program = self._assembled(inequality_rows)
+        return inequality_rows
 
     def _assembled(self, inequality_rows: Matrix) -> Program:
         """Join the matrix and the inequalities. Column 0 of their map belongs to the constant 1."""
@@ -91,6 +100,7 @@ class OrthonormalProgram(Presolved):
         slack = cone.tail(offset) if has_interior else np.maximum(cone.tail(offset), _LEAST_SLACK)
         # The rows of one orbit must be scaled alike, and each inequality is an orbit of its own.
         orbits = np.append(self._orbits, self._orbits.max() + 1 + np.arange(cone.count))
+        # An unknown that moves several moments is not orthogonal to the others.
         ties_moments = self._span[:, 1:].nnz > len(totals) - 1
         return Program(
             cone=cone,
@@ -102,7 +112,7 @@ class OrthonormalProgram(Presolved):
             constant=float(totals[0]),
             has_interior=has_interior,
             is_orthogonal=not ties_moments and not cone.count,
-            orbits=(orbits, 1 / np.bincount(orbits)[orbits]),
+            orbits=(orbits, 1 / np.bincount(orbits)[orbits]),  # its rows have equal shares
         )
 
     def moments(self, y: Array) -> Array:
@@ -135,4 +145,4 @@ class OrthonormalProgram(Presolved):
         return self.matrix.repaired(Point((dual + dual.T) / 2, weights))
 
     def by_row(self, profile: Array) -> None:
-        """The program's rows are not those of the moment matrix."""
+        """Return None, since the rows differ. ``shifted_into_cone`` has used the profile."""

@@ -1,7 +1,8 @@
 """A change of basis between the rows on which a bound is proved and those on which a method works.
 
 With the sparse matrix T, the method's moment matrix is Γ' = T Γ Tᵀ. Its dual Z' then stands for
-Z = Tᵀ Z' T, which is as positive and has ⟨Z, Γ⟩ = ⟨Z', Γ'⟩. No proof depends on T.
+Z = Tᵀ Z' T, which is as positive and has ⟨Z, Γ⟩ = ⟨Z', Γ'⟩. No proof depends on T. An entry of Γ'
+is a short sum of moments, which ``EntryTerms`` lists.
 """
 
 from typing import NamedTuple
@@ -32,9 +33,10 @@ def _congruent(factor: Matrix, symmetric: Array) -> Array:
     return np.asarray(factor @ np.ascontiguousarray((factor @ symmetric).T))
 
 
-class Terms(NamedTuple):
-    """Entries of a matrix as sums of moments: ``entries[t]`` gains ``values[t]`` ``moments[t]``.
+class EntryTerms(NamedTuple):
+    """Entries of a matrix as sums of moments.
 
+    Term t adds ``values[t]`` times the moment ``moments[t]`` to the entry ``entries[t]``.
     The entries rise, and each has at least one term.
     """
 

@@ -23,9 +23,8 @@ def points(program: Program, context: Context) -> Method[Iterate]:
     from bellbound.sdp.general.exchange import exchanged
     from bellbound.sdp.general.hermitian import Mirror
 
-    conic = Conic(
-        program.cone, program.operator, program.offset, program.costs, program.constant, 1
-    )
+    conic = Conic(program.cone, program.operator, program.offset, program.costs)
+    conic = conic._replace(constant=program.constant, sign=1)
     dual, back, _ = exchanged(conic, Mirror.of_none(conic))
     # Both sides start where they would without the exchange.
     other = Program(
@@ -38,7 +37,7 @@ def points(program: Program, context: Context) -> Method[Iterate]:
         constant=-dual.constant,
         first_gap=program.first_gap,
     )
-    # Its values are minus ours.
+    # A value v of the other program is ``shift`` - v of ours, so its two sides change places.
     units = context.tolerance.units
     tolerance = context.tolerance._replace(units=units._replace(constant=-units.constant))
     shift = dual.constant - program.constant
@@ -50,8 +49,16 @@ def points(program: Program, context: Context) -> Method[Iterate]:
             point = step.point
             x, y, _ = back(ConicPoint(point.x, point.y))
             # S has been read off a matrix with a residual, so it is not known to be positive.
-            ours = Iterate(x, y, 1.0, shift - point.lower, shift - point.upper, point.gap)
-            step = steps.send((yield step._replace(point=ours)))
+            ours = Iterate(
+                x,
+                y,
+                infeasibility=1.0,
+                upper=shift - point.lower,
+                lower=shift - point.upper,
+                gap=point.gap,
+            )
+            standing = yield step._replace(point=ours)
+            step = steps.send(standing)
     except StopIteration as end:
         return str(end.value)
     finally:

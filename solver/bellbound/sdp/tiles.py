@@ -8,8 +8,8 @@ Every entry outside the strip and the tiles is *free*: nothing else is tied to i
 zero there. The other entries are *listed*. A *label* is the number of the moment that an entry
 holds, and the last label stands for the constant 0. A row's *class* is the length of its word.
 
-The methods may work in another basis than the proof does, as ``Rewritten`` describes. An entry is
-then a sum of *terms*, each a multiple of a moment. The first gives its label, and the others are
+The methods may work in another basis than the proof does, as ``RewrittenEntries`` says. An entry
+is then a sum of *terms*, each a multiple of a moment. The first gives its label, and the others are
 its *extras*.
 """
 
@@ -21,7 +21,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from bellbound.sdp.change import Change, Terms
+from bellbound.sdp.change import Change, EntryTerms
 from bellbound.sdp.relaxation import Point, RelaxationLike
 from bellbound.support import matrices
 from bellbound.support.numerics import Array, Indices, sums_by
@@ -56,10 +56,10 @@ class ListedLike(RelaxationLike, Protocol):
         """The objective, if the matrix is proved positive with ``others`` on its free entries."""
 
 
-class Rewritten(NamedTuple):
+class RewrittenEntries(NamedTuple):
     """The listed entries and the costs in another basis, in which the moments are orthogonal."""
 
-    terms: Terms
+    terms: EntryTerms
     costs: Array
     change: Change
 
@@ -109,7 +109,7 @@ class Tiles:
         row_classes: Indices,
         listing: Callable[[Indices, Indices], ListedLike],
         centre: Callable[[], Array],
-        rewriting: Callable[[ListedLike], Rewritten] | None = None,
+        rewriting: Callable[[ListedLike], RewrittenEntries] | None = None,
     ) -> None:
         """Lay the slots out, and label them.
 
@@ -149,15 +149,15 @@ class Tiles:
         self.costs = self.relaxation.costs
         self.change: Change | None = None
         self.values: Array | float = 1.0
-        self.extras = Terms(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
-        self._terms: Terms | None = None
+        self.extras = EntryTerms(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+        self._terms: EntryTerms | None = None
         if rewriting:
             self._terms, self.costs, self.change = rewriting(self.relaxation)
             self._take_terms(self._terms)
         else:
             self.labels = self._by_slot(self.relaxation.labels, unlisted=len(self.costs) - 1)
 
-    def _take_terms(self, terms: Terms) -> None:
+    def _take_terms(self, terms: EntryTerms) -> None:
         """Give each slot the terms of its listed entry."""
         count = len(self.listed)
         entries = self._by_slot(np.arange(count), unlisted=count)
@@ -169,7 +169,9 @@ class Tiles:
         self.values = values[starts[entries]]
         slots, places = matrices.runs(starts, entries)
         is_extra = places > starts[entries[slots]]
-        self.extras = Terms(slots[is_extra], moments[places[is_extra]], values[places[is_extra]])
+        self.extras = EntryTerms(
+            slots[is_extra], moments[places[is_extra]], values[places[is_extra]]
+        )
 
     def entries_of(self, moments: Array) -> Array:
         """The listed entries of the matrix with these moments."""

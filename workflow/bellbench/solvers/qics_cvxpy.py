@@ -28,7 +28,7 @@ Sparse = Any  # a matrix of scipy.sparse
 _ROUNDING = 1e-13  # the programs' data are of order 1, so a smaller coefficient stands for zero
 
 
-class _Program(NamedTuple):
+class _QicsProgram(NamedTuple):
     """Minimise c·x subject to A x = b, while the slack s = h - G x lies in the cones.
 
     The slack holds the linear inequalities, and then each Hermitian matrix's coordinates in an
@@ -82,7 +82,7 @@ def _without_rounding(matrix: Sparse) -> Sparse:
     return cleaned
 
 
-def _complex_program(data: dict[str, Any]) -> _Program:
+def _complex_program(data: dict[str, Any]) -> _QicsProgram:
     """Rewrite CVXPY's data, whose rows are the equalities, the inequalities and the real blocks."""
     dims = data[ConicSolver.DIMS]
     maps_by_size = {size: _block_maps(size // 2) for size in set(dims.psd)}
@@ -93,7 +93,7 @@ def _complex_program(data: dict[str, Any]) -> _Program:
     layout = scipy.sparse.block_diag([inequalities] + [maps_by_size[size][1] for size in dims.psd])
     rows = scipy.sparse.csr_matrix(data[names.A])
     constants = data[names.B]
-    return _Program(
+    return _QicsProgram(
         c=data[names.C],
         A=rows[: dims.zero],
         b=constants[: dims.zero],
@@ -127,7 +127,7 @@ def _left_inverse(G: Sparse) -> Sparse | None:
     return scipy.sparse.csr_matrix((1 / lone.data[first], places), shape=G.shape[::-1])
 
 
-def _form(program: _Program) -> _Form:
+def _form(program: _QicsProgram) -> _Form:
     """Make the slack the unknown where it determines x, since QICS is fastest in that form.
 
     It then factorises a matrix with a row for each equality, and not for each entry of x.

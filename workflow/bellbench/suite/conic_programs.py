@@ -17,26 +17,28 @@ _FOUR_BASES_VISIBILITY = 0.5  # Designolle, Skrzypczyk, Fröwis and Brunner, arX
 _STEERING_VISIBILITY = 0.95  # of the pure state that Alice and Bob share
 
 
-class Program(NamedTuple):
+class DrawnProgram(NamedTuple):
     """A problem in CVXPY, and its optimum if a closed form gives that."""
 
     problem: cp.Problem
     closed_form: float | None = None
 
 
-def _ppt(rng: Generator, dim: int) -> Program:
-    return Program(conic_models.ppt_maximum(random_quantum.observable(rng, dim**2), (dim, dim)))
+def _ppt(rng: Generator, dim: int) -> DrawnProgram:
+    return DrawnProgram(
+        conic_models.ppt_maximum(random_quantum.observable(rng, dim**2), (dim, dim))
+    )
 
 
-def _extension(rng: Generator, alice: int, bob: int, copies: int) -> Program:
+def _extension(rng: Generator, alice: int, bob: int, copies: int) -> DrawnProgram:
     state = random_quantum.state(rng, alice * bob, rank=alice * bob)
-    return Program(conic_models.symmetric_extension(state, (alice, bob), copies))
+    return DrawnProgram(conic_models.symmetric_extension(state, (alice, bob), copies))
 
 
-def _diamond(rng: Generator, dim: int) -> Program:
+def _diamond(rng: Generator, dim: int) -> DrawnProgram:
     """Draw the distance of two channels, with enough Kraus operators that it is below 2."""
     first, second = (random_quantum.channel(rng, dim, kraus_rank=dim**2) for _ in range(2))
-    return Program(conic_models.diamond_norm(first - second, dim))
+    return DrawnProgram(conic_models.diamond_norm(first - second, dim))
 
 
 def _ensemble(rng: Generator, states: int, dim: int) -> list[Matrix]:
@@ -45,22 +47,22 @@ def _ensemble(rng: Generator, states: int, dim: int) -> list[Matrix]:
     return [prior * random_quantum.state(rng, dim, rank=dim // 2) for prior in priors]
 
 
-def _discrimination(rng: Generator, states: int, dim: int) -> Program:
-    return Program(conic_models.discrimination(_ensemble(rng, states, dim)))
+def _discrimination(rng: Generator, states: int, dim: int) -> DrawnProgram:
+    return DrawnProgram(conic_models.discrimination(_ensemble(rng, states, dim)))
 
 
-def _ppt_discrimination(rng: Generator, states: int, dim: int) -> Program:
-    return Program(conic_models.discrimination(_ensemble(rng, states, dim**2), (dim, dim)))
+def _ppt_discrimination(rng: Generator, states: int, dim: int) -> DrawnProgram:
+    return DrawnProgram(conic_models.discrimination(_ensemble(rng, states, dim**2), (dim, dim)))
 
 
-def _fidelity(rng: Generator, dim: int) -> Program:
+def _fidelity(rng: Generator, dim: int) -> DrawnProgram:
     first, second = (random_quantum.state(rng, dim, rank=dim) for _ in range(2))
     # If the states are A A† and B B†, their root fidelity is the trace norm of A† B.
     overlap = np.linalg.cholesky(first).conj().T @ np.linalg.cholesky(second)
-    return Program(conic_models.fidelity(first, second), float(np.linalg.norm(overlap, "nuc")))
+    return DrawnProgram(conic_models.fidelity(first, second), float(np.linalg.norm(overlap, "nuc")))
 
 
-def _steering(rng: Generator, inputs: int, dim: int) -> Program:
+def _steering(rng: Generator, inputs: int, dim: int) -> DrawnProgram:
     """Draw the assemblage that random bases make from a random pure state in a little noise."""
     pure_state = random_quantum.state(rng, dim**2, rank=1)
     noise = np.eye(dim**2) / dim**2
@@ -71,23 +73,23 @@ def _steering(rng: Generator, inputs: int, dim: int) -> Program:
         effects = random_quantum.measurement(rng, dim)
         # Bob's state is tr_A[(effect ⊗ 1) state].
         assemblage.append([np.einsum("ij,jbic->bc", effect, by_party) for effect in effects])
-    return Program(conic_models.steering_robustness(assemblage))
+    return DrawnProgram(conic_models.steering_robustness(assemblage))
 
 
-def _joint(rng: Generator, inputs: int, dim: int) -> Program:
+def _joint(rng: Generator, inputs: int, dim: int) -> DrawnProgram:
     measurements = [random_quantum.measurement(rng, dim) for _ in range(inputs)]
-    return Program(conic_models.joint_measurability(measurements))
+    return DrawnProgram(conic_models.joint_measurability(measurements))
 
 
-def _four_bases() -> Program:
+def _four_bases() -> DrawnProgram:
     problem = conic_models.joint_measurability(random_quantum.four_unbiased_bases())
-    return Program(problem, _FOUR_BASES_VISIBILITY)
+    return DrawnProgram(problem, _FOUR_BASES_VISIBILITY)
 
 
 class _Family(NamedTuple):
     """A function that draws a program, the pattern of its name, and its arguments at each size."""
 
-    draw: Callable[..., Program]
+    draw: Callable[..., DrawnProgram]
     name: str
     sizes: list[tuple[int, ...]]
 
@@ -107,21 +109,21 @@ _FAMILIES = (
 )
 
 
-def _drawn(family: _Family, size: tuple[int, ...], seed: int) -> Program:
+def _drawn(family: _Family, size: tuple[int, ...], seed: int) -> DrawnProgram:
     """Draw a program from a random stream of its own, so that no other changes its data."""
     name = family.name.format(*size)
     return family.draw(np.random.default_rng([seed, zlib.crc32(name.encode())]), *size)
 
 
-def warm_ups() -> list[Program]:
+def warm_ups() -> list[DrawnProgram]:
     """Return a tiny program that warms a solver up, and three that reach all of QICS's kernels."""
     rng = np.random.default_rng(0)
     return [_joint(rng, 2, 2), _ppt(rng, 4), _diamond(rng, 3), _fidelity(rng, 9)]
 
 
-def draw(seed: int) -> list[tuple[str, Callable[[], Program]]]:
+def draw(seed: int) -> list[tuple[str, Callable[[], DrawnProgram]]]:
     """List a seed's problems: each one's name, and a function that builds it afresh."""
-    builders: list[tuple[str, Callable[[], Program]]] = []
+    builders: list[tuple[str, Callable[[], DrawnProgram]]] = []
     for family in _FAMILIES:
         for size in family.sizes:
             builders.append((family.name.format(*size), partial(_drawn, family, size, seed)))

@@ -39,7 +39,7 @@ def _reference(problem: cp.Problem) -> Record:
     return {"truth": None, "truth_source": ""}
 
 
-def truth_of(program: conic_programs.Program) -> Record:
+def truth_of(program: conic_programs.DrawnProgram) -> Record:
     """Return a program's optimum, where that comes from, and how far it may be off."""
     sense = {"maximises": isinstance(program.problem.objective, cp.Maximize)}
     if program.closed_form is None:

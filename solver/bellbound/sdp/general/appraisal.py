@@ -34,7 +34,7 @@ class Appraisal(NamedTuple):
     residual: float
 
 
-class Ray(NamedTuple):
+class SuspectedRay(NamedTuple):
     """A side of a point that has run off, and so shows the other side to be infeasible.
 
     Attributes:
@@ -85,7 +85,7 @@ class Appraiser:
         """Whether one of its objectives has gained far more than is usual."""
         return max(point.lower, -point.upper) > _RUNAWAY * self._offset_size * self._cost_size
 
-    def ray_in(self, point: Iterate) -> Ray | None:
+    def ray_in(self, point: Iterate) -> SuspectedRay | None:
         """The side of the point that is the better ray, if either has a gain at all.
 
         If X is in the cone and ⟨offset, X⟩ = -g, then a feasible y has 𝒜(X)·y >= g, so it is large
@@ -99,12 +99,12 @@ class Appraiser:
             miss = largest_magnitude(program.adjoint_of(point.x))
             if point.gap == math.inf:
                 miss = max(miss, -cone.least_eigenvalue(point.x))
-            rays.append(Ray("multipliers", miss / x_gain))
+            rays.append(SuspectedRay("multipliers", miss / x_gain))
         y_gain = float(program.costs @ point.y) / self._cost_size
         is_far = y_gain > _RUNAWAY * self._offset_size
         if is_far and y_gain > _LEAST_GAIN * largest_magnitude(point.y):
             deficit = max(-cone.least_eigenvalue(program.expand(point.y)), 0.0)
-            rays.append(Ray("unknowns", deficit / y_gain))
+            rays.append(SuspectedRay("unknowns", deficit / y_gain))
         return min(rays, key=lambda ray: ray.doubt, default=None)
 
 

@@ -142,7 +142,9 @@ def _stack_of(constraint: Any) -> tuple[int, int]:
     return shape[-1], math.prod(shape[:-2])
 
 
-def _proved_bound(result: Result, offset: float, origin: cvxpy_origin.Origin) -> ProvedBound | None:
+def _proved_bound(
+    result: Result, offset: float, origin: cvxpy_origin.ProblemOrigin
+) -> ProvedBound | None:
     """The bound on the user's objective, or None if what is proved is not about that.
 
     CVXPY minimises, so this is our lower bound plus the objective's constant, rounded down. For a

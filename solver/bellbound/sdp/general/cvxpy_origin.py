@@ -19,7 +19,7 @@ from bellbound.support import matrices
 _ROUNDING = 1e-14  # of the largest eigenvalue
 
 
-class Origin(NamedTuple):
+class ProblemOrigin(NamedTuple):
     """The default is for a program whose origin is unknown, of which nothing is claimed.
 
     Attributes:
@@ -32,16 +32,16 @@ class Origin(NamedTuple):
     constraint_numbers: dict[int, int] = {}  # noqa: RUF012, since nothing changes it
 
 
-def of_caller() -> Origin:
+def of_caller() -> ProblemOrigin:
     """Describe the problem whose ``get_problem_data`` is running."""
     frame = inspect.currentframe()
     while frame and frame.f_code is not cp.Problem.get_problem_data.__code__:
         frame = frame.f_back
     if frame is None:
-        return Origin()
+        return ProblemOrigin()
     problem = frame.f_locals["self"]
     is_geometric = frame.f_locals["gp"]
-    return Origin(
+    return ProblemOrigin(
         is_exact=not is_geometric and not any(map(_is_approximated, _parts_of(problem))),
         is_maximum=isinstance(problem.objective, cp.Maximize),
         constraint_numbers={rule.id: number for number, rule in enumerate(problem.constraints)},

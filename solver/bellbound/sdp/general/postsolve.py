@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from bellbound.sdp.general.appraisal import Appraisal, Appraiser, Ray, is_finite
+from bellbound.sdp.general.appraisal import Appraisal, Appraiser, SuspectedRay, is_finite
 from bellbound.sdp.general.conic import ConicPoint, users_side
 from bellbound.sdp.general.search import Answer, FoundRay, ProgramSearch
 from bellbound.sdp.method import Standing, Tolerance
@@ -236,7 +236,7 @@ class ProgramPostsolve(Postsolve[Iterate]):
             upper = Bound(self._answer.upper, is_priced=True)
         return lower, upper
 
-    def _offer_ray(self, ray: Ray, point: Iterate) -> Offer:
+    def _offer_ray(self, ray: SuspectedRay, point: Iterate) -> Offer:
         """End the search with this ray if it is proved or has persisted."""
         side = users_side(self._sign, of_unknowns=ray.side == "unknowns")
         self._ray = self._search.tried_ray(side, self._restore(point, 0.0))

@@ -15,7 +15,7 @@ from bellbound.support.numerics import Array, sums_by
 _LEAST_PRIVATE = 1e-4  # of an unknown's squared length, with which its private entries serve
 
 
-class Projection:
+class ConstraintProjection:
     """Meets the constraints of the unknowns with no private entry first, by least squares.
 
     Every other constraint is then met through its private entries, which disturbs none.

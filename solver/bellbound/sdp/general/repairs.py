@@ -21,7 +21,7 @@ import numpy as np
 from bellbound.sdp.general.balance import Balanced
 from bellbound.sdp.general.conic import ConicPoint
 from bellbound.sdp.general.factoring import factors_of
-from bellbound.sdp.general.projection import Projection
+from bellbound.sdp.general.projection import ConstraintProjection
 from bellbound.sdp.general.sides import ProgramSides
 from bellbound.sdp.linalg.normal import Normal
 from bellbound.support.clock import Clock
@@ -188,8 +188,8 @@ class LowerRepairs:
         self.anchor: Anchor | None = None
 
     @cached_property
-    def _projection(self) -> Projection:
-        return Projection(self._conic, self._clock)
+    def _projection(self) -> ConstraintProjection:
+        return ConstraintProjection(self._conic, self._clock)
 
     def suggest(self, point: LaterPoint) -> None:
         """Name a point that may serve as the anchor."""

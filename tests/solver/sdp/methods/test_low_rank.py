@@ -105,3 +105,10 @@ def test_the_classical_value_is_a_lower_side_on_the_sparse_path():
     game = bb.Inequality.from_probabilities(np.random.default_rng(0).integers(2, size=(4, 4, 5, 5)))
     result = bb.bound(game, "1+AB", gap=0.03)
     assert result.relaxation_lower >= bb.classical(game).value - 1e-9
+
+
+def test_a_matrix_with_fewer_rows_than_the_least_rank_closes():
+    table = random_table((4, 3), (1, 1))
+    result = bb.bound(table, 1, method="low_rank", gap=1e-4)
+    assert result.status == "optimal"
+    assert result.upper == pytest.approx(bb.bound(table, 1).upper, rel=2e-4)

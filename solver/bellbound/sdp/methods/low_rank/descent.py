@@ -197,7 +197,9 @@ class Descent:
         workspace.penalty = penalty
         workspace.dual_step = dual_step
         # The kernel makes the whole round. What follows this branch is the same in NumPy.
-        if kernels.library:
+        # The kernel counts V's columns by its list of rows, so it needs at least as many rows.
+        size, rank = self.factor.shape
+        if kernels.library and size >= rank:
             is_single = self.factor.dtype == np.float32
             kernels.library.descend(ctypes.byref(workspace), is_single, self._threads)
             return

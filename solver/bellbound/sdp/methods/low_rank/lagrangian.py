@@ -31,7 +31,7 @@ _LEAST_BARRIER_COST = 0.043  # the same, as a share of the distance that is allo
 _FAINT = 0.2  # a column that is stronger than the barrier alone makes it, by 1 over this, counts
 _REGULARISATION = 1.3e-6  # of the trace; makes a Gram matrix from single precision definite
 _SINGLE_PRECISION_GAP = 5e-6  # relative distance down to which float32 serves
-_SLOTS_A_THREAD = 10**4
+_SLOTS_A_THREAD = 20_000  # with fewer, passing V between two cores costs what they save
 
 
 class Lagrangian:
@@ -72,7 +72,7 @@ class Lagrangian:
         self._restart(factor, multiplier=self.scaled.spread(self._pull))
 
     def _whole_rank(self, wanted: float) -> int:
-        """Round a rank up to whole vectors of the kernel, but not beyond the number of rows."""
+        """Round a rank up to whole vectors of the kernel, within the rows if one vector fits."""
         vectors = min(math.ceil(wanted / RANK_UNIT), self._tiles.size // RANK_UNIT)
         return RANK_UNIT * max(vectors, 1)
 
