@@ -27,7 +27,9 @@ from bellbound.support.numerics import Array, largest_magnitude
 _MOST_WORK = 2e10  # unknowns² times entries, which takes a second or two
 _MOST_ENTRIES = 2e7  # of all the unknowns' matrices, once they are dense
 _KERNEL = 1e-6  # an eigenvalue of X below this share of the costs is taken for zero
-_DEPENDENT = 1e-8  # the same for an eigenvalue of a Gram matrix, as a share of the largest
+_DEPENDENT = 1e-8  # the same for an eigenvalue of Newton's system, as a share of the largest
+# The same for a singular value. A first V blurs those near 1e-5, so each is tried in turn.
+_RANK_TOLERANCES = (1e-4, 1e-6, 1e-8)
 _NEWTON_STEPS = 6
 _SETTLED = 1e-13  # the turn of V, below which it is exact
 _GOOD_ENOUGH = 1e-8  # the same, where rounding keeps the turns from getting smaller
@@ -89,10 +91,25 @@ def on_hidden_face(
     length = largest_magnitude(before.operator @ direction)
     if not length > 0 or not any(block.rest.size for block in blocks):
         return None
-    direction = direction / length
+    for tolerance in _RANK_TOLERANCES:
+        face = _exact_face(before, cone, blocks, direction / length, tolerance, clock)
+        if face:
+            return face
+    return None
+
+
+def _exact_face(
+    before: Conic,
+    cone: Cone,
+    blocks: list[_SplitBlock],
+    direction: Array,
+    tolerance: float,
+    clock: Clock,
+) -> Reduced | None:
+    """Run Newton's method, with this tolerance on a singular value. Return None if it fails."""
     for _ in range(_NEWTON_STEPS):
         clock.check()
-        independent, dependent = _bases_of_unknowns(blocks)
+        independent, dependent = _bases_of_unknowns(blocks, tolerance)
         try:
             direction, turns = _newton_step(blocks, before.costs, direction, dependent)
         except np.linalg.LinAlgError:  # D is not positive definite beyond the kernel
@@ -121,11 +138,12 @@ def _split_blocks(conic: Conic, cone: Cone, multipliers: Array) -> list[_SplitBl
     return blocks
 
 
-def _bases_of_unknowns(blocks: list[_SplitBlock]) -> tuple[Array, Array]:
+def _bases_of_unknowns(blocks: list[_SplitBlock], tolerance: float) -> tuple[Array, Array]:
     """Orthonormal columns Q and Z, where Z spans the d with Vᵀ 𝒜*(d) V = 0, and Q the others."""
     images = np.hstack([block.on_kernel().reshape(len(block.stack), -1) for block in blocks])
-    values, vectors = np.linalg.eigh(images @ images.T)
-    is_dependent = values < _DEPENDENT * values.max(initial=1.0)
+    # The triangle of QR has the same left singular vectors, and no more columns than rows.
+    vectors, values, _ = np.linalg.svd(np.linalg.qr(images.T, mode="r").T)
+    is_dependent = np.arange(len(vectors)) >= (values > tolerance * values.max(initial=1.0)).sum()
     return vectors[:, ~is_dependent], vectors[:, is_dependent]
 
 
