@@ -251,10 +251,10 @@ def _reaches_by_gram(rows: Matrix, residual: Array, most_work: float) -> bool:
     needed += EPS * (most_terms + 2) * count  # the error of A Aᵀ, in the spectral norm
     if not needed < 1 or matrices.gram_work(rows) > most_work:
         return False
-    return count == 0 or _exceeds(matrices.gram(rows), needed)
+    return count == 0 or _exceeds(matrices.gram(rows), needed, most_work)
 
 
-def _exceeds(gram: Matrix, least: float) -> bool:
+def _exceeds(gram: Matrix, least: float, most_work: float) -> bool:
     """Whether a dense or sparse matrix with a unit diagonal is proved to be ⪰ ``least`` I.
 
     A dense matrix is overwritten. A sparse one goes to ``is_positive``, with ``least`` as an error
@@ -266,7 +266,7 @@ def _exceeds(gram: Matrix, least: float) -> bool:
     size = gram.shape[0]
     listed = gram.tocoo()
     largest_block = np.bincount(matrices.components(size, listed.row, listed.col)).max()
-    if largest_block**3.0 > _MOST_WORK:
+    if largest_block**3.0 > most_work:
         return False
     is_upper = listed.row <= listed.col
     i = listed.row[is_upper]

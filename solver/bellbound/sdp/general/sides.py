@@ -18,7 +18,8 @@ from bellbound.sdp.postsolve import Bound
 from bellbound.support.numerics import Array
 
 _ROOM = 2.0  # times the checks' allowances, so that a proof also passes on other machines
-_MOST_WORK = 3e10  # operations that one try at a proof of Y may spend on a factorisation
+_CHEAP_WORK = 3e8  # operations
+_MOST_WORK = 3e10
 
 
 class ProgramSides:
@@ -42,6 +43,18 @@ class ProgramSides:
     def cone(self) -> Cone:
         return Cone(self.data.sizes, self.data.count)
 
+    @cached_property
+    def _most_work(self) -> float:
+        """What one try at a proof of Y may spend on a factorisation.
+
+        As a rule it needs one only for the unknowns with no entry of their own. Where that fails,
+        a point a little deeper in the cone is cheaper than the Gram matrix of them all.
+        """
+        operator = self.data.operator
+        lone_unknowns = operator.indices[operator.indptr[:-1][np.diff(operator.indptr) == 1]]
+        bare_count = len(self.data.costs) - len(np.unique(lone_unknowns))
+        return min(max(10.0 * bare_count**3, _CHEAP_WORK), _MOST_WORK)
+
     def least_slack(self, x: Array) -> float:
         """The least eigenvalue of Σ x F - F_0. It is not proved."""
         packed = np.zeros(len(self.cone.multiples))
@@ -61,7 +74,7 @@ class ProgramSides:
 
     def prove_y(self, factors: check.Factors) -> bool:
         """Check this Y, and keep it if it is the best so far. Return whether it is feasible."""
-        bound = check.lower(self.data, factors, room=_ROOM, most_work=_MOST_WORK)
+        bound = check.lower(self.data, factors, room=_ROOM, most_work=self._most_work)
         if bound > self.lower.value:
             self.lower = Bound(bound, witness=factors)
         return bound > -math.inf
@@ -92,7 +105,10 @@ class ProgramSides:
 
     def prove_y_ray(self, factors: check.Factors) -> bool:
         """Whether ⟨F_k, Y⟩ = 0 and ⟨F_0, Y⟩ > 0 are proved. Then there is no x."""
-        if not check.lower(self.data, factors, is_ray=True, room=_ROOM, most_work=_MOST_WORK) > 0:
+        if (
+            not check.lower(self.data, factors, is_ray=True, room=_ROOM, most_work=self._most_work)
+            > 0
+        ):
             return False
         self.lower = Bound(math.inf, witness=factors)
         return True

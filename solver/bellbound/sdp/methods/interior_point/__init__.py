@@ -24,6 +24,8 @@ _OVERSHOOT = 1e-3  # of the allowed distance, at which further steps cannot help
 _LEAST_GAP = 1e-9  # for which the kernels are asked
 _LEAST_BALANCED_GAP = 1e-16  # the same for a user's program, whose optimum may be far below 1
 _FAR = 0.1  # a relative gap at which no breakdown is owed to rounding
+_MUCH_FINER = 0.01  # of the user's gap
+_FEW_UNKNOWNS = 100  # up to which a step by QR takes a few milliseconds
 _STEPS_BACK = 3  # NumPy resumes from the oldest of so many iterates before a breakdown
 
 
@@ -73,10 +75,19 @@ def _path_from_kernels(program: Program, start: Start, context: Context) -> Iter
     optimum is owed to rounding, which QR withstands better than Cholesky's algorithm does.
     """
 
+    # A caller may want a finer gap than the user's. To aim at that at once would spoil the point
+    # that closes the user's, so the aim moves on only after that point.
+    tolerance = context.tolerance
+    first_tolerance = tolerance
+    if tolerance.gap < _MUCH_FINER * context.settings.gap:
+        first_tolerance = tolerance._replace(gap=context.settings.gap / 2)
+    is_refining = False
+
     def wanted_gap(lower: float) -> float:
         """The ⟨X, S⟩ that would end the solve, if the optimum of costs·y is near ``lower``."""
         least = _LEAST_BALANCED_GAP if program.is_balanced else _LEAST_GAP
-        return max(context.tolerance.at(program.constant + lower), least)
+        aim = tolerance if is_refining else first_tolerance
+        return max(aim.at(program.constant + lower), least)
 
     check = context.clock.check
     may_start_farther = not program.is_well_scaled and start.iterate.infeasibility > 0
@@ -88,6 +99,10 @@ def _path_from_kernels(program: Program, start: Start, context: Context) -> Iter
                 program, current_start, check, wanted_gap, context.threads
             ):
                 latest.append(iterate)
+                if first_tolerance is not tolerance and iterate.distance < wanted_gap(
+                    iterate.lower
+                ):
+                    is_refining = True
                 yield iterate
         except np.linalg.LinAlgError as error:
             # The remedies, in order: once more on the kernels from a larger start; NumPy from the
@@ -101,6 +116,8 @@ def _path_from_kernels(program: Program, start: Start, context: Context) -> Iter
                 continue
             if is_far and plan.interior_point_fits_numpy(program.shape, fits):
                 log.info("interior point: %s, so shorter steps start anew", error)
+            elif is_refining and len(program.costs) > _FEW_UNKNOWNS:
+                raise  # further digits are not worth the steps of QR
             elif schur.can_use_qr(program):
                 log.info("interior point: %s, so QR takes over", error)
                 start = current_start._replace(iterate=last_good)
