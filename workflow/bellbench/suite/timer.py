@@ -12,7 +12,7 @@ from bellbench.planning.settings import Config
 from bellbench.system import meter, process
 from bellbench.system.clock import Stopwatch
 from bellbench.system.records import Record
-from bellbound.benchmarking import load_library
+from bellbound import benchmarking
 
 _REPEAT_BELOW = 0.25  # seconds; a shorter run is too noisy to stand alone
 _REPEATS = 3  # runs of a short solve, of which the median counts
@@ -29,7 +29,9 @@ class Timer:
     def __init__(self, config: Config, warm_up: Callable[[], object]) -> None:
         self._config = config
         self._warm_up = warm_up
-        load_library()
+        # An earlier release, which the hard tier may time, has loaded everything on its import.
+        if hasattr(benchmarking, "load_library"):
+            benchmarking.load_library()
         self._pages = process.resident_library_pages()
 
     def _task(self, solve: Callable[[], Record], folder: str) -> Record:

@@ -142,7 +142,8 @@ def _bases_of_unknowns(blocks: list[_SplitBlock], tolerance: float) -> tuple[Arr
     """Orthonormal columns Q and Z, where Z spans the d with Vᵀ 𝒜*(d) V = 0, and Q the others."""
     images = np.hstack([block.on_kernel().reshape(len(block.stack), -1) for block in blocks])
     # The triangle of QR has the same left singular vectors, and no more columns than rows.
-    vectors, values, _ = np.linalg.svd(np.linalg.qr(images.T, mode="r").T)
+    triangular = np.asarray(np.linalg.qr(images.T, mode="r"))
+    vectors, values, _ = np.linalg.svd(triangular.T)
     is_dependent = np.arange(len(vectors)) >= (values > tolerance * values.max(initial=1.0)).sum()
     return vectors[:, ~is_dependent], vectors[:, is_dependent]
 
