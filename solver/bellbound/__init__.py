@@ -38,6 +38,7 @@ _HOMES = {
     "Result": "questions.result",
     "SeesawResult": "strategies.strategy",
     "TooLargeError": "support.errors",
+    "Trials": "problem.trials",
     "VectorStrategy": "strategies.strategy",
     "VisibilityResult": "questions.bounds.visibility",
     "benchmarking": "benchmarking",
@@ -81,6 +82,7 @@ if TYPE_CHECKING:  # the same, for editors and type checkers
     from bellbound.problem.inequality import Inequality, mean
     from bellbound.problem.measurements import observables, operators, projectors, unitaries
     from bellbound.problem.polynomial import Polynomial
+    from bellbound.problem.trials import Trials
     from bellbound.proof.certificate import Certificate
     from bellbound.proof.entropy import EntropyCertificate
     from bellbound.proof.key_rate import KeyRateCertificate
@@ -144,6 +146,7 @@ __all__ = [
     "Result",
     "SeesawResult",
     "TooLargeError",
+    "Trials",
     "VectorStrategy",
     "VisibilityResult",
     "benchmarking",

@@ -1,0 +1,148 @@
+"""A run of an experiment in its order: each trial's inputs and outcomes."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bellbound.problem import notations
+from bellbound.problem.behaviour import Behaviour, behaviour_of_counts
+from bellbound.problem.notations import Outcomes
+from bellbound.problem.scenario import PARTY_LETTERS
+from bellbound.support.display import Lines, Shown, under_one_label
+from bellbound.support.errors import InputError
+from bellbound.support.freezing import frozen, frozen_copy
+from bellbound.support.limits import require_memory
+from bellbound.support.numerics import Array
+
+Numbers = NDArray[np.unsignedinteger[Any]]  # [trial, party]
+
+_PIECE = 1 << 16  # trials that are counted at once, whose indices stay in the processor's cache
+_LARGEST_NUMBER = 2**16 - 1  # of an input or an outcome; a larger one is a time or a count
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Trials(Shown):
+    """The trials of a run, in the order in which they happened. ``len`` gives their number.
+
+    Build them as ``Trials(inputs, outcomes)``, or with ``read`` or ``from_time_tags``.
+
+    Attributes:
+        inputs: ``[trial, party]``, whole numbers that count from 0. The array is read-only.
+        outcomes: The same for the outcomes.
+        outcome_counts: Each party's number of outcomes, as ``outcomes`` in
+            ``Behaviour.from_counts``. State it if a party's last outcome may never have occurred.
+            Otherwise a party has as many as its trials show, and at least two.
+        reading: How a file was read, and what was noticed in it, in words.
+        behaviour: The counts of the run, as a ``Behaviour``.
+    """
+
+    inputs: Numbers
+    outcomes: Numbers
+    outcome_counts: tuple[int | tuple[int, ...], ...]
+    reading: tuple[str, ...]
+
+    def __init__(
+        self,
+        inputs: ArrayLike,
+        outcomes: ArrayLike,
+        *,
+        outcome_counts: Outcomes = None,
+        reading: tuple[str, ...] = (),
+    ) -> None:
+        inputs = _checked_numbers(inputs, "inputs")
+        outcomes = _checked_numbers(outcomes, "outcomes")
+        if inputs.shape != outcomes.shape:
+            raise InputError(
+                f"the inputs have the shape {inputs.shape} and the outcomes {outcomes.shape}; "
+                "both need a row for each trial and a column for each party"
+            )
+        vars(self).update(
+            inputs=inputs,
+            outcomes=outcomes,
+            outcome_counts=_checked_outcome_counts(outcomes, outcome_counts),
+            reading=tuple(reading),
+        )
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    @cached_property
+    def behaviour(self) -> Behaviour:
+        behaviour = behaviour_of_counts(counts_of(self), self.outcome_counts)
+        return replace(behaviour, reading=self.reading)
+
+    def lines(self) -> Lines:
+        size = f"{len(self)}, of {self.inputs.shape[1]} parties"
+        return [("trials", size), *under_one_label("read as", self.reading)]
+
+
+def counts_of(trials: Trials) -> Array:
+    """Count how often each event occurred, in a table ``[a, b, ..., x, y, ...]``."""
+    parties = trials.inputs.shape[1]
+    input_counts = [int(column.max()) + 1 for column in trials.inputs.T]
+    shape = (*notations.checked_outcomes(trials.outcome_counts, parties), *input_counts)
+    size = math.prod(shape)
+    require_memory(32 * size, f"a table of counts of shape {shape}")
+
+    counts = np.zeros(size)
+    piece = max(_PIECE, size)  # so that adding up the tables costs no more than filling them
+    for start in range(0, len(trials), piece):
+        rows = slice(start, start + piece)
+        columns = (*trials.outcomes[rows].T, *trials.inputs[rows].T)
+        counts += np.bincount(np.ravel_multi_index(columns, shape), minlength=size)
+    return counts.reshape(shape)
+
+
+def _checked_numbers(given: ArrayLike, name: str) -> Numbers:
+    """Return inputs or outcomes as a read-only array of the smallest unsigned type."""
+    layout = "a row for each trial and a column for each party"
+    if np.ma.is_masked(given):
+        raise InputError(f"the {name} have masked entries; a lost particle needs an outcome too")
+    try:
+        numbers = np.asarray(given)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"the {name} are ragged; they need {layout}") from error
+    if numbers.size == 0:
+        raise InputError("there are no trials")
+    if numbers.ndim != 2 or not 2 <= numbers.shape[1] <= len(PARTY_LETTERS):
+        raise InputError(
+            f"the {name} have the shape {numbers.shape}; they need {layout}, "
+            f"of which there are 2 to {len(PARTY_LETTERS)}"
+        )
+    if numbers.dtype.kind not in "biuf":  # booleans, integers and floats
+        raise InputError(f"the {name} must be whole numbers, but hold text or other data")
+
+    largest = numbers.max()
+    is_in_range = numbers.min() >= 0 and largest <= _LARGEST_NUMBER  # which NaN is not
+    if not is_in_range or (numbers.dtype.kind == "f" and (numbers % 1).any()):
+        is_allowed = np.isin(numbers, np.arange(_LARGEST_NUMBER + 1))
+        trial, party = np.unravel_index(is_allowed.argmin(), numbers.shape)
+        raise InputError(
+            f"the {name} must be whole numbers from 0 to {_LARGEST_NUMBER}, but party "
+            f"{PARTY_LETTERS[party]} has {numbers[trial, party]} in row {trial}"
+        )
+    smallest_type = np.min_scalar_type(int(largest))
+    if numbers.dtype != smallest_type:
+        numbers = frozen(numbers.astype(smallest_type))
+    settled: Numbers = frozen_copy(numbers)
+    return settled
+
+
+def _checked_outcome_counts(
+    outcomes: Numbers, stated: Outcomes
+) -> tuple[int | tuple[int, ...], ...]:
+    """Return each party's number of outcomes, or that of each of its inputs where they differ."""
+    needed = tuple(max(int(column.max()) + 1, 2) for column in outcomes.T)
+    if stated is None:
+        return needed
+    largest = notations.checked_outcomes(stated, len(needed))
+    if any(count > most for count, most in zip(needed, largest, strict=True)):
+        raise InputError(f"the trials have {list(needed)} outcomes, more than the {stated} stated")
+    by_input = notations.by_input(stated, len(needed))
+    if not by_input:
+        return largest
+    return tuple(counts or most for counts, most in zip(by_input, largest, strict=True))
