@@ -8,12 +8,13 @@ table is *printed* if its entries are rounded decimals, whose digits then imply 
 import re
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import overload
+from typing import Any, overload
 
 from bellbound.cli.output import Record, show, show_lines
 from bellbound.problem.behaviour import SIGNALS_BELOW, Behaviour
 from bellbound.problem.readers import DataLayout
 from bellbound.problem.scenario import describe
+from bellbound.problem.trials import Trials
 from bellbound.questions.confidence import USUAL_CONFIDENCE, checked_confidence, whole_counts
 from bellbound.reading import source
 from bellbound.reading.tasks import Given
@@ -41,8 +42,7 @@ def load(
         shared_flags: If false, --notation, --inputs and --order describe an inequality instead.
         is_run: The data are a run's counts, so an array's axes are abxy unless --order is given.
     """
-    # Not every command has every flag.
-    layout = {name: getattr(options, name, None) for name in DataLayout._fields}
+    layout = _layout_flags(options)
     if path is None:
         if layout["tolerance"] is not None:
             raise InputError("--tolerance describes a table; give it with --behaviour")
@@ -53,6 +53,16 @@ def load(
     if is_run and is_array and not layout["order"]:
         layout["order"] = "abxy"  # the stated settings check the axes
     return source.load_behaviour(path, DataLayout(**layout), options.clock)
+
+
+def load_run(options: Namespace, path: str) -> Trials | Behaviour:
+    """Read the data at ``path`` as ``Trials`` if they are a run in its order, or else as usual."""
+    return source.load_run(path, DataLayout(**_layout_flags(options)), options.clock)
+
+
+def _layout_flags(options: Namespace) -> dict[str, Any]:
+    """Return the flags that describe a file of data. Not every command has every flag."""
+    return {name: getattr(options, name, None) for name in DataLayout._fields}
 
 
 def beside(constraints: Iterable[Given], behaviour: Behaviour | None) -> list[Given]:

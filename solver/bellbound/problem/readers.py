@@ -1,13 +1,13 @@
-"""How ``Inequality.parse`` and ``Behaviour.read`` reach the code that reads text and files.
+"""How ``Inequality``, ``Behaviour`` and ``Trials`` reach the code that reads text and files.
 
-That code is in ``reading``, which builds on those two classes, so they cannot import it. Each
+That code is in ``reading``, which builds on those three classes, so they cannot import it. Each
 class has a ``Reader`` instead, which states a signature and names a module. The first call loads
 that module, which installs the function.
 """
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Generic, NamedTuple, ParamSpec, TypeVar
+from typing import Generic, Literal, NamedTuple, ParamSpec, TypeVar
 
 from bellbound.problem.notations import Outcomes
 
@@ -30,7 +30,11 @@ class Reader(Generic[_Arguments, _Read]):
 
 
 class DataLayout(NamedTuple):
-    """What the user says about a file of data. ``Behaviour.read`` describes each field."""
+    """What the user says about a file of data. ``Behaviour.read`` describes each field.
+
+    The last field is the caller's. With "if listed" the order of a list of trials is kept, and with
+    "required" any other file is refused too.
+    """
 
     notation: str | None = None
     outcomes: Outcomes = None
@@ -41,3 +45,4 @@ class DataLayout(NamedTuple):
     thousands: str | None = None
     sheet: str | None = None
     labels: str | None = None
+    order_of_trials: Literal["if listed", "required"] | None = None

@@ -1,6 +1,8 @@
 """A run of an experiment in its order: each trial's inputs and outcomes."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bellbound.problem import notations
+from bellbound.problem import notations, readers, trial_files
 from bellbound.problem.behaviour import Behaviour, behaviour_of_counts
 from bellbound.problem.notations import Outcomes
 from bellbound.problem.scenario import PARTY_LETTERS
@@ -22,6 +24,9 @@ Numbers = NDArray[np.unsignedinteger[Any]]  # [trial, party]
 
 _PIECE = 1 << 16  # trials that are counted at once, whose indices stay in the processor's cache
 _LARGEST_NUMBER = 2**16 - 1  # of an input or an outcome; a larger one is a time or a count
+
+TRIALS_READER: readers.Reader[[str | os.PathLike[str], readers.DataLayout], "Trials"]
+TRIALS_READER = readers.Reader("bellbound.reading.data")
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -66,6 +71,29 @@ class Trials(Shown):
             outcome_counts=_checked_outcome_counts(outcomes, outcome_counts),
             reading=tuple(reading),
         )
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        outcomes: Outcomes = None,
+        *,
+        columns: str | Sequence[str] | None = None,
+        sheet: str | None = None,
+        labels: str | None = None,
+    ) -> "Trials":
+        """Read a file that ``save`` wrote, or a text or an array with one row a trial.
+
+        Headings, labels and the arguments are those of ``Behaviour.read``. Columns without
+        headings are taken as x,y,a,b. A table of counts has no order, and is refused.
+        """
+        layout = readers.DataLayout(outcomes=outcomes, columns=columns, sheet=sheet, labels=labels)
+        return TRIALS_READER(path, layout)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.npy`` file, or rows x,y,a,b if the path ends in .csv, .tsv or .txt."""
+        stored = trial_files.Stored(self.inputs, self.outcomes, self.outcome_counts, self.reading)
+        trial_files.write(path, stored)
 
     def __len__(self) -> int:
         return len(self.inputs)

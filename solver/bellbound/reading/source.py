@@ -4,6 +4,7 @@ A name in the catalog needs no reader, so the readers are loaded on first use, o
 """
 
 import math
+from typing import TYPE_CHECKING
 
 from bellbound import catalog
 from bellbound.problem.behaviour import Behaviour
@@ -15,6 +16,9 @@ from bellbound.reading.files.hints import Hints, checked_hints
 from bellbound.reading.places import file_name, is_name
 from bellbound.support.clock import ENDLESS, Clock
 from bellbound.support.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from bellbound.problem.trials import Trials
 
 
 def load(
@@ -64,6 +68,13 @@ def load_behaviour(source: str, layout: DataLayout, clock: Clock = ENDLESS) -> B
     with clock.paused():
         from bellbound.reading import data
     return data.of_input(source, layout, clock)
+
+
+def load_run(source: str, layout: DataLayout, clock: Clock = ENDLESS) -> "Trials | Behaviour":
+    """Read the same as ``load_behaviour``, but as ``Trials`` if it lists them in their order."""
+    with clock.paused():
+        from bellbound.reading import data
+    return data.run_of_input(source, layout, clock)
 
 
 def _from_catalog(source: str, hints: Hints) -> Inequality:

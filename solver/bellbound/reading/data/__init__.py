@@ -2,6 +2,7 @@
 
 A file with headings goes to ``listings``, dictionaries of bit strings go to ``bit_strings``, and
 anything else to ``arrays``. Each returns a ``DataTable``, which becomes a ``Behaviour`` here.
+A list of trials can also keep its order, and so become ``Trials``.
 
 ``layout`` is what the user says about the file, and a field of it is None where nothing is said.
 """
@@ -9,11 +10,16 @@ anything else to ``arrays``. Each returns a ``DataTable``, which becomes a ``Beh
 import io
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-from bellbound.problem import notations
+import numpy as np
+from numpy.typing import NDArray
+
+from bellbound.problem import notations, trial_files
 from bellbound.problem.behaviour import (
     DATA_READER,
     Behaviour,
@@ -21,10 +27,20 @@ from bellbound.problem.behaviour import (
     behaviour_of_probabilities,
 )
 from bellbound.problem.readers import DataLayout
-from bellbound.reading.data import amounts, angles, arrays, bit_strings, heading_line, time_tags
+from bellbound.problem.trials import TRIALS_READER, Trials
+from bellbound.reading.data import (
+    amounts,
+    angles,
+    arrays,
+    bit_strings,
+    heading_line,
+    time_tags,
+    trial_lists,
+)
 from bellbound.reading.data.labels import LabelError
 from bellbound.reading.data.listings import Listing
 from bellbound.reading.data.table import DataTable
+from bellbound.reading.data.tally import as_cells
 from bellbound.reading.files import formats, literal
 from bellbound.reading.files.content import Content
 from bellbound.reading.grid import numbered, rows, text, thousands, workbook
@@ -33,7 +49,6 @@ from bellbound.reading.places import STANDARD_INPUT, file_name, naming, piped
 from bellbound.support.clock import ENDLESS, Clock
 from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
-from bellbound.support.numerics import Array
 
 _START = 4096  # bytes, which tell the kind of file and its encoding
 _SAMPLED_LINES = 240  # at the start, which hold the headings and show what the columns are
@@ -43,32 +58,59 @@ _LONGEST_TYPED_TABLE = 10**6  # characters; a longer one has no angles or groupe
 
 def of_input(source: str, layout: DataLayout, clock: Clock) -> Behaviour:
     """Read measured data from a file, from standard input, or from a table in brackets."""
+    with _reading_input(source, layout, clock) as (table, reading_clock):
+        return _behaviour(table, layout, reading_clock)
+
+
+def run_of_input(source: str, layout: DataLayout, clock: Clock) -> Trials | Behaviour:
+    """Read the same inputs, and keep the order of the trials if they have one."""
+    layout = layout._replace(order_of_trials="if listed")
+    with _reading_input(source, layout, clock) as (table, reading_clock):
+        if table.trials is None or layout.tolerance:
+            return _behaviour(table, layout, reading_clock)
+        return table.trials
+
+
+def read_behaviour(path: str | os.PathLike[str], layout: DataLayout) -> Behaviour:
+    with naming(path):
+        return _behaviour(_of_file(Path(path), _checked(layout), ENDLESS), layout, ENDLESS)
+
+
+def read_trials(path: str | os.PathLike[str], layout: DataLayout) -> Trials:
+    with naming(path):
+        layout = _checked(layout)._replace(order_of_trials="required")
+        trials = _of_file(Path(path), layout, ENDLESS).trials
+        if trials is None:
+            raise InputError(trial_lists.NO_ORDER)
+        return trials
+
+
+@contextmanager
+def _reading_input(
+    source: str, layout: DataLayout, clock: Clock
+) -> Iterator[tuple[DataTable, Clock]]:
+    """Give an input's table and the clock for reading it. Errors of the block name the input."""
     with in_time(clock) as reading_clock:
         if source == "-":
             with naming(STANDARD_INPUT):
-                return of_stream(io.BytesIO(piped()), "", layout, reading_clock)
-        if not source or (literal.is_literal(source) and not file_name(source)):
-            return of_stream(io.BytesIO(source.encode()), "", layout, reading_clock)
-        return read_behaviour(source, layout, reading_clock)
+                stream = io.BytesIO(piped())
+                yield _of_bytes(stream, "", _checked(layout), reading_clock), reading_clock
+        elif not source or (literal.is_literal(source) and not file_name(source)):
+            stream = io.BytesIO(source.encode())
+            yield _of_bytes(stream, "", _checked(layout), reading_clock), reading_clock
+        else:
+            with naming(source):
+                yield _of_file(Path(source), _checked(layout), reading_clock), reading_clock
 
 
-def read_behaviour(
-    path: str | os.PathLike[str], layout: DataLayout, clock: Clock = ENDLESS
-) -> Behaviour:
-    with naming(path):
-        file = Path(path)
-        if "\0" in str(file) or file.suffix.lower() in formats.BINARY_SUFFIXES:
-            table = _of_content(formats.of_file(file, clock), "", _checked(layout), clock)
-            return _behaviour(table, layout, clock)
-        with file.open("rb") as stream:
-            seekable = stream if stream.seekable() else io.BytesIO(stream.read())
-            return of_stream(seekable, file.suffix.lower(), layout, clock)
-
-
-def of_stream(stream: IO[bytes], suffix: str, layout: DataLayout, clock: Clock) -> Behaviour:
-    """Read a stream that can seek. A list of trials is never held in memory whole."""
-    layout = _checked(layout)
-    return _behaviour(_of_bytes(stream, suffix, layout, clock), layout, clock)
+def _of_file(file: Path, layout: DataLayout, clock: Clock) -> DataTable:
+    """Read a file. The text of a list of trials is never held in memory whole."""
+    suffix = file.suffix.lower()
+    if "\0" in str(file) or suffix in formats.BINARY_SUFFIXES:
+        return _of_content(formats.of_file(file, clock), "", layout, clock)
+    with file.open("rb") as stream:
+        seekable = stream if stream.seekable() else io.BytesIO(stream.read())
+        return _of_bytes(seekable, suffix, layout, clock)
 
 
 def _checked(layout: DataLayout) -> DataLayout:
@@ -111,14 +153,17 @@ def _of_text(stream: IO[str], suffix: str, layout: DataLayout, clock: Clock) -> 
     is_json = suffix == ".json" or "".join(sample[:3]).lstrip().startswith(("{", "["))
     if is_json:
         return _of_json(_whole_text(stream), suffix, layout, clock)
-    if heading := heading_line.find(sample, layout):
-        for _ in range(heading.line):
-            stream.readline()
-        return Listing(heading, layout, clock).read(stream, sample[heading.line :])
-    # Unless the user calls it a table, make sure that it is no raw list of detection times.
-    if layout.notation is None and layout.order is None:
-        time_tags.refuse(sample[: time_tags.SAMPLED_ROWS])
-    return _without_headings(_whole_text(stream), suffix, layout, clock)
+    heading = heading_line.find(sample, layout)
+    if heading is None:
+        # Unless the user calls it a table, make sure that it is no raw list of detection times.
+        if layout.notation is None and layout.order is None:
+            time_tags.refuse(sample[: time_tags.SAMPLED_ROWS])
+        if layout.order_of_trials != "required":
+            return _without_headings(_whole_text(stream), suffix, layout, clock)
+        heading = trial_lists.assumed_heading(sample, layout)
+    for _ in range(heading.line):
+        stream.readline()
+    return Listing(heading, layout, clock).read(stream, sample[heading.line :])
 
 
 def _first_lines(stream: IO[str]) -> list[str]:
@@ -167,20 +212,29 @@ def _of_content(content: Content, written: str, layout: DataLayout, clock: Clock
 
     ``written`` is the text that the content came from, and is empty for a binary file.
     """
-    values = notations.checked_table(content.body) if content.kind in ("array", "table") else None
-    if values is not None and values.ndim == 2:
-        if layout.columns is not None:
-            as_text = io.StringIO("\n".join(_as_lines(values)))
+    if content.kind == "array" and trial_files.is_stored(content.body.dtype):
+        return trial_lists.of_saved(content.body, layout)
+    if content.kind in ("array", "table") and (matrix := _as_matrix(content.body)) is not None:
+        sample = ["\t".join(as_cells(row)) + "\n" for row in matrix[:_SAMPLED_LINES]]
+        is_stated_table = layout.notation or layout.order or content.notation
+        if layout.columns is None and not is_stated_table:
+            time_tags.refuse(sample[: time_tags.SAMPLED_ROWS])
+        if layout.columns is not None or layout.order_of_trials == "required":
             plain_layout = layout._replace(thousands="none", labels=layout.labels or "none")
-            return _of_text(as_text, ".tsv", plain_layout, clock)
-        if layout.notation is None and layout.order is None and content.notation is None:
-            time_tags.refuse(_as_lines(values[: time_tags.SAMPLED_ROWS]))
+            heading = heading_line.find(sample, plain_layout)
+            heading = heading or trial_lists.assumed_heading(sample, plain_layout)
+            listing = Listing(heading, plain_layout, clock)
+            return listing.read_array(matrix[heading.line :], sample[heading.line :])
+    if layout.order_of_trials == "required":
+        raise InputError(trial_lists.NO_ORDER)
     return arrays.read(content, written, layout, clock)
 
 
-def _as_lines(matrix: Array) -> list[str]:
-    """Write a matrix as lines with tabs, in which whole numbers have no decimal point."""
-    return ["\t".join(repr(entry).removesuffix(".0") for entry in row) for row in matrix.tolist()]
+def _as_matrix(body: Any) -> NDArray[Any] | None:
+    """Check an array, and return it if it has two axes. Whole numbers keep their small type."""
+    is_whole = isinstance(body, np.ndarray) and body.dtype.kind in "biu" and body.size
+    values: NDArray[Any] = body if is_whole else notations.checked_table(body)
+    return values if values.ndim == 2 else None
 
 
 def _behaviour(table: DataTable, layout: DataLayout, clock: Clock) -> Behaviour:
@@ -190,7 +244,8 @@ def _behaviour(table: DataTable, layout: DataLayout, clock: Clock) -> Behaviour:
     """
     values = table.values
     totals = values.sum(axis=tuple(range(values.ndim // 2)))  # of each choice of settings
-    are_counts = table.may_be_counts and not (values % 1).any() and not (totals == 1).all()
+    are_whole = table.may_be_counts and not (values % 1).any()
+    are_counts = table.are_trials or (are_whole and not (totals == 1).all())
     if are_counts:
         if layout.tolerance:
             raise InputError("it holds counts, which have a confidence and no tolerance")
@@ -212,3 +267,4 @@ def _behaviour(table: DataTable, layout: DataLayout, clock: Clock) -> Behaviour:
 
 
 DATA_READER.install(read_behaviour)
+TRIALS_READER.install(read_trials)

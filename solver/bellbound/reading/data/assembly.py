@@ -72,6 +72,7 @@ def assembled(
     is_listed = np.zeros(shape, dtype=bool)
     numbers_by_axis = [*outcome_numbers, *input_numbers]
     has_repeats = False
+    events = []
     for settings, outcomes, amount, line in paced(observations, clock):
         labelled_axes = zip(numbers_by_axis, outcomes + settings, strict=True)
         event = tuple(numbers[label] for numbers, label in labelled_axes)
@@ -83,6 +84,7 @@ def assembled(
             has_repeats = True
         table[event] += amount
         is_listed[event] = True
+        events.append(event)
 
     # Tell the user how the labels were numbered.
     reading = [*reading, "rows of one event are added up"] if has_repeats else reading.copy()
@@ -90,7 +92,9 @@ def assembled(
         reading.append(f"{letter}: settings {_shown(inputs)}; outcomes {_shown(results)}")
     # An event that a list of counts omits may not exist. Among trials, it may just not have
     # occurred.
-    if layout.outcomes is None and not are_trials:
+    if are_trials:
+        return DataTable(table, layout.outcomes, reading, are_trials=True, events=events)
+    if layout.outcomes is None:
         return DataTable(table, _outcomes_by_input(is_listed), reading)
     return DataTable(table, layout.outcomes, reading)
 

@@ -6,17 +6,23 @@ is a count or a probability. ``reading`` gathers the sentences that tell the use
 read, and ``printed`` is how far rounding to the digits shown can have moved an amount.
 """
 
+import io
 from collections.abc import Iterable, Sequence
-from typing import IO
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from bellbound.problem import notations
 from bellbound.problem.readers import DataLayout
+from bellbound.problem.trials import Trials
 from bellbound.reading.data import amounts, angles, assembly, labels, roles, strays
 from bellbound.reading.data.heading_line import HeadingLine
 from bellbound.reading.data.headings import FEWEST_JOINT_OUTCOMES, WAVEPLATE, RoleKind
 from bellbound.reading.data.labels import LabelError
 from bellbound.reading.data.records import Records
 from bellbound.reading.data.table import COLUMNS_ADVICE, DataTable, Observation
+from bellbound.reading.data.tally import Tally, as_cells
 from bellbound.reading.expression.tokens import PLAIN
 from bellbound.reading.grid import cells, thousands
 from bellbound.reading.grid.numbered import cells_count_up
@@ -24,6 +30,7 @@ from bellbound.reading.grid.rows import Row
 from bellbound.reading.pacing import paced
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError, quoted
+from bellbound.support.freezing import frozen
 
 
 class Listing:
@@ -35,6 +42,7 @@ class Listing:
         self._heading = heading
         self._layout = layout
         self._clock = clock
+        self._keeps_order = layout.order_of_trials is not None
         self._records = Records(heading, clock)
         self._settings = self._columns_by_party("setting")
         self._outcomes = self._columns_by_party("outcome")
@@ -48,6 +56,19 @@ class Listing:
             stream.seek(start)
             raise self._located(error, stream) from error
 
+    def read_array(self, rows: NDArray[Any], first_lines: list[str]) -> DataTable:
+        """Read the rows of an array. Trials may be many, so they are counted as numbers."""
+        lines = ("\t".join(as_cells(row)) + "\n" for row in rows)
+        has_events = self._outcomes and len(self._outcomes) == len(self._settings)
+        if not has_events or self._heading.columns_of("joint") or self._amount_columns(first_lines):
+            return self.read(io.StringIO("".join(lines)), first_lines)
+        tally = Tally(self._keeps_order)
+        tally.add_array(rows, self._settings + self._outcomes, self._clock)
+        try:
+            return self._of_trials(tally)
+        except LabelError as error:
+            raise self._located(error, lines) from error
+
     def _by_kind_of_row(self, stream: IO[str], first_lines: list[str]) -> DataTable:
         """Decide whether a row is a choice of settings, an event or a trial, and read all."""
         joint_columns = self._heading.columns_of("joint")
@@ -58,24 +79,28 @@ class Listing:
                 f"it has {len(self._settings)} settings and {len(self._outcomes)} outcomes; "
                 f"{COLUMNS_ADVICE}"
             )
-        event_columns = self._settings + self._outcomes
-        sample = list(Records(self._heading, self._clock).rows(first_lines, event_columns))
-        amount_columns = roles.columns_of_amounts(
-            self._heading, sample, event_columns, has_outcomes=bool(self._outcomes)
-        )
+        amount_columns = self._amount_columns(first_lines)
         if len(amount_columns) == 1:
             return self._of_events(stream, amount_columns[0])
         if self._outcomes and not amount_columns:
-            return self._of_trials(stream)
+            event_columns = self._settings + self._outcomes
+            return self._of_trials(self._records.tally(stream, event_columns, self._keeps_order))
         names = self._quoted(amount_columns, " or ") or "none"
         raise InputError(f"no one column has the counts ({names}); {COLUMNS_ADVICE}")
 
-    def _of_trials(self, stream: IO[str]) -> DataTable:
-        """Read one row a trial: x,y,a,b."""
+    def _amount_columns(self, first_lines: list[str]) -> list[int]:
+        """Return the columns that may hold counts or probabilities; none for a list of trials."""
+        event_columns = self._settings + self._outcomes
+        sample = list(Records(self._heading, self._clock).rows(first_lines, event_columns))
+        return roles.columns_of_amounts(
+            self._heading, sample, event_columns, has_outcomes=bool(self._outcomes)
+        )
+
+    def _of_trials(self, tally: Tally) -> DataTable:
+        """Number the labels of one row a trial: x,y,a,b."""
         parties = len(self._settings)
         observations = []
-        trials = self._records.tally(stream, self._settings + self._outcomes)
-        for written, count in paced(trials.items(), self._clock):
+        for written, count in paced(tally.counts.items(), self._clock):
             event = tuple(labels.normal(cell.translate(PLAIN)) for cell in written)
             observations.append(Observation(event[:parties], event[parties:], count))
         reading = ["one row a trial", *self._described(self._settings, self._outcomes, [])]
@@ -83,7 +108,18 @@ class Listing:
             observations, self._layout, reading, self._clock, are_trials=True
         )
         self._require_not_exchanged(observations, table)
-        return table
+        if not self._keeps_order:
+            return table
+        # ``events`` has a row a, b, ..., x, y, ... for each combination of labels.
+        events = np.array(table.events, dtype=np.min_scalar_type(max(table.values.shape)))
+        order = tally.order()
+        trials = Trials(
+            inputs=frozen(events[:, parties:][order]),
+            outcomes=frozen(events[:, :parties][order]),
+            outcome_counts=table.outcomes or table.values.shape[:parties],
+            reading=tuple(table.reading),
+        )
+        return table._replace(trials=trials)
 
     def _of_events(self, stream: IO[str], amount_column: int) -> DataTable:
         """Read one row an event: x,y,a,b,count, or two polarisers' angles with a count."""
@@ -242,7 +278,7 @@ class Listing:
             *(f"the totals on line {line} are left out" for line in totals),
         ]
 
-    def _located(self, error: LabelError, stream: IO[str]) -> InputError:
+    def _located(self, error: LabelError, lines: Iterable[str]) -> InputError:
         """Return the error with the line and column where its label first stands."""
         columns = self._settings if error.is_setting else self._outcomes
         # With no columns of outcomes, the label is part of a heading such as n01.
@@ -251,7 +287,7 @@ class Listing:
             return cells.refusal(place, error.label, error.cause)
         if error.party is not None:
             columns = columns[error.party : error.party + 1]
-        for row in self._records.rows(stream, columns):
+        for row in self._records.rows(lines, columns):
             for column in columns:
                 cell = row.cells[column]
                 if labels.normal(cell) == error.label:

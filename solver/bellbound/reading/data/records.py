@@ -6,16 +6,14 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from bellbound.reading.data.heading_line import HeadingLine
+from bellbound.reading.data.tally import Tally
 from bellbound.reading.grid import cells, rows
 from bellbound.reading.grid.rows import Row
 from bellbound.reading.pacing import paced
 from bellbound.support.clock import Clock
 from bellbound.support.errors import InputError
 
-Combinations = Counter[tuple[str, ...]]  # how many rows have each combination of cells
-
 _CHUNK = 1 << 16  # characters, whose cells stay in the processor's cache
-_MOST_COMBINATIONS = 10**6
 _COMMENT_MARKS = ("#", "%", "```", "\x1a")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.I)
 _WORD = re.compile(r"[^\W\d]{3}")
@@ -62,41 +60,38 @@ class Records:
                 )
             yield Row(number, row)
 
-    def tally(self, stream: IO[str], columns: list[int]) -> Combinations:
+    def tally(self, stream: IO[str], columns: list[int], keeps_order: bool) -> Tally:
         """Count each combination of these columns' cells, in a stream at the first row."""
-        trials: Combinations = Counter()
+        tally = Tally(keeps_order)
         lines_before = self._heading.line
         while chunk := stream.read(_CHUNK):
             if lines_before > self._heading.line:
                 self._clock.check()
             # Complete the last line, so that the chunk holds whole lines, each with its line end.
             chunk = (chunk + stream.readline()).removesuffix("\n") + "\n"
-            counted = self._tally_at_once(chunk, columns)
-            if counted is None:
+            if not self._tally_at_once(chunk, columns, tally):
                 listed = self._rows_after(lines_before, chunk.split("\n"), columns)
-                counted = Counter(row.picked(columns) for row in listed)
-            trials.update(counted)
+                picked = [row.picked(columns) for row in listed]
+                tally.add(Counter(picked), picked)
             lines_before += chunk.count("\n")
-            if len(trials) > _MOST_COMBINATIONS:
-                raise InputError("its settings and outcomes take too many values; see --columns")
-        return trials
+        return tally
 
-    def _tally_at_once(self, chunk: str, columns: list[int]) -> Combinations | None:
-        """Count a chunk quickly; None unless each of its lines is a whole row of data."""
+    def _tally_at_once(self, chunk: str, columns: list[int], tally: Tally) -> bool:
+        """Count a chunk quickly if each of its lines is a whole row of data, and say if so."""
         lowered = chunk.lower()
         if any(sign in lowered for sign in _SIGNS_OF_OTHER_LINES):
-            return None
+            return False
         names = self._heading.names
-        as_written = rows.count_combinations(chunk, self._heading.delimiter, len(names), columns)
-        if as_written is None:
-            return None
+        by_column = rows.cells_by_column(chunk, self._heading.delimiter, len(names), columns)
+        if by_column is None:
+            return False
 
         # Few combinations differ, so they are stripped and checked after the counting.
+        as_written = Counter(zip(*by_column, strict=True))
         repeated_heading = tuple(names[column] for column in columns)
-        counted: Combinations = Counter()
-        for padded, count in as_written.items():
+        for padded in as_written:
             labels = tuple(cell.strip() for cell in padded)
             if labels == repeated_heading or not all(map(_PLAIN_LABEL.fullmatch, labels)):
-                return None
-            counted[labels] += count
-        return counted
+                return False
+        tally.add(as_written, zip(*by_column, strict=True))
+        return True

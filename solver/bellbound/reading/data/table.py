@@ -1,8 +1,10 @@
 """What the readers of measured data make of a file."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bellbound.problem.notations import Outcomes
+from bellbound.problem.trials import Trials
 from bellbound.support.numerics import Array
 
 COLUMNS_ADVICE = (
@@ -29,6 +31,9 @@ class DataTable(NamedTuple):
         reading: How the file was read, in sentences for the user.
         printed: How far rounding to the digits shown can have moved an entry.
         may_be_counts: The table is not worked out from means.
+        are_trials: The table was counted from a list of trials.
+        events: For each observation, its index in the table. Only a list of trials has them.
+        trials: Those trials in their order, if that was asked for.
     """
 
     values: Array
@@ -36,6 +41,9 @@ class DataTable(NamedTuple):
     reading: list[str]
     printed: float = 0.0
     may_be_counts: bool = True
+    are_trials: bool = False
+    events: Sequence[tuple[int, ...]] = ()
+    trials: Trials | None = None
 
 
 def labels_by_party(joint_labels: list[tuple[str, ...]]) -> list[list[str]]:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -133,10 +132,10 @@ def commented_heading(text: str, line: int, delimiter: str) -> list[str]:
     return [heading.strip() for heading in headings]
 
 
-def count_combinations(
+def cells_by_column(
     text: str, delimiter: str, width: int, columns: list[int]
-) -> Counter[tuple[str, ...]] | None:
-    """Count each combination of cells in these columns, with no loop in Python.
+) -> list[list[str]] | None:
+    """Return the cells of each of these columns, with no loop over the lines in Python.
 
     The text ends with a line end, and the cells may keep their padding. Return None unless each
     line has ``width`` cells.
@@ -157,7 +156,7 @@ def count_combinations(
     stride = width + 1
     if len(fields) != stride * line_count or fields[width::stride].count(_LINE_END) != line_count:
         return None
-    return Counter(zip(*(fields[column::stride] for column in columns), strict=True))
+    return [fields[column::stride] for column in columns]
 
 
 def plain_numbers(text: str, delimiter: str, clock: Clock) -> Array | None:
