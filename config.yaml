@@ -37,6 +37,10 @@ suite:
   families: []  # none means all
   most: 0  # problems of each family; 0 means all
 
+# `make jobs`: whole scripts and commands.
+jobs:
+  scale: 1  # multiplies the sizes of the jobs on a laboratory's data; the targets are set for 1
+
 # `make hard`: 13 problems of 150 to 1,500 rows a seed.
 hard:
   seed: 121  # the first; the solver is tuned on 0 to 9

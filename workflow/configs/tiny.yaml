@@ -5,6 +5,7 @@ tables: {levels: [1, 2], repeats: 1}
 suite: {families: [avis_ito, rxx22_level_1], most: 1, seeds: 1, peers: [csdp, scs, mosek, pymanopt]}
 hard: {seed: 1, seeds: 1, problems: [5], peers: [csdp], time_limit: 20}
 programs: {seed: 1, seeds: 1, problems: [15], peers: [clarabel, mosek]}
+jobs: {scale: 0.01}
 experiments:
   seeds: 1
   inputs: 3

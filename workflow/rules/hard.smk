@@ -72,7 +72,9 @@ rule hard_summary:
 
 rule measure_jobs:
     output:
-        RAW / "jobs" / f"{suite_plan.stamp(PLAN.config)}.json",
+        RAW
+        / "jobs"
+        / f"{suite_plan.stamp(PLAN.config)}-{PLAN.config['jobs']['scale']}.json",
     log:
         LOGS / "jobs-measure.log",
     threads: lambda w: RESOURCES.threads_for(2, True)

@@ -19,6 +19,7 @@ default:
     {seed: 11, seeds: 1, peers: [scs, csdp, mosek, copt], two_threads: true, earlier: "",
      time_limit: 60, problems: []}
   programs: {seed: 101, seeds: 3, peers: [clarabel, scs, qics, mosek], time_limit: 3, problems: []}
+  jobs: {scale: 1}
   key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:
     {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
@@ -29,6 +30,11 @@ properties:
   output: {type: string, pattern: "^[^{}]+$"}
   threads: {$ref: "#/$defs/positive"}
   exclusive: {type: boolean}
+  jobs:
+    type: object
+    additionalProperties: false
+    properties:
+      scale: {type: number, minimum: 0.01, maximum: 10}
   disturbance_limit: {type: number, exclusiveMinimum: 0, maximum: 1}
   time_limit: {$ref: "#/$defs/amount"}
   memory_limit_mb: {$ref: "#/$defs/amount"}

@@ -42,3 +42,18 @@ def test_only_a_job_with_a_target_gets_a_verdict(tmp_path):
     assert page.count("times as long") == 2
     assert "met: 0.5 times as long, of at most 0.6" in page
     assert "missed: 0.5 times as long, of at most 0.4" in page
+
+
+def test_a_job_may_have_a_target_on_memory_and_a_checked_answer(tmp_path):
+    plain, _ = judged([SWEEP], tmp_path)
+    rows = [
+        SWEEP,
+        SWEEP | {"peak_mb": 70.2},
+        SWEEP | {"peak_mb": 900.0, "most_mb": 1000, "is_right": True},
+        SWEEP | {"peak_mb": 1100.0, "most_mb": 1000, "is_right": False},
+    ]
+    frame, page = judged(rows, tmp_path)
+    assert list(frame) == list(plain)
+    assert "70 MB" in page
+    assert "met: 900 MB, of at most 1000 | right" in page
+    assert "missed: 1100 MB, of at most 1000 | wrong" in page

@@ -10,13 +10,17 @@ from bellbench.summary.markup import Table, brief
 from bellbench.system import records
 
 FORMAT_VERSION = 1
+# Only some jobs have these: the peak memory in MB, its target, and whether the answer passed a
+# check against an independent one. They come last, so that the other columns keep their places.
+_LATER_COLUMNS = ("peak_mb", "most_mb", "is_right")
 
 
 def write(data_file: Path, page: Path, job_file: Path) -> None:
     frame = pd.DataFrame(records.read(job_file)["runs"]).assign(format_version=FORMAT_VERSION)
-    # Only the rows on start-up have a target, and older records have no such rows.
     frame["most_multiple"] = frame.get("most_multiple", math.nan)
     frame["multiple"] = frame["seconds"] / frame["rival_seconds"]
+    for column in _LATER_COLUMNS:
+        frame[column] = frame.pop(column) if column in frame else math.nan
     shown = pd.DataFrame(
         {
             "Job": frame["job"],
@@ -25,6 +29,8 @@ def write(data_file: Path, page: Path, job_file: Path) -> None:
             "Rival (s)": frame["rival_seconds"].map(brief),
             "Ratio": (frame["rival_seconds"] / frame["seconds"]).map(brief),
             "Target": list(map(_verdict, frame["multiple"], frame["most_multiple"])),
+            "Memory": list(map(_memory_verdict, frame["peak_mb"], frame["most_mb"])),
+            "Answer": frame["is_right"].map({True: "right", False: "wrong"}).fillna(""),
         }
     )
     note = (
@@ -43,3 +49,13 @@ def _verdict(multiple: float, most_multiple: float) -> str:
         return ""
     outcome = "met" if multiple <= most_multiple else "missed"
     return f"{outcome}: {brief(multiple)} times as long, of at most {most_multiple:g}"
+
+
+def _memory_verdict(peak_mb: float, most_mb: float) -> str:
+    """Write a job's peak memory if it was measured, and hold it against its target if any."""
+    if math.isnan(peak_mb):
+        return ""
+    if math.isnan(most_mb):
+        return f"{peak_mb:.0f} MB"
+    outcome = "met" if peak_mb <= most_mb else "missed"
+    return f"{outcome}: {peak_mb:.0f} MB, of at most {most_mb:g}"
