@@ -62,6 +62,7 @@ METHODS = (
     "moment_matrix",
     "write",
     "certify",
+    "extract",
     "polynomial",
     "dagger",
     "canonical",

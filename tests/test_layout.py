@@ -11,8 +11,8 @@ import bellbound
 
 LAYERS = {
     bellbound: """support sdp statistics problem catalog reading npa presolve strategies
-        polytope proof closed_forms certificates solving questions benchmarking __init__
-        cli __main__""",
+        polytope proof closed_forms certificates extraction solving questions benchmarking
+        __init__ cli __main__""",
     bellbench: """__init__ arrays system problems solvers planning measuring suite summary compare
         launch __main__""",
 }

@@ -51,6 +51,7 @@ _HOMES = {
     "entropy": "questions.randomness.entropy",
     "exact_bound": "questions.bounds.exact_bound",
     "export": "questions.export",
+    "extract": "questions.randomness.extract",
     "facet": "questions.locality.facet",
     "guessing_probability": "questions.randomness.guessing",
     "key_rate": "questions.randomness.key_rate",
@@ -102,6 +103,7 @@ if TYPE_CHECKING:  # the same, for editors and type checkers
     from bellbound.questions.locality.thresholds import critical_efficiency, local_visibility
     from bellbound.questions.randomness.entropy import entropy
     from bellbound.questions.randomness.entropy_result import EntropyResult
+    from bellbound.questions.randomness.extract import extract
     from bellbound.questions.randomness.guessing import guessing_probability
     from bellbound.questions.randomness.key_rate import KeyRate, key_rate
     from bellbound.questions.randomness.key_search import BestKeyRate, best_key_rate
@@ -159,6 +161,7 @@ __all__ = [
     "entropy",
     "exact_bound",
     "export",
+    "extract",
     "facet",
     "guessing_probability",
     "key_rate",

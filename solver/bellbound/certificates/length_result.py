@@ -30,6 +30,8 @@ class Length(Shown):
         input_bits: The entropy of the settings and the flips, which the run has used up.
         string: What to hash, in words.
         assumptions: What the claim rests on, in words.
+        seed_bits: The uniform bits that ``extract`` needs as its seed. With n bits in the string
+            and m in the output they are n + m - 1, and 0 if there is no output.
     """
 
     bits: int
@@ -60,6 +62,10 @@ class Length(Shown):
             certificate=replace(certificate, bits=bits),
         )
 
+    @property
+    def seed_bits(self) -> int:
+        return self.certificate.protocol.schedule.seed_bits(self.bits)
+
     def lines(self) -> Lines:
         return self.run_lines() + self.result_lines("proved")
 
@@ -78,12 +84,14 @@ class Length(Shown):
         kind = "key" if self.certificate.protocol.schedule.key and not as_random_bits else "random"
         ground = f", since {self.reason}" if self.reason else f" ({how})"
         net = "more" if self.input_bits > self.bits else "less"
-        return [
+        lines = [
             ("length", f"{self.bits} {kind} bits{ground}"),
             ("inputs cost", f"{self.input_bits:.0f} bits, which is {net} than the output"),
             ("hash", self.string),
-            *under_one_label("assumes", self.assumptions),
         ]
+        if self.bits:
+            lines.append(("seed", f"{self.seed_bits} bits"))
+        return lines + under_one_label("assumes", self.assumptions)
 
     def record(self) -> dict[str, Any]:
         """The length, its run and its protocol as a dictionary, for JSON."""
@@ -91,7 +99,11 @@ class Length(Shown):
         record = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}
         for name in ("trials", "soundness", "settings", "key", "flip", "bias"):
             record[name] = getattr(protocol.schedule, name)
-        return record | {"planned": self.certificate.is_planned, "digest": protocol.digest}
+        return record | {
+            "planned": self.certificate.is_planned,
+            "digest": protocol.digest,
+            "seed_bits": self.seed_bits,
+        }
 
 
 def doubts_of_run(schedule: Schedule, counts: Array, leak: float) -> list[str]:

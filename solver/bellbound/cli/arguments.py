@@ -31,6 +31,7 @@ def parser_of_commands(words: Collection[str] | None = None) -> argparse.Argumen
     _add_visibility(subcommands)
     _add_plan(subcommands)
     _add_certify(subcommands)
+    _add_extract(subcommands)
     _add_randomness(subcommands)
     _add_keyrate(subcommands)
     _add_verify(subcommands)
@@ -162,6 +163,17 @@ def _add_certify(subcommands: _Subcommands) -> None:
     flags.add_outcome_of_run(option)
     flags.add_certificate(option)
     flags.add_data(option)
+
+
+def _add_extract(subcommands: _Subcommands) -> None:
+    option = subcommands.add("extract", "extraction:run", "hash a certified run to its bits")
+    option("file", metavar="TRIALS", help="the run, with one row a trial")
+    option("--certificate", required=True, metavar="FILE", help="that `bellbound certify` wrote")
+    option("--seed", required=True, metavar="FILE", help="raw bytes, uniform and independent")
+    option("-o", "--output", required=True, metavar="FILE.bin", help="the bits, in whole bytes")
+    flags.add_run(option)
+    flags.add_outcome_of_run(option)
+    flags.add_rows_of_trials(option)
 
 
 def _add_randomness(subcommands: _Subcommands) -> None:

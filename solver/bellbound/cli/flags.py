@@ -60,11 +60,21 @@ def add_noise_or_loss(option: Option) -> None:
 def add_data(option: Option) -> None:
     """Add the flags that say how a file of data is laid out."""
     _add_notation(option, "probability for data")
-    option("--columns", metavar="NAMES", help="in place of the headings, such as x,y,a,b,-,count")
+    _add_sheet_and_columns(option)
     option("--inputs", type=_counts, help="each party's, where rows do not say, such as 2,3")
     option("--order", help="of an array's axes, such as xyab, or of a string's bits: ab or ba")
     option("--thousands", metavar="MARK", help="the character that groups digits, or none")
+
+
+def add_rows_of_trials(option: Option) -> None:
+    """Add those of the flags for data that apply to a file with one row a trial."""
+    _add_labels_and_outcomes(option)
+    _add_sheet_and_columns(option)
+
+
+def _add_sheet_and_columns(option: Option) -> None:
     option("--sheet", metavar="NAME", help="of a workbook with several")
+    option("--columns", metavar="NAMES", help="in place of the headings, such as x,y,a,b,-,count")
 
 
 def add_errors(option: Option, confidence_help: str) -> None:
@@ -86,6 +96,10 @@ def add_input(option: Option, nargs: str | None = None) -> None:
 def _add_notation(option: Option, default: str) -> None:
     names = [*NOTATIONS, *SHORT_NAMES]
     option("--notation", choices=names, help=f"(default: as the input shows, or else {default})")
+    _add_labels_and_outcomes(option)
+
+
+def _add_labels_and_outcomes(option: Option) -> None:
     option("--labels", choices=LABELS, help="numbers in the first row or column that are labels")
     option("--outcomes", type=_outcomes, help="such as 3, or 3,2 by party, or 2,2/2/3 by input")
 

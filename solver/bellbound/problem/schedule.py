@@ -178,6 +178,22 @@ class Schedule:
             bits -= self.settings[self.key] * sum(p * math.log2(p) for p in flip_chances if p)
         return self.trials * bits
 
+    @property
+    def hashed_widths(self) -> tuple[int, ...]:
+        """The bits that each hashed outcome of a trial takes: all parties', or Alice's for a key.
+
+        A party whose inputs have up to d outcomes takes ⌈log₂ d⌉ bits at every input, so that the
+        string has a fixed length.
+        """
+        hashed = self.parties[:1] if self.key else self.parties
+        return tuple((party.outcomes - 1).bit_length() for party in hashed)
+
+    def seed_bits(self, bits: int) -> int:
+        """The length n + m - 1 of the seed that hashes the run's n bits to m, or 0 if m is 0."""
+        if not bits:
+            return 0
+        return self.trials * sum(self.hashed_widths) + bits - 1
+
     def _on_key_inputs(self, table: Array) -> Array:
         """A view ``[a, b]`` of a table ``[a, b, x, y]``, with only the outcomes that exist."""
         assert self.key

@@ -100,10 +100,11 @@ def _figures(report: Any) -> str:
 
 
 def _share_done(report: Any, options: dict[str, Any]) -> float:
-    """Return the largest share that is done: of the time, the problems or the gap's digits."""
+    """Return the largest share done: of the time, the work, the problems or the gap's digits."""
     time_limit = options.get("time_limit") or math.inf
     shares = [
         getattr(report, "seconds", 0.0) / time_limit,
+        getattr(report, "share", 0.0),
         getattr(report, "problem", 0) / getattr(report, "problems", 1),
     ]
     gap = getattr(report, "gap", None)

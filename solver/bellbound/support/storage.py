@@ -11,11 +11,17 @@ from typing import IO
 from bellbound.support.errors import InputError
 
 _DESCRIPTORS = "/proc/self/fd"  # where Linux lists a process's open files, by their numbers
+_OWNER_ONLY = 0o600
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Open a stream whose content takes the place of ``path`` only once it is complete."""
+def replacing(path: str | os.PathLike[str], *, is_secret: bool = False) -> Iterator[IO[bytes]]:
+    """Open a stream whose content takes the place of ``path`` only once it is complete.
+
+    Args:
+        is_secret: Only the owner may read the file, from its first byte on, whatever the
+            permissions of one that it replaces.
+    """
     target = Path(path)
     try:
         refuse_read_only(path)
@@ -23,21 +29,25 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
             with target.open("wb") as stream:
                 yield stream
             return
-        with _replacing_file(target.resolve()) as stream:
+        with _replacing_file(target.resolve(), is_secret) as stream:
             yield stream
     except OSError as error:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
 
 
 @contextmanager
-def _replacing_file(target: Path) -> Iterator[IO[bytes]]:
-    """Write a hidden file beside the target, with the same permissions, and then rename it."""
+def _replacing_file(target: Path, is_secret: bool) -> Iterator[IO[bytes]]:
+    """Write a hidden file beside the target, and then rename it.
+
+    It keeps the target's permissions, unless it is secret.
+    """
+    mode = _OWNER_ONLY if is_secret else 0o666
     partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.partial")
     try:
         # Where it can, the file has no name until it is complete, so that a kill leaves nothing.
-        nameless = _nameless_file(target.parent)
-        with nameless or partial.open("xb") as stream:
-            if target.exists():
+        nameless = _nameless_file(target.parent, mode)
+        with nameless or _new_file(partial, mode) as stream:
+            if target.exists() and not is_secret:
                 permissions = target.stat().st_mode & 0o777
                 os.chmod(stream.fileno() if nameless else partial, permissions)
             yield stream
@@ -63,12 +73,17 @@ def refuse_read_only(path: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot write {os.fspath(path)}: it is read-only")
 
 
-def _nameless_file(folder: Path) -> IO[bytes] | None:
+def _new_file(path: Path, mode: int) -> IO[bytes]:
+    """Create a file that has at most these permissions from the start."""
+    return open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode))
+
+
+def _nameless_file(folder: Path, mode: int) -> IO[bytes] | None:
     """On Linux, a file that vanishes if the process is killed before it gets a name."""
     if not hasattr(os, "O_TMPFILE") or not os.path.isdir(_DESCRIPTORS):
         return None
     try:
-        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, mode), "w+b")
     except OSError:  # not every file system has them
         return None
 
@@ -84,7 +99,7 @@ def _give_name(stream: IO[bytes], path: Path) -> None:
         os.link(str(stream.fileno()), path, src_dir_fd=descriptors)
     except OSError:  # a sandbox may forbid the link
         stream.seek(0)
-        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as copy:
+        with _new_file(path, _OWNER_ONLY) as copy:
             shutil.copyfileobj(stream, copy)
             os.chmod(path, os.fstat(stream.fileno()).st_mode & 0o777)
     finally:
