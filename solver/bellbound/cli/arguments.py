@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Collection
+from functools import partial
 
 from bellbound.cli import flags
 from bellbound.support import kernels
@@ -26,6 +27,7 @@ def parser_of_commands(words: Collection[str] | None = None) -> argparse.Argumen
     _add_value(subcommands)
     _add_bound(subcommands)
     _add_prove(subcommands)
+    _add_trials(subcommands)
     _add_test(subcommands)
     _add_local(subcommands)
     _add_visibility(subcommands)
@@ -101,6 +103,22 @@ def _add_prove(subcommands: _Subcommands) -> None:
     option("--time-limit", type=float, default=60.0, metavar="SECONDS", help="(default: 60)")
     flags.add_threads(option)
     flags.add_certificate(option)
+
+
+def _add_trials(subcommands: _Subcommands) -> None:
+    option = subcommands.add("trials", "trials:run", "bin time tags into trials")
+    option("tags", metavar="TAGS", nargs="+", help="rows of time and channel; or a file a party")
+    # Each of these takes one value for all parties, or one for each as in A=... B=...
+    by_party = partial(option, nargs="+", action="extend")
+    by_party("--clock", dest="clock_channel", metavar="CHANNEL", help="whose tags start the trials")
+    option("--period", metavar="TIME", help="the length of a trial, where there is no clock")
+    by_party("--start", metavar="TIME", help="leave out earlier tags, and count periods from here")
+    by_party("--setting-channels", required=True, metavar="A=1,2", help="a channel for each input")
+    by_party("--click-channels", required=True, metavar="A=6", help="each party's detector")
+    by_party("--window", metavar="START:END", help="after a trial's start; or A=START:END B=...")
+    option("--ignore-channels", nargs="+", metavar="CHANNEL", help="others that the files hold")
+    option("--plot", metavar="FILE", help="draw the clicks' arrival times, as PNG, PDF or SVG")
+    option("-o", "--output", metavar="FILE.npy", help="save the trials; .csv gives rows x,y,a,b")
 
 
 def _add_test(subcommands: _Subcommands) -> None:

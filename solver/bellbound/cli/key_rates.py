@@ -1,13 +1,11 @@
 """The ``keyrate`` command: a sweep over the efficiency, as a table and a picture."""
 
-import importlib.util
 import os
 from argparse import Namespace
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 
-from bellbound.cli import batch, saving
+from bellbound.cli import batch, pictures, saving
 from bellbound.cli.key_table import KeyJob, KeyTable, certificate_path
 from bellbound.problem.devices import probability
 from bellbound.problem.schedule import checked_trials
@@ -15,7 +13,6 @@ from bellbound.support.errors import InputError, non_negative, quoted, whole_num
 from bellbound.support.threads import cores
 
 _MOST_POINTS = 10_000
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 def run(options: Namespace) -> int:
@@ -27,7 +24,7 @@ def run(options: Namespace) -> int:
     if options.optimise and options.flip is not None:
         raise InputError("--optimise chooses the flip, so it takes no --flip")
     if options.plot is not None:
-        _require_plottable(options.plot)
+        pictures.require_plottable(options.plot)
     job = _job(options, processes)
     if job.folder is not None:
         os.makedirs(job.folder, exist_ok=True)
@@ -52,14 +49,6 @@ def _job(options: Namespace, processes: int) -> KeyJob:
         threads=max(cores() // processes, 1) if processes > 1 else None,
         run_lengths=_run_lengths(options.trials),
     )
-
-
-def _require_plottable(path: str) -> None:
-    saving.require_writable(path)
-    if Path(path).suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot takes a file that ends in {', '.join(_PICTURES)}")
-    if not importlib.util.find_spec("matplotlib"):
-        raise InputError("--plot needs matplotlib; install it with pip")
 
 
 def _run_lengths(text: str | None) -> tuple[int, ...]:

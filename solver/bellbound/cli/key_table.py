@@ -6,9 +6,8 @@ Alice changes her key outcome. ``from_chsh`` is the rate that the CHSH value alo
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
-from bellbound.cli import batch, saving
+from bellbound.cli import batch, pictures, saving
 from bellbound.cli.messages import tell
 from bellbound.cli.output import Record
 from bellbound.cli.workers import OnProgress, Outcome
@@ -18,7 +17,6 @@ from bellbound.questions.randomness.length import plan
 from bellbound.questions.randomness.qubit_protocol import FLIP, STANDARD, Setup
 from bellbound.support.errors import InputError
 from bellbound.support.printing import rounded_down, rounded_up
-from bellbound.support.storage import replacing
 
 _KEY_INPUTS = {"A": 0, "B": 2}
 _TESTED_INPUTS = {"B": [0, 1]}
@@ -211,8 +209,7 @@ class KeyTable(batch.BatchTable):
         axes.set_title(f"Two qubits at visibility {records[0]['visibility']:g}")
         axes.grid(alpha=0.3)
         axes.legend()
-        with replacing(path) as stream:
-            figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=150)
+        pictures.write(figure, path)
 
 
 def _aligned(cells: list[str]) -> str:

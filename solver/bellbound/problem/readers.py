@@ -5,11 +5,18 @@ class has a ``Reader`` instead, which states a signature and names a module. The
 that module, which installs the function.
 """
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
 from typing import Generic, Literal, NamedTuple, ParamSpec, TypeVar
 
+from numpy.typing import ArrayLike
+
 from bellbound.problem.notations import Outcomes
+
+TagSource = str | os.PathLike[str] | ArrayLike  # a file, or rows of (time, channel)
+Tags = TagSource | Mapping[str, TagSource]  # for all parties, or by party
+Window = tuple[int, int]
 
 _Arguments = ParamSpec("_Arguments")
 _Read = TypeVar("_Read")
@@ -46,3 +53,15 @@ class DataLayout(NamedTuple):
     sheet: str | None = None
     labels: str | None = None
     order_of_trials: Literal["if listed", "required"] | None = None
+
+
+class TagLayout(NamedTuple):
+    """What the user says about time tags. ``Trials.from_time_tags`` describes each field."""
+
+    setting_channels: Mapping[str, Iterable[int]]
+    click_channels: Mapping[str, int]
+    window: Window | Mapping[str, Window] | None
+    clock: int | Mapping[str, int] | None = None
+    period: int | None = None
+    start: int | Mapping[str, int] | None = None
+    ignore_channels: Iterable[int] = ()

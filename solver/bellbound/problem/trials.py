@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,8 @@ _LARGEST_NUMBER = 2**16 - 1  # of an input or an outcome; a larger one is a time
 
 TRIALS_READER: readers.Reader[[str | os.PathLike[str], readers.DataLayout], "Trials"]
 TRIALS_READER = readers.Reader("bellbound.reading.data")
+TAGS_READER: readers.Reader[[readers.Tags, readers.TagLayout], "Trials"]
+TAGS_READER = readers.Reader("bellbound.reading.tags")
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -89,6 +91,49 @@ class Trials(Shown):
         """
         layout = readers.DataLayout(outcomes=outcomes, columns=columns, sheet=sheet, labels=labels)
         return TRIALS_READER(path, layout)
+
+    @classmethod
+    def from_time_tags(
+        cls,
+        tags: readers.Tags,
+        *,
+        clock: int | Mapping[str, int] | None = None,
+        period: int | None = None,
+        setting_channels: Mapping[str, Iterable[int]],
+        click_channels: Mapping[str, int],
+        window: readers.Window | Mapping[str, readers.Window],
+        start: int | Mapping[str, int] | None = None,
+        ignore_channels: Iterable[int] = (),
+    ) -> "Trials":
+        """Bin time tags into trials. ``reading`` then reports what was noticed in them.
+
+        Times are whole numbers in the tags' own unit. A trial in which a party has no setting, or
+        two, is left out with a warning. No trial is left out for its outcomes. ``tags``, ``clock``,
+        ``window`` and ``start`` may each be a dictionary by party.
+
+        Args:
+            tags: A text file, a ``.npy`` file or an array, with rows of (time, channel) that are
+                sorted by time. A file is read in pieces.
+            clock: The channel of which each tag starts a trial.
+            period: The length of a trial, where there is no clock channel.
+            setting_channels: As in ``{"A": [1, 2], "B": [3, 4]}``. A party's input is the place, in
+                its list, of the channel that fires during the trial.
+            click_channels: As in ``{"A": 6, "B": 7}``. A party's outcome is 1 if this channel fires
+                in the window, and otherwise 0.
+            window: Its start and its end, after the trial's start. The end is not included.
+            start: Earlier tags are left out, and periods count from this time instead of from 0.
+            ignore_channels: Other channels that the tags hold. Any further one is refused.
+        """
+        layout = readers.TagLayout(
+            setting_channels=setting_channels,
+            click_channels=click_channels,
+            window=window,
+            clock=clock,
+            period=period,
+            start=start,
+            ignore_channels=ignore_channels,
+        )
+        return TAGS_READER(tags, layout)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npy`` file, or rows x,y,a,b if the path ends in .csv, .tsv or .txt."""

@@ -212,8 +212,10 @@ def _of_content(content: Content, written: str, layout: DataLayout, clock: Clock
 
     ``written`` is the text that the content came from, and is empty for a binary file.
     """
-    if content.kind == "array" and trial_files.is_stored(content.body.dtype):
-        return trial_lists.of_saved(content.body, layout)
+    if content.kind == "array" and content.body.dtype.names:
+        if trial_files.is_stored(content.body.dtype):
+            return trial_lists.of_saved(content.body, layout)
+        time_tags.refuse_fields(content.body.dtype.names)
     if content.kind in ("array", "table") and (matrix := _as_matrix(content.body)) is not None:
         sample = ["\t".join(as_cells(row)) + "\n" for row in matrix[:_SAMPLED_LINES]]
         is_stated_table = layout.notation or layout.order or content.notation

@@ -8,11 +8,15 @@ from bellbound.reading.data import labels
 from bellbound.support.errors import InputError
 
 SAMPLED_ROWS = 200
-_TIME = re.compile(r"tick|time|stamp|\btags?\b", re.I)
-_CHANNEL = re.compile(r"\b(?:det|ch)(?:ector|an|annel)?s?\b", re.I)
+TIME = re.compile(r"tick|time|stamp|\btags?\b", re.I)
+CHANNEL = re.compile(r"\b(?:det|ch)(?:ector|an|annel)?s?\b", re.I)
 _FEWEST_ROWS = 8  # that show a clock where no heading does
 _MOST_CHANNELS = 16
 _RISING = 0.8  # of the steps; the clock starts again if the channels are listed one by one
+_REFUSAL = (
+    "it holds time tags, one detection a row, and not counts or trials; bin them into trials "
+    "first, with `bellbound trials` or Trials.from_time_tags"
+)
 
 
 def refuse(lines: Sequence[str]) -> None:
@@ -27,17 +31,21 @@ def refuse(lines: Sequence[str]) -> None:
         return
     width = len(rows[-1])
     rows = [row for row in rows if len(row) == width]
-    is_headed = any(_TIME.search(line) and _CHANNEL.search(line) for line in lines)
+    is_headed = any(TIME.search(line) and CHANNEL.search(line) for line in lines)
     if not is_headed and (width not in (2, 3) or len(rows) < _FEWEST_ROWS):
         return
     columns = list(zip(*rows, strict=True))
     most_channels = min(_MOST_CHANNELS, len(rows) // 2)
     has_channels = any(len(set(column)) <= most_channels for column in columns)
     if has_channels and any(map(_is_clock, columns)):
-        raise InputError(
-            "it holds time tags, one detection a row, and not counts or trials; bin them into "
-            "trials first, by windows that a clock fixes, and list each trial as x,y,a,b"
-        )
+        raise InputError(_REFUSAL)
+
+
+def refuse_fields(names: Sequence[str]) -> None:
+    """Raise the same error if the fields of a structured array name a time and a channel."""
+    headings = " ".join(names).replace("_", " ")
+    if TIME.search(headings) and CHANNEL.search(headings):
+        raise InputError(_REFUSAL)
 
 
 def _is_clock(column: Sequence[str]) -> bool:
