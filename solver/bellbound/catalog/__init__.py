@@ -14,7 +14,7 @@ from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.freezing import frozen
 from bellbound.support.limits import require_memory
 
-__all__ = ["avis_ito", "cglmp", "chained", "chsh", "i3322", "mermin", "rxx22", "sliwa"]
+__all__ = ["avis_ito", "cglmp", "chained", "chsh", "eberhard", "i3322", "mermin", "rxx22", "sliwa"]
 
 
 def chsh() -> Inequality:
@@ -23,6 +23,18 @@ def chsh() -> Inequality:
     Clauser, Horne, Shimony and Holt, Phys. Rev. Lett. 23, 880 (1969).
     """
     return Inequality.from_correlators([[0, 0, 0], [0, 1, 1], [0, 1, -1]])
+
+
+def eberhard() -> Inequality:
+    """p(00|00) - p(01|01) - p(10|10) - p(00|11), with classical bound 0.
+
+    Eberhard, Phys. Rev. A 47, R747 (1993). Where nothing signals it is (CHSH - 2) / 4, so either
+    outcome may be the click.
+    """
+    table = np.zeros((2, 2, 2, 2))
+    table[0, 0, 0, 0] = 1
+    table[0, 1, 0, 1] = table[1, 0, 1, 0] = table[0, 0, 1, 1] = -1
+    return Inequality.from_probabilities(table)
 
 
 def i3322() -> Inequality:
@@ -128,7 +140,7 @@ def _listed(family: str, number: int) -> list[list[int]]:
 
 _FAMILIES: dict[str, Callable[..., Inequality]] = {
     family.__name__: family
-    for family in (chsh, i3322, chained, cglmp, mermin, rxx22, avis_ito, sliwa)
+    for family in (chsh, eberhard, i3322, chained, cglmp, mermin, rxx22, avis_ito, sliwa)
 }
 
 

@@ -123,10 +123,11 @@ def _add_trials(subcommands: _Subcommands) -> None:
 
 def _add_test(subcommands: _Subcommands) -> None:
     option = subcommands.add("test", "experiment:run", "test counts against local models")
-    option("file", metavar="FILE", help="counts, or one row a trial")
-    option("--inequality", metavar="INPUT", help="chosen before the experiment (default: CHSH)")
+    option("file", metavar="FILE", help="counts, or trials")
+    option("--inequality", metavar="INPUT", help="chosen before the experiment (default: any CHSH)")
     option("--inequality-notation", choices=[*NOTATIONS, *SHORT_NAMES], help="of its table")
     option("--settings", metavar="TABLE", help="their probabilities (default: all equal)")
+    flags.add_bias(option)
     option("--best", action="store_true", help="use the statistically strongest inequality")
     option("--calibration", metavar="FILE", help="earlier data, to which the best one is fitted")
     flags.add_data(option)

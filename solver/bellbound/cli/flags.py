@@ -38,6 +38,10 @@ def add_run(option: Option, soundness: float | None = None) -> None:
         help=f"the distance from ideal bits{usual}",
     )
     option("--settings", metavar="TABLE", help="their probabilities, such as '[0.4 0.1; 0.4 0.1]'")
+    add_bias(option)
+
+
+def add_bias(option: Option) -> None:
     option("--bias", type=float, metavar="B", help="a fair input's chance is within this of a half")
 
 

@@ -47,6 +47,14 @@ def checked_trials(trials: object) -> int:
     return count
 
 
+def checked_bias(bias: object) -> float:
+    """Return the most by which the chance of one of two fair inputs may differ from a half."""
+    number = probability("bias", bias)
+    if not number < 0.5:
+        raise InputError("bias must be below 0.5")
+    return number
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """How a run draws its inputs, and what it records.
@@ -73,14 +81,13 @@ class Schedule:
         # The class is frozen, so the checked values are written through ``vars``.
         vars(self)["trials"] = checked_trials(self.trials)
         vars(self)["settings"] = frozen(self.settings.copy())
-        for name in ("soundness", "flip", "bias"):
+        for name in ("soundness", "flip"):
             vars(self)[name] = probability(name, getattr(self, name))
+        vars(self)["bias"] = checked_bias(self.bias)
         if not 0 < self.soundness < 1:
             raise InputError(
                 f"soundness is a small probability such as 1e-10, not {self.soundness!r}"
             )
-        if not self.bias < 0.5:
-            raise InputError("bias must be below 0.5")
         inputs = tuple(party.inputs for party in self.parties)
         table = self.settings
         if table.shape != inputs or not table.min() >= 0 or not abs(table.sum() - 1) <= 1e-6:

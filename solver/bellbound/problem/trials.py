@@ -158,13 +158,17 @@ def counts_of(trials: Trials) -> Array:
     parties = trials.inputs.shape[1]
     input_counts = [int(column.max()) + 1 for column in trials.inputs.T]
     shape = (*notations.checked_outcomes(trials.outcome_counts, parties), *input_counts)
-    size = math.prod(shape)
-    require_memory(32 * size, f"a table of counts of shape {shape}")
+    require_memory(32 * math.prod(shape), f"a table of counts of shape {shape}")
+    return counts_between(trials, 0, len(trials), shape)
 
+
+def counts_between(trials: Trials, first: int, end: int, shape: tuple[int, ...]) -> Array:
+    """Count the events of the trials from ``first`` to before ``end``, in a table of this shape."""
+    size = math.prod(shape)
     counts = np.zeros(size)
     piece = max(_PIECE, size)  # so that adding up the tables costs no more than filling them
-    for start in range(0, len(trials), piece):
-        rows = slice(start, start + piece)
+    for start in range(first, end, piece):
+        rows = slice(start, min(start + piece, end))
         columns = (*trials.outcomes[rows].T, *trials.inputs[rows].T)
         counts += np.bincount(np.ravel_multi_index(columns, shape), minlength=size)
     return counts.reshape(shape)

@@ -47,6 +47,21 @@ def _divergence_term(seen: float, excess: float) -> float:
     return -seen * math.log1p(-excess / seen)
 
 
+def _impossible_setting(totals: Array, least: Array, most: Array) -> int | None:
+    """The setting that came far more or less often than its probability allows, if there is one."""
+    trials = float(totals.sum())
+    surprises = [surprise(totals[z], trials, least[z], most[z]) for z in range(len(totals))]
+    worst = int(np.argmax(surprises))
+    # Each of the K settings passes t with a chance of at most 2 exp(-t), so t = ln(2 K /
+    # FALSE_ALARM).
+    return worst if surprises[worst] > math.log(2 * len(totals) / FALSE_ALARM) else None
+
+
+def are_settings_possible(totals: Array, least: Array, most: Array) -> bool:
+    """Whether ``require_settings`` would let these counts pass."""
+    return _impossible_setting(totals, least, most) is None
+
+
 def require_settings(
     inputs: Sequence[Sequence[int]], totals: Array, least: Array, most: Array
 ) -> None:
@@ -57,13 +72,10 @@ def require_settings(
         totals: The trials of each setting.
         least, most: The range of each setting's probability in any one trial.
     """
-    trials = float(totals.sum())
-    surprises = [surprise(totals[z], trials, least[z], most[z]) for z in range(len(totals))]
-    worst = int(np.argmax(surprises))
-    # Each of the K settings passes t with a chance of at most 2 exp(-t), so t = ln(2 K /
-    # FALSE_ALARM).
-    if surprises[worst] <= math.log(2 * len(totals) / FALSE_ALARM):
+    worst = _impossible_setting(totals, least, most)
+    if worst is None:
         return
+    trials = float(totals.sum())
     stated = f"{least[worst]:.6g}"
     if most[worst] > least[worst]:
         stated += f" to {most[worst]:.6g}"
@@ -73,18 +85,25 @@ def require_settings(
     )
 
 
-def warn_of_settings(totals: Array, least: Array, most: Array) -> None:
-    """Warn of settings that fit their stated probabilities badly, though too well to be refused.
+def settings_test(totals: Array, least: Array, most: Array) -> likelihood.ModelTest:
+    """The G test of the settings' counts, against the nearest that each one's range allows.
 
-    A device that always gives the same outcomes can turn such a misfit into a tiny p-value. The
-    test is the G test, against the nearest expected count that each setting's range allows. The
-    arguments are those of ``require_settings``.
+    The arguments are those of ``require_settings``.
     """
     from scipy.special import kl_div
 
     trials = totals.sum()
     expected = np.clip(totals, least * trials, most * trials)
-    test = likelihood.g_test(2 * float(kl_div(totals, expected).sum()), len(totals) - 1)
+    return likelihood.g_test(2 * float(kl_div(totals, expected).sum()), len(totals) - 1)
+
+
+def warn_of_settings(totals: Array, least: Array, most: Array) -> None:
+    """Warn of settings that fit their stated probabilities badly, though too well to be refused.
+
+    A device that always gives the same outcomes can turn such a misfit into a tiny p-value. The
+    arguments are those of ``require_settings``.
+    """
+    test = settings_test(totals, least, most)
     if test.p_value < SUSPICIOUS_BELOW:
         warnings.warn(
             "the settings' counts fit their stated probabilities badly "

@@ -25,6 +25,6 @@ KIND_NAMES = (
 )
 # The catalog's names as they are typed. A test holds these to ``catalog.usage``.
 CATALOG_USAGE = (
-    "chsh, i3322, chained:INPUTS, cglmp:OUTCOMES, mermin:PARTIES, rxx22:INPUTS:SEED, "
+    "chsh, eberhard, i3322, chained:INPUTS, cglmp:OUTCOMES, mermin:PARTIES, rxx22:INPUTS:SEED, "
     "avis_ito:NUMBER, sliwa:NUMBER"
 )

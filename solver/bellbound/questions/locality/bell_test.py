@@ -1,9 +1,8 @@
 """``p_value``: how unlikely counts are if the devices are local, with or without memory.
 
-A *setting* is a choice of all inputs, and an *event* is a setting with its outcomes. An event's
-*score* is the inequality's coefficient on its probability, and its *loss* is how far that is below
-the best score of its setting. A local model must lose a certain amount on average, whatever it
-remembers. The p-value bounds its chance of losing as little as the counts did.
+``scoring`` has two statistics, a tail and a bet on the rare events. Which of them may serve is
+decided here, from the inequality and the number of trials alone. Where the counts then choose among
+several, the p-value is multiplied by what that choice costs (Bonferroni's correction).
 """
 
 import math
@@ -17,16 +16,47 @@ from bellbound.problem import notations
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.polynomial import Polynomial
+from bellbound.problem.schedule import checked_bias
 from bellbound.problem.task import as_inequality
+from bellbound.problem.trials import Trials
 from bellbound.questions.confidence import whole_counts
-from bellbound.questions.locality.settings_chances import checked_settings, setting_chances
-from bellbound.statistics import tails
-from bellbound.strategies.classical import EXACT_STEPS, ClassicalResult, classical_within
+from bellbound.questions.locality import rare_events, scoring
+from bellbound.questions.locality.scoring import Scored
+from bellbound.questions.locality.settings_chances import (
+    SettingChances,
+    checked_settings,
+    setting_chances,
+)
+from bellbound.statistics.bets import log_p_of_bets
 from bellbound.support.errors import InputError
-from bellbound.support.numerics import TINY, Array, Indices, sums_by
+from bellbound.support.numerics import TINY, Array, sums_by
 
-_SAME_SCORE = 1e-10  # relative to the scores' range
-CHSH_RELABELLINGS = 8
+# A shorter run that is mostly empty has too few events to show a violation, so it pays for no bet.
+FEWEST_TRIALS_FOR_BET = 1000
+
+BINOMIAL = "the binomial tail"
+BENTKUS = "Bentkus's bound"
+BET_ON_LOSSES = "a bet on the score"
+BET_ON_RARE_EVENTS = "a bet on the rare events"
+
+
+class Statistic(NamedTuple):
+    """One way to a p-value.
+
+    Attributes:
+        reason: Why it was used, in words.
+        log_p: The natural logarithm of the p-value, which includes the factor ``price``.
+        price: What it cost that the counts chose it.
+    """
+
+    name: str
+    reason: str
+    log_p: float
+    price: int = 1
+
+    def chosen(self, price: int, reason: str) -> "Statistic":
+        """The same, if it was given the share 1 / ``price`` of the level."""
+        return Statistic(self.name, reason, self.log_p + math.log(price), price)
 
 
 class BellTest(NamedTuple):
@@ -37,6 +67,9 @@ class BellTest(NamedTuple):
         trials: Those on the settings whose outcomes change the score.
         wins: The trials that were won, or None if a trial has more than two scores.
         settings: How the settings are taken to have been drawn, in words.
+        statistic, reason: What gave the p-value, and why, in words.
+        statistic_price: The factor that the p-value includes for the choice of the statistic.
+        empty_share: The largest share of trials that have one outcome which a bet could leave out.
     """
 
     value: float
@@ -46,6 +79,10 @@ class BellTest(NamedTuple):
     wins: int | None
     log10_p: float
     settings: str
+    statistic: str
+    reason: str
+    statistic_price: int
+    empty_share: float
 
     @property
     def p_value(self) -> float:
@@ -58,92 +95,134 @@ class BellTest(NamedTuple):
 
 
 def p_value(
-    inequality: Inequality | Polynomial, data: Behaviour, settings: ArrayLike | None = None
+    inequality: Inequality | Polynomial,
+    data: Behaviour | Trials,
+    settings: ArrayLike | None = None,
+    bias: float = 0.0,
 ) -> float:
     """Bound the chance that any local model, with any memory, scores as high as these counts.
 
-    It is the binomial tail where a trial is won or lost, as in CHSH, and Bentkus's bound
-    otherwise (Elkouss and Wehner, arXiv:1510.07233). The inequality and the number of trials must
-    be chosen beforehand, the settings drawn at random, and no trial dropped for its outcomes.
+    For a game, whose trials are won or lost as in CHSH, it is the binomial tail, and otherwise
+    Bentkus's bound (Elkouss and Wehner, arXiv:1510.07233). Empty trials drown both. So from 1,000
+    trials on, an inequality that is no game, or whose classical bound is 0 as Eberhard's is, also
+    gets a bet on the rare events. The smaller p-value serves, and pays for that choice.
+
+    The inequality and the number of trials must be chosen beforehand, the settings drawn at random,
+    and no trial dropped for its outcomes.
 
     Args:
         inequality: On the data's first inputs, if they have more.
-        data: A behaviour with counts.
+        data: A behaviour with counts, or trials.
         settings: The probabilities ``[x, y, ...]`` with which the settings were drawn; they may
             be 0, and counts that contradict them are refused. Counts that only fit them badly get
             a warning. None is equal ones for all that occur. If the counts rule that out, their
             own shares serve, with a warning.
+        bias: In each trial an adversary may multiply the weight of each input by 1 - 2 bias to
+            1 + 2 bias, as in ``plan``. One of two fair inputs then has a chance of ½ ± bias.
     """
-    return bell_test(as_inequality(inequality), data, settings).p_value
+    return bell_test(as_inequality(inequality), behaviour_of(data), settings, bias).p_value
+
+
+def behaviour_of(data: Behaviour | Trials) -> Behaviour:
+    """Count trials, and leave a behaviour as it is."""
+    return data.behaviour if isinstance(data, Trials) else data
 
 
 def bell_test(
-    inequality: Inequality, data: Behaviour, settings: ArrayLike | None = None
+    inequality: Inequality,
+    data: Behaviour,
+    settings: ArrayLike | None = None,
+    bias: float = 0.0,
+    bets_on_games: bool = False,
 ) -> BellTest:
-    """Do what ``p_value`` describes, and return the figures behind it too."""
-    counts = whole_counts(data, "a p-value")
+    """Do what ``p_value`` describes, and return the figures behind it too.
+
+    Args:
+        bets_on_games: The user has not chosen the inequality's form, so a game gets a bet too.
+    """
+    all_counts = whole_counts(data, "a p-value")
+    bias = checked_bias(bias)
     data.scores(inequality)  # refuses an inequality of another scenario
     varying = _without_constant(inequality)
-    classical = exact_classical_bound(varying)
-    stated = None if settings is None else checked_settings(settings, data)
-    scenario, counts, stated = _on_first_inputs(inequality, data, counts, stated)
+    classical = scoring.exact_classical_bound(varying)
+    all_stated = None if settings is None else checked_settings(settings, data)
+    scenario, counts, stated = _on_first_inputs(inequality, data, all_counts, all_stated)
     events = scenario.events
-    scores = scenario.scores(varying)  # this, and the next two, have an entry for each event
-    setting = events.settings
-    seen = counts[events.exists]
-    totals = sums_by(setting, seen)
-
-    losses, least_loss = _losses(scores, setting, classical.upper)
-    counted = sums_by(setting, losses) > 0  # on the other settings the outcomes do not matter
-    if not totals[counted].all():
+    scored = Scored.of(events, counts[events.exists], scenario.scores(varying), classical.upper)
+    totals = sums_by(events.settings, scored.seen)
+    if not totals[scored.counted].all():
         raise InputError("the inequality needs a choice of settings that has no trial")
-    trials = int(totals[counted].sum())
-    wins = None
-    log_p = 0.0
-    drawn = "equally likely"
-    if counted.any():
-        chances, drawn = setting_chances(events, stated, totals, counted)
-        # Divided by its setting's chance, a local model's loss has a mean of at least least_loss.
-        np.divide(losses, chances[setting], out=losses, where=counted[setting])
-        wins, log_p = _log_tail(losses, seen, trials, least_loss)
 
-    value, error = _value_and_error(scores, setting, seen)
+    wins = None
+    drawn = "equally likely"
+    statistic = Statistic(BENTKUS, "no outcome changes the score", 0.0)
+    empty_share = 0.0
+    if scored.counted.any():
+        chances = setting_chances(events, stated, totals, scored.counted, bias)
+        drawn = chances.drawn
+        possible = data.events.asked if all_stated is None else all_stated > 0
+        is_length_fixed = not bias or scored.counted.sum() == possible.sum()
+        wins, statistic = _statistic_of_score(scored, chances, is_length_fixed)
+
+        outcomes = rare_events.possible_empty_outcomes(events, scored.scores, classical.value)
+        empty_counts = [rare_events.empty_trials(events, scored.seen, empty) for empty in outcomes]
+        empty_share = max(empty_counts, default=0.0) / float(totals.sum())
+        has_bound_of_zero = math.isclose(classical.value, -inequality.constant, rel_tol=1e-9)
+        may_bet = bets_on_games or wins is None or has_bound_of_zero
+        if may_bet and outcomes and all_counts.sum() >= FEWEST_TRIALS_FOR_BET:
+            commonest = outcomes[int(np.argmax(empty_counts))]
+            gains = scoring.gains_of_rare_events(scored, chances, commonest)
+            log_p = log_p_of_bets(gains, scored.seen)
+            statistic = _better_of(statistic, log_p, len(outcomes), empty_share)
+
+    value, error = scoring.value_and_error(scored)
     return BellTest(
         value=value + inequality.constant,
         standard_error=error,
         classical=classical.value + inequality.constant,
-        trials=trials,
+        trials=scored.trials,
         wins=wins,
-        log10_p=log_p / math.log(10),
+        log10_p=min(statistic.log_p / math.log(10), 0.0),
         settings=drawn,
+        statistic=statistic.name,
+        reason=statistic.reason,
+        statistic_price=statistic.price,
+        empty_share=empty_share,
     )
 
 
-def exact_classical_bound(inequality: Inequality) -> ClassicalResult:
-    """The classical bound on which a p-value rests. One that is out of reach is refused."""
-    classical = classical_within(inequality, EXACT_STEPS)
-    if not classical.exact:
-        raise InputError("a p-value needs the exact classical bound, which is out of reach here")
-    return classical
+def _statistic_of_score(
+    scored: Scored, chances: SettingChances, is_length_fixed: bool
+) -> tuple[int | None, Statistic]:
+    """Return the wins of a game, or else None, and the test of the total score.
 
-
-def _losses(scores: Array, setting: Indices, classical: float) -> tuple[Array, float]:
-    """How far each event scores below the best of its setting, and a local model's least loss.
-
-    That least loss is summed over the settings. Losses that are only rounding are set to zero, and
-    it is lowered by all that they could add.
-
-    ``scores`` and ``setting`` have an entry for each event. The inequality's value is the sum of
-    the settings' best scores less Σ p × loss. It is at most ``classical`` for a local model, so Σ p
-    × loss is at least the sum of the best scores less ``classical``.
+    Args:
+        is_length_fixed: No adversary can steer how many trials count. A tail needs that.
     """
-    best = _largest_by(setting, scores)
-    losses = best[setting] - scores
-    is_noise = losses <= _SAME_SCORE * max(losses.max(), np.abs(scores).max())
-    ignored = float(_largest_by(setting, losses * is_noise).sum())
-    losses[is_noise] = 0.0
-    rounding = 1e-12 * float(np.abs(scores).sum())
-    return losses, float(best.sum()) - classical - ignored - rounding
+    wins, log_p = scoring.log_tail(scored, chances)
+    if not is_length_fixed:
+        reason = "a bias could steer how many trials count, which a tail does not allow"
+        log_p = log_p_of_bets(scoring.gains_of_score(scored, chances), scored.seen)
+        return wins, Statistic(BET_ON_LOSSES, reason, log_p)
+    if wins is None:
+        return None, Statistic(BENTKUS, "a trial has more than two scores", log_p)
+    return wins, Statistic(BINOMIAL, "each trial is won or lost", log_p)
+
+
+def _better_of(
+    of_score: Statistic, log_p_of_bet: float, empty_outcomes: int, empty_share: float
+) -> Statistic:
+    """Give half of the level to the test of the score, and share the rest among the bets.
+
+    Args:
+        empty_outcomes: How many outcomes could have been the empty one, each with its own bet.
+    """
+    reason = f"{of_score.reason}, and a bet on the rare events does no better"
+    of_score = of_score.chosen(2, reason)
+    reason = f"it leaves out the {100 * empty_share:.4g}% of trials with the commonest outcome"
+    reason += f", and beats {of_score.name}"
+    bet = Statistic(BET_ON_RARE_EVENTS, "", log_p_of_bet).chosen(2 * empty_outcomes, reason)
+    return bet if bet.log_p < min(of_score.log_p, 0.0) else of_score
 
 
 def _without_constant(inequality: Inequality) -> Inequality:
@@ -180,64 +259,3 @@ def _on_first_inputs(
         possible = np.broadcast_to(stated, counts.shape)
     scenario = Behaviour(possible, by_input=notations.by_input(outcomes, len(outcomes)))
     return scenario, counts, stated
-
-
-def _largest_by(setting: Indices, values: Array) -> Array:
-    """For each setting, the largest of its events' values."""
-    largest = np.full(setting.max() + 1, -np.inf)
-    np.maximum.at(largest, setting, values)
-    return largest
-
-
-def _log_tail(
-    losses: Array, seen: Array, trials: int, least_loss: float
-) -> tuple[int | None, float]:
-    """The wins, if each trial is won or lost, and ln p for a mean loss of ``least_loss`` or more.
-
-    Args:
-        losses, seen: The loss and the count of each event.
-    """
-    # In units of the largest loss, a trial scores 1 - loss, with a mean of at most ``chance``.
-    chance = 1 - least_loss / float(losses.max())
-    losses = losses / losses.max()
-    # With a loss between 0 and 1 the total is not binomial, and needs Bentkus's bound.
-    if (np.minimum(losses, 1 - losses) > _SAME_SCORE).any():
-        return None, tails.log_bentkus_tail(trials, trials - float(seen @ losses), chance)
-    is_lost = losses > 0.5
-    wins = trials - int(seen[is_lost].sum())
-    chance += float(losses[~is_lost].max())  # for the tiny losses that count as wins
-    return wins, tails.log_binomial_tail(trials, wins, chance)
-
-
-def _value_and_error(scores: Array, setting: Indices, seen: Array) -> tuple[float, float]:
-    """The sum of the settings' mean scores, to twelve digits, and its standard error."""
-    totals = np.maximum(sums_by(setting, seen), 1)
-    means = sums_by(setting, scores * seen) / totals
-    squares = sums_by(setting, (scores - means[setting]) ** 2 * seen)
-    variances = squares / np.maximum(totals - 1, 1)
-    decimals = 12 - math.floor(math.log10(np.abs(scores).max() or 1))
-    return round(float(means.sum()), decimals) + 0.0, math.sqrt(float((variances / totals).sum()))
-
-
-def fits_chsh(data: Behaviour) -> bool:
-    """Whether two parties with two outcomes were asked all pairs of their first two inputs."""
-    return (
-        data.outcomes == (2, 2) and min(data.inputs) > 1 and bool(data.events.asked[:2, :2].all())
-    )
-
-
-def chsh_of(data: Behaviour) -> tuple[Inequality, bool]:
-    """CHSH, or else the relabelling of it that the counts violate, and whether it is that.
-
-    The counts make the choice either way, so its test is one ``among`` all the relabellings.
-    """
-    counts = whole_counts(data, "a p-value")[:, :, :2, :2]
-    correlators = np.einsum("abxy,a,b->xy", counts, [1, -1], [1, -1]) / counts.sum(axis=(0, 1))
-    # A relabelling has one sign unlike the other three. The usual one comes first.
-    one_minus = [1 - 2 * place.reshape(2, 2) for place in np.eye(4)[::-1]]
-    relabellings = one_minus + [-signs for signs in one_minus]
-    values = [float((signs * correlators).sum()) for signs in relabellings]
-    is_relabelled = values[0] <= 2 < max(values)
-    signs = relabellings[int(np.argmax(values)) if is_relabelled else 0]
-    # The added first row and column hold the constant and the marginals, which are 0.
-    return Inequality.from_correlators(np.pad(signs, (1, 0))), is_relabelled

@@ -1,6 +1,11 @@
-"""The probabilities with which a Bell test drew its settings, as stated or as assumed."""
+"""The probabilities with which a Bell test drew its settings, as stated or as assumed.
+
+A *bias* b means what it does in a ``Schedule``. In each trial, an adversary who knows the devices'
+state may multiply the weight of each party's each input by a factor from 1 - 2b to 1 + 2b.
+"""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,9 +13,45 @@ from numpy.typing import ArrayLike, NDArray
 from bellbound.problem import notations
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.events import Events
-from bellbound.statistics import fit, likelihood
+from bellbound.statistics import fit
 from bellbound.support.errors import InputError
-from bellbound.support.numerics import Array
+from bellbound.support.numerics import Array, Indices
+
+_ROUNDING = 1e-13  # bounds the relative error of the ends of a chance's range
+
+
+class SettingChances(NamedTuple):
+    """The probability of each asked setting, given that it is one of those that count.
+
+    Attributes:
+        usual: With no bias.
+        least, most: The range that the bias allows in any one trial.
+        drawn: Where they come from, in words such as "equally likely".
+    """
+
+    usual: Array
+    least: Array
+    most: Array
+    drawn: str
+
+    @property
+    def is_biased(self) -> bool:
+        return bool((self.least < self.most).any())
+
+    def allowing_for_bias(self, gains: Array, setting: Indices, anchor: float = 0.0) -> Array:
+        """Lower the events' gains, so that a local mean of at most 0 stays so under any bias.
+
+        Write a gain as ``anchor`` + u. Multiply u by usual / most where it is positive, and by
+        usual / least where it is negative. The biased chance of a setting times the new u is then
+        at most its usual chance times the old u, event by event. Any anchor is valid, and the
+        events whose gain is the anchor pay nothing.
+
+        Args:
+            gains, setting: The gain and the setting of each event.
+        """
+        excess = gains - anchor
+        worst = np.where(excess > 0, self.most[setting], self.least[setting])
+        return np.asarray(gains + excess * (self.usual[setting] / worst - 1))
 
 
 def checked_settings(settings: ArrayLike, data: Behaviour) -> Array:
@@ -28,33 +69,56 @@ def checked_settings(settings: ArrayLike, data: Behaviour) -> Array:
 
 
 def setting_chances(
-    events: Events, stated: Array | None, totals: Array, counted: NDArray[np.bool]
-) -> tuple[Array, str]:
-    """The probability of each setting, given that it is one of those that count, and its source.
+    events: Events, stated: Array | None, totals: Array, counted: NDArray[np.bool], bias: float
+) -> SettingChances:
+    """Take the settings' probabilities as stated, or else as equal if the counts allow that.
 
     Stated probabilities are refused if the counts contradict them, and get a warning if they fit
-    badly. The source is in words, such as "equally likely".
+    badly.
 
     Args:
         stated: The table ``[x, y, ...]`` that the user gave, if any.
         totals, counted: For each setting that ``events`` asks, its trials and whether they count.
     """
-    chances: Array = np.ones(len(totals))
-    drawn = "equally likely"
     if stated is not None:
-        chances = stated[stated > 0]
-        drawn = "drawn as stated"
+        chances = _with_range(events, stated[stated > 0], counted, bias, "drawn as stated")
         inputs = np.argwhere(events.asked)[counted].tolist()
-        shares = chances[counted] / chances[counted].sum()
-        # Both checks take the least and the most that each chance may be, here the same.
-        fit.require_settings(inputs, totals[counted], shares, shares)
-        fit.warn_of_settings(totals[counted], shares, shares)
-    elif likelihood.uniformity_test(totals[counted]).p_value < fit.SUSPICIOUS_BELOW:
-        chances = totals
-        drawn = "drawn in the shares that the counts show"
-        warnings.warn(
-            "the settings were not equally likely, so the p-value takes their shares in the counts "
-            "for their probabilities; state those for a rigorous figure",
-            stacklevel=4,
-        )
-    return chances / chances[counted].sum(), drawn
+        fit.require_settings(inputs, totals[counted], chances.least[counted], chances.most[counted])
+        fit.warn_of_settings(totals[counted], chances.least[counted], chances.most[counted])
+        return chances
+
+    chances = _with_range(events, np.ones(len(totals)), counted, bias, "equally likely")
+    test = fit.settings_test(totals[counted], chances.least[counted], chances.most[counted])
+    if test.p_value >= fit.SUSPICIOUS_BELOW:
+        return chances
+    warnings.warn(
+        "the settings were not equally likely, so the p-value takes their shares in the counts "
+        "for their probabilities; state those for a rigorous figure",
+        stacklevel=4,
+    )
+    return _with_range(events, totals, counted, bias, "drawn in the shares that the counts show")
+
+
+def _with_range(
+    events: Events, weights: Array, counted: NDArray[np.bool], bias: float, drawn: str
+) -> SettingChances:
+    """Normalise the settings' weights over those that count, and find how far a bias moves each."""
+    usual = weights / weights[counted].sum()
+    if not bias:
+        return SettingChances(usual, usual, usual, drawn)
+    table = np.zeros(events.asked.shape)
+    table[events.asked] = usual * counted
+    # A setting is likeliest when its own inputs are raised and all others lowered, and the reverse.
+    ratio = (1 - 2 * bias) / (1 + 2 * bias)
+    most = usual / _total_weight(table, ratio)[events.asked]
+    least = usual / _total_weight(table, 1 / ratio)[events.asked]
+    drawn = f"{drawn} but for a bias of at most {bias:g}"
+    return SettingChances(usual, least * (1 - _ROUNDING), most * (1 + _ROUNDING), drawn)
+
+
+def _total_weight(weights: Array, ratio: float) -> Array:
+    """For each setting z, Σ weights[z'] ratio^d, where z' differs from z for d of the parties."""
+    for party, inputs in enumerate(weights.shape):
+        factors = np.where(np.eye(inputs, dtype=bool), 1.0, ratio)
+        weights = np.moveaxis(np.tensordot(factors, weights, axes=(1, party)), 0, party)
+    return weights
