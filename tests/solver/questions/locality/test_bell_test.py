@@ -10,7 +10,8 @@ from scipy import stats
 
 import bellbound as bb
 from bellbound import cli
-from bellbound.questions.locality.bell_test import CHSH_RELABELLINGS, bell_test, chsh_of
+from bellbound.questions.locality.any_chsh import best_chsh_test
+from bellbound.questions.locality.bell_test import bell_test
 from bellbound.statistics import tails
 from honest_runs import UNIFORM, as_data, drawn_counts
 from known import FEW, A, S, by_setting, chsh_box, qubits, sampled
@@ -77,7 +78,7 @@ def test_the_default_p_value_keeps_its_level_against_a_source_with_memory(capsys
             found = json.loads(shown(capsys, tmp_path, table, "--json", "--order", "abxy"))
             assert (found["wins"], found["p_value"] <= level) == (wins, wins == least)
     data = bb.Behaviour.from_counts(table)
-    assert bell_test(chsh_of(data)[0], data).among(CHSH_RELABELLINGS).p_value == found["p_value"]
+    assert best_chsh_test(data, None, 0.0).test.p_value == found["p_value"]
 
 
 @pytest.mark.parametrize(("trials", "wins"), [(4000, 3950), (3000, 3000), (6000, 5700)])
@@ -93,7 +94,7 @@ def test_the_command_shows_the_logarithm_where_p_underflows(capsys, tmp_path):
     found = json.loads(shown(capsys, tmp_path, table, "--inequality", "chsh", "--json"))
     divergence = 0.85 * math.log10(0.85 / 0.75) + 0.15 * math.log10(0.15 / 0.25)
     assert -4e6 * divergence - 5 < found["log10_p"] < -4e6 * divergence  # Chernoff's bound
-    assert f"log10 p is at most {found['log10_p'] + math.log10(8):.0f}"[:-1] in shown(
+    assert f"log10 p is at most {found['log10_p'] + math.log10(16):.0f}"[:-1] in shown(
         capsys, tmp_path, table
     )
 
