@@ -30,7 +30,7 @@ def test_the_test_command_pays_for_having_looked(capsys, tmp_path):
     assert (plain["value"], plain["wins"]) == (pytest.approx(2.52), 3260)
     assert plain["standard_error"] == pytest.approx(0.0491, abs=1e-4)
     for record in (plain, flipped):
-        assert record["p_value"] == pytest.approx(8 * bb.p_value(CHSH, DATA), rel=1e-6, abs=0)
+        assert record["p_value"] == pytest.approx(2 * 8 * bb.p_value(CHSH, DATA), rel=1e-6, abs=0)
     assert flipped["inequality"] == "A1 B1 - A1 B2 + A2 B1 + A2 B2"
 
 

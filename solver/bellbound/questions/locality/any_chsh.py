@@ -70,9 +70,8 @@ def _choices_of_settings(data: Behaviour) -> tuple[Indices, Indices]:
     """Alice's and Bob's two inputs, each as ``[choice, 2]``, where all four pairs were asked."""
     alice, bob = (np.transpose(np.triu_indices(inputs, 1)) for inputs in data.inputs)
     require_memory(400 * len(alice) * len(bob), "a search for CHSH among all these settings")
-    # [Alice's pair, Bob's pair]
-    is_asked = data.events.asked[alice].all(axis=1)[:, bob].all(axis=2)
-    of_alice, of_bob = np.nonzero(is_asked)
+    with_both = np.asarray(data.events.asked[alice].all(axis=1))  # [Alice's pair, y]
+    of_alice, of_bob = np.nonzero(with_both[:, bob].all(axis=2))
     return alice[of_alice], bob[of_bob]
 
 

@@ -47,7 +47,7 @@ class Learnt(NamedTuple):
 def learnt_evidence(trials: Trials, events: Events, chances: SettingChances) -> Learnt:
     """Multiply up the blocks' factors. By Ville's inequality, the largest product so far counts."""
     counts_so_far = np.zeros(events.exists.shape)
-    factors = np.ones(len(events.settings))
+    factors: Array = np.ones(len(events.settings))
     products = [0.0]  # log₁₀ of the product at each block's end
     for first, end in _blocks(len(trials)):
         counts = counts_between(trials, first, end, counts_so_far.shape)
