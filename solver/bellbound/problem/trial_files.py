@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from bellbound.problem.notations import Outcomes
 from bellbound.support.errors import InputError
+from bellbound.support.freezing import frozen
 from bellbound.support.storage import replacing
 
 FORMAT = "bellbound trials"
@@ -109,10 +110,17 @@ def decoded(array: NDArray[Any]) -> Stored:
         version = header["version"]
         if version == VERSION:
             reading = (SAVED, *map(str, header["reading"]))
-            return Stored(array["inputs"], array["outcomes"], header["outcome_counts"], reading)
-    except (ValueError, TypeError, KeyError) as error:
+            inputs = _copied(array["inputs"])
+            outcomes = _copied(array["outcomes"])
+            return Stored(inputs, outcomes, header["outcome_counts"], reading)
+    except (ValueError, TypeError, LookupError) as error:
         raise InputError("it has the fields of saved trials, but not their header") from error
     raise InputError(
         f"it holds trials in version {version} of the format, and this release reads version "
         f"{VERSION}; upgrade bellbound"
     )
+
+
+def _copied(field: NDArray[Any]) -> NDArray[Any]:
+    """Return a field as a read-only array of its own. It is copied by columns, for speed."""
+    return frozen(np.stack(list(field.T), axis=1))

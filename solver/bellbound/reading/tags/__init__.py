@@ -15,11 +15,13 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bellbound.problem.readers import TagLayout, Tags
 from bellbound.problem.trials import TAGS_READER, Trials
 from bellbound.reading.tags import binning, pairing, wiring
 from bellbound.reading.tags.binning import NO_SETTING, TWO_SETTINGS, Binned
+from bellbound.reading.tags.pairing import Stretch
 from bellbound.reading.tags.report import Report
 from bellbound.reading.tags.wiring import Recording
 from bellbound.support.errors import InputError
@@ -42,13 +44,14 @@ def bin_all(
 ) -> list[Binned]:
     """Bin each recording. ``progress`` is told the share of the work that is done."""
     binned: list[Binned] = []
+    keeps_lengths = len(recordings) > 1  # to hold the clocks against each other
 
     def tell(share_of_recording: float) -> None:
         if progress is not None:
             progress((len(binned) + share_of_recording) / len(recordings))
 
     for recording in recordings:
-        binned.append(binning.bin_recording(recording, tell))
+        binned.append(binning.bin_recording(recording, keeps_lengths, tell))
     return binned
 
 
@@ -67,21 +70,19 @@ def trials_of(binned: Sequence[Binned]) -> tuple[Trials, Report]:
     with_two_settings = [0] * parties
     kept = 0
     for stretch in paired.in_pieces(_PIECE):
-        columns = {}  # for each party, its inputs and its outcomes
-        for recording, first in zip(binned, stretch.firsts, strict=True):
-            rows = slice(first, first + stretch.trials)
-            for station in recording.stations:
-                columns[station.wiring.party] = (station.inputs[rows], station.outcomes[rows])
+        events = _events_by_party(binned, stretch)
         # This choice looks at the setting channels alone.
         is_kept = np.ones(stretch.trials, dtype=bool)
-        for party, (party_inputs, _) in columns.items():
+        for party, party_events in events.items():
+            party_inputs = party_events >> 1
             without_setting[party] += int(np.count_nonzero(party_inputs == NO_SETTING))
             with_two_settings[party] += int(np.count_nonzero(party_inputs == TWO_SETTINGS))
             is_kept &= party_inputs < NO_SETTING
         rows = slice(kept, kept + int(np.count_nonzero(is_kept)))
-        for party, (party_inputs, party_outcomes) in columns.items():
-            inputs[rows, party] = party_inputs[is_kept]
-            outcomes[rows, party] = party_outcomes[is_kept]
+        for party, party_events in events.items():
+            kept_events = party_events[is_kept]
+            inputs[rows, party] = kept_events >> 1
+            outcomes[rows, party] = kept_events & 1
         kept = rows.stop
     report.add_settings(binned, paired.trials, kept, without_setting, with_two_settings)
     if not kept:
@@ -90,6 +91,15 @@ def trials_of(binned: Sequence[Binned]) -> tuple[Trials, Report]:
     inputs.resize((kept, parties), refcheck=False)
     outcomes.resize((kept, parties), refcheck=False)
     return Trials(frozen(inputs), frozen(outcomes), reading=tuple(report.lines)), report
+
+
+def _events_by_party(binned: Sequence[Binned], stretch: Stretch) -> dict[int, NDArray[np.uint8]]:
+    """Return each party's part of ``BinnedStation.events`` for these trials."""
+    events = {}
+    for recording, first, end in zip(binned, stretch.firsts, stretch.ends, strict=True):
+        for station in recording.stations:
+            events[station.wiring.party] = station.events[first:end]
+    return events
 
 
 TAGS_READER.install(read_trials)

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterator
 from functools import partial
-from typing import IO, Any
+from io import BufferedReader
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from bellbound.reading.tags.columns import Columns, of_time_and_channel
 from bellbound.support.array_files import checked_header
 from bellbound.support.errors import InputError
 
-PIECE = 1 << 16  # tags, which stay in the processor's cache while they are binned
+PIECE = 1 << 17  # tags; few enough for the processor's cache, and enough to hide NumPy's overhead
 
 
 def of_array(given: object) -> Iterator[Columns]:
@@ -28,28 +29,31 @@ def of_array(given: object) -> Iterator[Columns]:
         yield _piece(*_two_columns(tags[start : start + PIECE]), start, len(tags))
 
 
-def of_file(stream: IO[bytes]) -> Iterator[Columns]:
+def of_file(stream: BufferedReader) -> Iterator[Columns]:
     """Read piece by piece. A map of the file would count as this process's memory."""
     shape, is_by_column, dtype = checked_header(stream, os.fstat(stream.fileno()).st_size)
     _require_rows_of_tags(shape, dtype)
     count = shape[0]
     first_byte = stream.tell()
 
-    def read(first: int, size: int) -> NDArray[Any]:
+    buffer = np.empty((1 if dtype.names else 2) * min(PIECE, count), dtype)
+
+    def read(first: int, into: NDArray[Any]) -> NDArray[Any]:
+        """Fill a part of the buffer with the file's elements from this one on."""
         stream.seek(first_byte + first * dtype.itemsize)
-        content = stream.read(size * dtype.itemsize)
-        if len(content) < size * dtype.itemsize:
+        if stream.readinto(into.view(np.uint8).data) < into.nbytes:
             raise InputError("it was cut short while it was being read")
-        return np.frombuffer(content, dtype)
+        return into
 
     for start in range(0, count, PIECE):
         size = min(PIECE, count - start)
         if dtype.names:
-            times, channels = _two_columns(read(start, size))
+            times, channels = _two_columns(read(start, buffer[:size]))
         elif is_by_column:
-            times, channels = read(start, size), read(count + start, size)
+            times = read(start, buffer[:size])
+            channels = read(count + start, buffer[size : 2 * size])
         else:
-            times, channels = _two_columns(read(2 * start, 2 * size).reshape(size, 2))
+            times, channels = _two_columns(read(2 * start, buffer[: 2 * size]).reshape(size, 2))
         yield _piece(times, channels, start, count)
 
 

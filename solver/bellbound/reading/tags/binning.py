@@ -8,7 +8,7 @@ A trial lasts from its start up to the next trial's start, which it does not inc
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,11 @@ from bellbound.support.errors import InputError
 from bellbound.support.limits import require_memory
 
 # In place of an input, for a trial in which none of a party's setting channels fired, or several.
-NO_SETTING = 254
-TWO_SETTINGS = 255
+NO_SETTING = 126
+TWO_SETTINGS = 127
 
 _TICKS_FOR_SPACING = 1000  # at the start, whose median distance is taken as the spacing
+_LONG_TRIAL = 1.5  # spacings, from which a tick may have been missed
 _HISTOGRAM_BINS = 1 << 16  # enough to show a peak of 1 ns in a trial of 10 µs
 _MOST_CHANNELS = 64  # that were not named; with more, the column holds something else
 _LISTED_CHANNELS = 16
@@ -36,8 +37,9 @@ class BinnedStation:
     """One party's part of a recording.
 
     Attributes:
-        inputs: For each trial, the input, ``NO_SETTING`` or ``TWO_SETTINGS``.
-        outcomes: For each trial, whether there was a click in the window.
+        events: For each trial, 2 x + a in one byte. The input x may be ``NO_SETTING`` or
+            ``TWO_SETTINGS``.
+        short_trials: How many trials ended before the window did.
         clicks, clicks_in_window: Of the tags from the first trial on.
         repeated_settings: The tags of a setting channel that had already fired in their trial.
         arrivals: Entry k counts the clicks with k ≤ delay / ``bin_width`` < k + 1. The last entry
@@ -45,8 +47,8 @@ class BinnedStation:
     """
 
     wiring: Station
-    inputs: NDArray[np.uint8]
-    outcomes: NDArray[np.bool]
+    events: NDArray[np.uint8]
+    short_trials: int
     clicks: int
     clicks_in_window: int
     repeated_settings: int
@@ -61,7 +63,8 @@ class Binned:
     Attributes:
         first_start: The time at which its first trial starts.
         spacing: None if the clock ticked only once.
-        lengths: Of every trial but the last. With a period there are none.
+        lengths: Of every trial but the last, if they were asked for and there is a clock.
+        long_trials: How many trials are so long that a tick may have been missed.
         tags: How many each channel has.
         early_tags: How many came before the first trial, or before ``recording.start``.
     """
@@ -71,20 +74,24 @@ class Binned:
     first_start: int
     spacing: int | None
     lengths: NDArray[Any]
+    long_trials: int
     tags: Counter[int]
     early_tags: int
 
     @property
     def trials(self) -> int:
-        return len(self.stations[0].inputs)
+        return len(self.stations[0].events)
 
 
-def bin_recording(recording: Recording, progress: Callable[[float], None]) -> Binned:
+def bin_recording(
+    recording: Recording, keeps_lengths: bool, progress: Callable[[float], None]
+) -> Binned:
+    """Read and bin a recording. ``progress`` is told the share that has been read."""
     with naming(recording.name):
         spacing = recording.period or _spacing_of_clock(recording)
         for station in recording.stations:
             _require_window_within(station, spacing, recording)
-        binner = _RecordingBinner(recording, spacing)
+        binner = _RecordingBinner(recording, spacing, keeps_lengths)
         for piece in pieces(recording):
             binner.add(piece)
             progress(piece.share)
@@ -124,10 +131,26 @@ def _require_window_within(station: Station, spacing: int | None, recording: Rec
     )
 
 
+class _Located(NamedTuple):
+    """A piece of tags with their trials, which count from the one that was open before it.
+
+    Attributes:
+        times, trial: Of the tag in each row.
+        rows: For each channel, the rows of its tags.
+        starts: The time at which each trial starts.
+    """
+
+    times: Times
+    trial: Indices
+    rows: dict[int, Indices]
+    starts: Times
+
+
 class _RecordingBinner:
     """Takes the pieces of one recording in turn. Its times count from the recording's origin."""
 
-    def __init__(self, recording: Recording, spacing: int | None) -> None:
+    def __init__(self, recording: Recording, spacing: int | None, keeps_lengths: bool) -> None:
+        self._keeps_lengths = keeps_lengths
         self._recording = recording
         self._spacing = spacing
         self._used_channels = list(dict(recording.uses()))
@@ -137,98 +160,107 @@ class _RecordingBinner:
         self._first_start: int | None = None  # as the recording has it, with its origin
         self._open_start = 0
         self._closed_trials = 0
+        self._long_trials = 0
         self._lengths: list[NDArray[Any]] = [np.empty(0, dtype=np.uint8)]
 
     def add(self, piece: Piece) -> None:
-        times = self._times_by_channel(piece)
-        if self._first_start is None and not self._open_first_trial(piece, times):
+        rows = self._rows_by_channel(piece)
+        if self._first_start is None:
+            self._open_first_trial(piece, rows)
+        if self._first_start is None:
             return
         if self._recording.period is None:
-            trials, locate = self._trials_by_clock(times[self._used_channels[0]])
+            tick_rows = rows[self._used_channels[0]]  # the clock is listed first
+            starts, trial = self._trials_by_clock(piece.times, tick_rows)
+            self._add_lengths(np.diff(starts))
         else:
-            trials, locate = self._trials_by_period(int(piece.times[-1]), self._recording.period)
+            starts, trial = self._trials_by_period(piece.times, self._recording.period)
         for station in self._stations:
-            station.add(times, trials, locate)
-        self._closed_trials += trials - 1
+            station.add(_Located(piece.times, trial, rows, starts))
+        self._open_start = int(starts[-1])
+        self._closed_trials += len(starts) - 1
 
-    def _times_by_channel(self, piece: Piece) -> dict[int, Times]:
-        """Return the times of each channel that is used, and count the tags of all channels."""
-        times = {}
+    def _rows_by_channel(self, piece: Piece) -> dict[int, Indices]:
+        """Return where each channel that is used has its tags, and count those of all channels."""
+        rows = {}
         counted = 0
         for channel in self._used_channels:
-            times[channel] = piece.times.take(np.flatnonzero(piece.channels == channel))
-            self._tags[channel] += len(times[channel])
-            counted += len(times[channel])
+            rows[channel] = np.flatnonzero(piece.channels == channel)
+            self._tags[channel] += len(rows[channel])
+            counted += len(rows[channel])
         for channel in self._recording.ignored:
             count = int(np.count_nonzero(piece.channels == channel))
             self._tags[channel] += count
             counted += count
         if counted < len(piece.times):
-            named = {*self._used_channels, *self._recording.ignored}
-            channels, counts = np.unique(piece.channels, return_counts=True)
-            for channel, count in zip(channels.tolist(), counts.tolist(), strict=True):
-                if channel not in named:
-                    self._tags[channel] += count
-            if len(self._tags) > len(named) + _MOST_CHANNELS:
-                raise InputError(
-                    f"it has over {_MOST_CHANNELS} channels that were not named; are its rows "
-                    "(time, channel)?"
-                )
-        return times
+            self._count_unknown_channels(piece)
+        return rows
 
-    def _open_first_trial(self, piece: Piece, times: dict[int, Times]) -> bool:
-        """Open the first trial if it is in this piece, and take the earlier tags from ``times``."""
+    def _count_unknown_channels(self, piece: Piece) -> None:
+        """Count them to the end, so that the error can list all the channels."""
+        named = {*self._used_channels, *self._recording.ignored}
+        channels, counts = np.unique(piece.channels, return_counts=True)
+        for channel, count in zip(channels.tolist(), counts.tolist(), strict=True):
+            if channel not in named:
+                self._tags[channel] += count
+        if len(self._tags) > len(named) + _MOST_CHANNELS:
+            raise InputError(
+                f"it has over {_MOST_CHANNELS} channels that were not named; are its rows "
+                "(time, channel)?"
+            )
+
+    def _open_first_trial(self, piece: Piece, rows: dict[int, Indices]) -> None:
+        """Open the first trial if it is in this piece, and take the earlier tags from ``rows``."""
         recording = self._recording
-        earliest = _earliest_time(recording, piece)
-        candidates = piece.times if recording.clock is None else times[recording.clock]
-        index = int(np.searchsorted(candidates, earliest))
+        candidates = piece.times if recording.clock is None else piece.times[rows[recording.clock]]
+        index = int(np.searchsorted(candidates, _earliest_time(recording, piece)))
         if index == len(candidates):
             self._early_tags += len(piece.times)
-            return False
+            return
 
         self._open_start = int(candidates[index])
         if recording.period is not None:  # go back to the start of that tag's period
             since_start = piece.origin + self._open_start - (recording.start or 0)
             self._open_start -= since_start % recording.period
         self._first_start = piece.origin + self._open_start
-        self._early_tags += int(np.searchsorted(piece.times, self._open_start))
-        for channel, channel_times in times.items():
-            times[channel] = channel_times[np.searchsorted(channel_times, self._open_start) :]
+        first_row = int(np.searchsorted(piece.times, self._open_start))
+        self._early_tags += first_row
+        for channel, channel_rows in rows.items():
+            rows[channel] = channel_rows[channel_rows >= first_row]
         if recording.clock is not None:  # the first tick has opened its trial already
-            times[recording.clock] = times[recording.clock][1:]
-        return True
+            rows[recording.clock] = rows[recording.clock][1:]
 
-    def _trials_by_clock(self, ticks: Times) -> tuple[int, "_Locate"]:
-        """Return how many trials a piece touches, the open one first, and how to find a tag's."""
+    def _trials_by_clock(self, times: Times, tick_rows: Indices) -> tuple[Times, Indices]:
+        """Return ``starts`` and ``trial`` as in ``_Located``."""
+        ticks = times.take(tick_rows)
         starts = np.concatenate([[self._open_start], ticks])
-        self._open_start = int(starts[-1])
-        if len(ticks):
-            lengths = np.diff(starts)
+        # A trial begins at its tick's row, or higher up if tags of the same time stand above it.
+        first_rows = tick_rows.copy()
+        is_tied = times.take(tick_rows - 1, mode="clip") == ticks
+        first_rows[is_tied] = np.searchsorted(times, ticks[is_tied])
+        trials_begun = np.bincount(first_rows, minlength=len(times))
+        return starts, np.cumsum(trials_begun, out=trials_begun)
+
+    def _add_lengths(self, lengths: Times) -> None:
+        """Note how long the trials are that a piece closes."""
+        if self._spacing is None or not len(lengths):
+            return
+        self._long_trials += int(np.count_nonzero(lengths > int(_LONG_TRIAL * self._spacing)))
+        for station in self._stations:
+            station.add_lengths(lengths)
+        if self._keeps_lengths:
             self._lengths.append(lengths.astype(np.min_scalar_type(lengths.max())))
 
-        def locate(times: Times) -> tuple[Indices, Times]:
-            trial = np.searchsorted(ticks, times, side="right")
-            return trial, times - starts.take(trial)
-
-        return len(starts), locate
-
-    def _trials_by_period(self, latest: int, period: int) -> tuple[int, "_Locate"]:
-        """Return the same for trials of one length. ``latest`` is the piece's last time."""
-        first_start = self._open_start
-        trials = (latest - first_start) // period + 1
-        self._open_start += (trials - 1) * period
-        so_far = self._closed_trials + trials
+    def _trials_by_period(self, times: Times, period: int) -> tuple[Times, Indices]:
+        """Return the same for trials of one length."""
+        trial = (times - self._open_start) // period
+        count = int(trial[-1]) + 1
+        so_far = self._closed_trials + count
         require_memory(
-            2 * so_far * (len(self._used_channels) + len(self._stations)),
+            4 * so_far * len(self._stations) + count * (16 + len(self._used_channels)),
             f"{so_far} trials with a period of {period}, in the tags' own unit,",
         )
-
-        def locate(times: Times) -> tuple[Indices, Times]:
-            elapsed = times - first_start
-            trial = elapsed // period
-            return trial, elapsed - trial * period
-
-        return trials, locate
+        return self._open_start + period * np.arange(count), trial
 
     def finished(self) -> Binned:
         tags = +self._tags  # without the channels that never fired
@@ -241,13 +273,10 @@ class _RecordingBinner:
             first_start=self._first_start,
             spacing=self._spacing,
             lengths=np.concatenate(self._lengths),
+            long_trials=self._long_trials,
             tags=tags,
             early_tags=self._early_tags,
         )
-
-
-# Gives each time's trial, counted from the one that was open before the piece, and its delay.
-_Locate = Callable[[Times], tuple[Indices, Times]]
 
 
 class _StationBinner:
@@ -257,33 +286,39 @@ class _StationBinner:
         self._station = station
         # What has fired in the open trial: each setting channel, and last a click in the window.
         self._open = np.zeros(len(station.settings) + 1, dtype=bool)
-        self._inputs: list[NDArray[np.uint8]] = []
-        self._outcomes: list[NDArray[np.bool]] = []
+        self._events: list[NDArray[np.uint8]] = []
+        self._short_trials = 0
         self._clicks_in_window = 0
         self._repeated_settings = 0
         span = spacing or _HISTOGRAM_BINS
         self._bin_width = -(-span // _HISTOGRAM_BINS)  # rounded up, as is the number of bins
         self._arrivals = np.zeros(-(-span // self._bin_width) + 1, dtype=np.int64)
 
-    def add(self, times: dict[int, Times], trials: int, locate: _Locate) -> None:
-        """Add a piece that touches so many trials, and close all but the last of them."""
-        fired = np.zeros((len(self._open), trials), dtype=bool)
+    def add(self, piece: _Located) -> None:
+        """Add a piece, and close all but the last of its trials."""
+        fired = np.zeros((len(self._open), len(piece.starts)), dtype=bool)
         fired[:, 0] = self._open
         for x, channel in enumerate(self._station.settings):
-            trial, _ = locate(times[channel])
+            trial = piece.trial.take(piece.rows[channel])
             fired[x][trial] = True
             self._repeated_settings += len(trial)
 
-        trial, delays = locate(times[self._station.click])
+        click_rows = piece.rows[self._station.click]
+        trial = piece.trial.take(click_rows)
+        delays = piece.times.take(click_rows) - piece.starts.take(trial)
         np.add.at(self._arrivals, np.minimum(delays // self._bin_width, len(self._arrivals) - 1), 1)
         if self._station.window is not None:
             start, end = self._station.window
-            with_click = trial[(start <= delays) & (delays < end)]
+            with_click = trial.compress((start <= delays) & (delays < end))
             fired[-1][with_click] = True
             self._clicks_in_window += len(with_click)
 
         self._open = fired[:, -1].copy()
         self._close(fired[:, :-1])
+
+    def add_lengths(self, lengths: Times) -> None:
+        if self._station.window is not None:
+            self._short_trials += int(np.count_nonzero(lengths < self._station.window[1]))
 
     def _close(self, fired: NDArray[np.bool]) -> None:
         """Turn what fired, ``[setting channels and then the click, trial]``, into trials."""
@@ -294,8 +329,7 @@ class _StationBinner:
             settings_fired += has_fired
         inputs[settings_fired == 0] = NO_SETTING
         inputs[settings_fired > 1] = TWO_SETTINGS
-        self._inputs.append(inputs)
-        self._outcomes.append(fired[-1].copy())
+        self._events.append(2 * inputs + fired[-1])
         # ``add`` counted every tag of a setting channel, and the first in each trial is no repeat.
         self._repeated_settings -= int(np.count_nonzero(fired[:-1]))
 
@@ -303,8 +337,8 @@ class _StationBinner:
         self._close(self._open[:, np.newaxis])
         return BinnedStation(
             wiring=self._station,
-            inputs=np.concatenate(self._inputs),
-            outcomes=np.concatenate(self._outcomes),
+            events=np.concatenate(self._events),
+            short_trials=self._short_trials,
             clicks=int(self._arrivals.sum()),
             clicks_in_window=self._clicks_in_window,
             repeated_settings=self._repeated_settings,

@@ -12,6 +12,8 @@ from bellbound.support.errors import InputError, quoted
 class Columns(NamedTuple):
     """Some consecutive tags as they were stored, in any type of number.
 
+    The next piece may overwrite the arrays.
+
     Attributes:
         share: How much of the recording has been read with them, from 0 to 1.
         place: Says where the tag with this index stands, such as "line 12".

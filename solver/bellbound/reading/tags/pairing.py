@@ -79,7 +79,7 @@ def _by_period(binned: Sequence[Binned], period: int) -> Pairing:
     for recording in binned:
         has_setting = np.zeros(recording.trials, dtype=bool)
         for station in recording.stations:
-            has_setting |= station.inputs != NO_SETTING
+            has_setting |= station.events >> 1 != NO_SETTING
         number = (recording.first_start - (recording.recording.start or 0)) // period
         numbers.append(number)
         firsts.append(number + int(has_setting.argmax()))

@@ -42,15 +42,18 @@ def pieces(recording: Recording) -> Iterator[Piece]:
         if origin is None or latest is None:
             _require_times_first(stored_times, channels, recording)
             origin = latest = int(stored_times[0])
-        _require_sorted(stored_times, latest, columns)
-        latest = int(stored_times[-1])
+        # Copy the times below those held back, to check them and then count them from the origin.
+        times = np.empty(len(held_times) + len(stored_times), dtype=np.int64)
+        new_times = times[len(held_times) :].view(stored_times.dtype)
+        new_times[:] = stored_times
+        _require_sorted(new_times, latest, columns)
+        latest = int(new_times[-1])
         if latest - origin >= LONGEST_TIME:
             raise InputError(f"its times run from {origin} to {latest}, which is over 2^62 apart")
-
-        times = np.concatenate(
-            [held_times, stored_times - origin], dtype=np.int64, casting="unsafe"
-        )
+        new_times -= origin
+        times[: len(held_times)] = held_times
         channels = np.concatenate([held_channels, channels], dtype=np.int64, casting="unsafe")
+
         # The tags of the latest time are held back, since a tick of that time may yet come.
         complete = int(np.searchsorted(times, times[-1]))
         held_times = times[complete:]

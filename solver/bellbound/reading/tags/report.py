@@ -11,7 +11,6 @@ from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.reading.tags.binning import Binned, BinnedStation
 from bellbound.reading.tags.pairing import Pairing
 
-_LONG_TRIAL = 1.5  # spacings, from which a tick may have been missed
 _LARGE_DRIFT = 0.5  # spacings over the whole run, from which drift gets a warning
 
 
@@ -64,13 +63,8 @@ class Report:
             self.lines.append(
                 f"left out: {_counted(binned.tags[channel], 'tag')} of channel {channel}"
             )
-        if binned.spacing is not None:
-            long_trials = np.count_nonzero(binned.lengths > int(_LONG_TRIAL * binned.spacing))
-            if long_trials:
-                self.lines.append(
-                    f"the clock pauses or misses a tick {_times(int(long_trials))}, for up to "
-                    f"{binned.lengths.max()}"
-                )
+        if binned.long_trials:
+            self.lines.append(f"the clock pauses or misses a tick {_times(binned.long_trials)}")
 
     def _add_station(self, station: BinnedStation, binned: Binned) -> None:
         wiring = station.wiring
@@ -93,10 +87,9 @@ class Report:
                 f"no click of {wiring.name} is in its window; `bellbound trials --plot` shows when "
                 "they arrive"
             )
-        short_trials = int(np.count_nonzero(binned.lengths < end))
-        if short_trials:
+        if station.short_trials:
             self._warn(
-                f"in {_counted(short_trials, 'trial')} the next tick of the clock comes before the "
+                f"in {_counted(station.short_trials, 'trial')} the clock ticks again before the "
                 f"window of {wiring.name} ends, and cuts it short"
             )
         if station.repeated_settings:

@@ -10,7 +10,7 @@ from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.support.errors import InputError
 
 LONGEST_TIME = 2**62  # of a recording, so that no difference of two times overflows
-MOST_SETTINGS = 250  # of a party; an input takes one byte, and a few values mark faults
+MOST_SETTINGS = 125  # of a party, whose input and outcome share a byte while they are binned
 _EXACT_FLOATS = 2**53
 
 
