@@ -11,7 +11,7 @@ import bellbound
 
 LAYERS = {
     bellbound: """support sdp statistics problem catalog reading npa presolve strategies
-        polytope proof closed_forms certificates extraction solving questions benchmarking
+        polytope proof closed_forms scenarios certificates extraction solving questions benchmarking
         __init__ cli __main__""",
     bellbench: """__init__ arrays system problems solvers planning measuring suite summary compare
         launch __main__""",

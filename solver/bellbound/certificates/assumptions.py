@@ -27,6 +27,8 @@ _NOUNS = {
     "test": "tested inputs",
     "confidence": "confidence level",
     "trace_bound": "bound on a trace",
+    "dim": "bound on a dimension",
+    "parties": "number of parties to choose",
 }
 
 

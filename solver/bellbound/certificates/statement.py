@@ -32,6 +32,7 @@ class Statement:
     """The reader's problem. Each default is that of the function that makes the certificate.
 
     Attributes:
+        against: An objective. For a ``ScenarioKind`` it is whatever that question takes first.
         of: The measurements whose outcomes are meant, as ``{party: input}`` counted from 0.
         of_as_typed: The same with the numbers of the command line, which may count from 1.
         named: The attributes that the reader gave.
@@ -58,6 +59,8 @@ class Statement:
     settings: Array | None = None
     leak: float | None = None
     bias: float = 0.0
+    dim: int | None = None
+    parties: int | None = None
     named: frozenset[str] = frozenset()
     binding: frozenset[str] = frozenset()
 

@@ -29,7 +29,7 @@ from bellbound.support.errors import CertificateError, InputError, TooLargeError
 
 def verify(
     certificate: Saveable | str | os.PathLike[str],
-    against: Inequality | Polynomial | Problem | None = None,
+    against: Inequality | Polynomial | Problem | ArrayLike | Mapping[str, float] | None = None,
     exact: bool = False,
     *,
     subject_to: SubjectTo = None,
@@ -49,6 +49,8 @@ def verify(
     leak: float | None = None,
     bias: float | None = None,
     test: Mapping[str, Sequence[int]] | None = None,
+    dim: int | None = None,
+    parties: int | None = None,
 ) -> float:
     """Build your problem, and return the bound that the certificate's numbers prove for it.
 
@@ -64,7 +66,8 @@ def verify(
     Args:
         certificate: A certificate, a strategy, or the path of either.
         against: Fail unless it is about this objective, under ``subject_to`` and ``commuting``,
-            or about this program in SDPA's form.
+            or about this program in SDPA's form. For steering, a dimension witness or a symmetric
+            expression, it is the first argument of the function that made the certificate.
         exact: Also run the checker that works in rational numbers, and return what that proves.
         subject_to: Fail if it assumes any other constraint, or other data. Counts get a warning if
             it holds at their most likely point only.
@@ -75,14 +78,15 @@ def verify(
         identities, semidefinite: The operator constraints that it may assume.
         flip: Fail unless the outcome is flipped with this probability. Beside ``of``, None is 0.
         kind: Fail unless it is a "bound", "guessing", "entropy", "visibility", "key_rate",
-            "strategy", "local", "efficiency" or "length". For a program, "sdp_upper" and
-            "sdp_lower" choose the side.
+            "strategy", "local", "efficiency", "length", "steering", "dimension" or "symmetric".
+            For a program, "sdp_upper" and "sdp_lower" choose the side.
         trace_bound: The bound on tr Y that a program's upper bound may assume.
         noise, detectors: Those of a threshold of locality. Beside a behaviour, None is white noise
             and all the detectors.
         protocol, soundness, settings, leak, bias: Those of a length. Beside counts and with no
             protocol, the length pays as if it had been fitted to them.
         test: The inputs that a key rate may test, as in ``key_rate``.
+        dim, parties: As in ``dimension_bound`` and ``symmetric_value``.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
@@ -107,6 +111,8 @@ def verify(
         settings=settings,
         leak=leak,
         bias=bias,
+        dim=dim,
+        parties=parties,
     )
     verified = checked(certificate, stated, exact)
     for caution in verified.cautions():
@@ -175,6 +181,13 @@ def checked(source: Saveable | str | os.PathLike[str], stated: Statement, exact:
             kind = kinds.kind_of(_opened(path), stated)
     assert kind is not None
     return _checked(kind, exact)
+
+
+def kind_of_file(path: str) -> Kind[Any]:
+    """The kind of the certificate at a path, which is not checked yet."""
+    kind = kinds.kind_of(_opened(path), Statement())
+    assert kind is not None
+    return kind
 
 
 def _checked(kind: Kind[Any], exact: bool) -> Verified:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from bellbound import sdp
 from bellbound.certificates import arguments
 from bellbound.certificates.protocol import Plan
+from bellbound.certificates.scenario import ScenarioKind
 from bellbound.certificates.statement import Statement
-from bellbound.certificates.verification import checked
+from bellbound.certificates.verification import checked, kind_of_file
 from bellbound.cli import data, inputs, lengths, locality, operators, output
 from bellbound.problem.task import OperatorRules
 from bellbound.questions.confidence import checked_confidence
@@ -20,7 +21,7 @@ _FLAGS_OF_DATA = ("columns", "thousands", "sheet")
 _FLAGS_OF_ANY_INPUT = ("notation", "outcomes", "inputs", "order", "labels")
 _PASSED_ON = (
     *("kind", "commuting", "flip", "trace_bound", "detectors"),
-    *("soundness", "leak", "bias"),
+    *("soundness", "leak", "bias", "dim", "parties"),
 )
 
 
@@ -111,6 +112,10 @@ def _require_input_for_its_flags(options: Namespace) -> None:
 def _problem(options: Namespace) -> tuple[object, list[Given], OperatorRules, int | None]:
     """The objective, the constraints on means, and those on operators."""
     if options.against is not None:
+        kind = kind_of_file(options.file)
+        if isinstance(kind, ScenarioKind):
+            against = kind.read_against(options.against)
+            return against, options.subject_to or [], OperatorRules(), None
         return operators.stated(
             options, options.against, lambda: inputs.load(options, options.against)
         )

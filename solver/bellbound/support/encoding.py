@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bellbound.support.storage import replacing
 
 FORMAT = "bellbound-certificate"
-VERSIONS = (1, 2, 3, 4)
+VERSIONS = (1, 2, 3, 4, 5)
 
 Header = dict[str, Any]
 Members = dict[str, NDArray[Any]]
