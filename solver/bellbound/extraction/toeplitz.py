@@ -15,9 +15,9 @@ error of every entry by
 
     ‖u‖ ‖v‖ ((1 + ε)^3k (1 + ε√5)^(3k + 1) (1 + β)^3k - 1).
 
-Here ε = 2^-53, and β is the error of the roots of unity, for which we allow 4ε. With k ≤ 22 the
+Here ε = 2^-53, and β is the error of the roots of unity, for which we allow 4ε. With k ≤ 20 the
 bracket is below 500ε, and for bits ‖u‖ ‖v‖ ≤ N. Adding K ≤ 128 spectra costs at most Kε more, so a
-panel's sums are off by less than K N (500 + K) ε < 4e-5. The library's FFT merges its steps in
+panel's sums are off by less than K N (500 + K) ε < 1e-5. The library's FFT merges its steps in
 another way than the theorem's does. So the margin is wide, and every sum is also checked to be
 near a whole number.
 """
@@ -36,12 +36,15 @@ from bellbound.support.numerics import Array
 
 Spectrum = NDArray[np.complex128]  # of a real vector of size N, so with N/2 + 1 entries
 
-_LARGEST_SIZE = 1 << 21  # of an FFT; the bound above allows 2^22
+# The bound above rests on these two.
+_LARGEST_SIZE = 1 << 20  # N; larger FFTs were no faster
 _PANEL_WIDTH = 128  # K, in tiles
-_FARTHEST_FROM_WHOLE = 1e-3  # 25 times the bound; the sum of a broken FFT is seldom so near
+_FARTHEST_FROM_WHOLE = 1e-3  # 100 times the bound; the sum of a broken FFT is seldom so near
+
 _SMALLEST_SIZE = 1 << 15  # below this, Python's calls would take longer than the FFTs
-_PANEL_BITS = 1 << 23  # a panel's rows; each takes 32 bytes, in its sums and the seed's spectra
-_SQUARE_SIZE = 1 << 20  # of the FFTs for a long output
+_SHORT_OUTPUT = 1 << 17  # bits, up to which flat tiles were faster than square ones
+_BEST_HEIGHT = 8  # in tiles; more of them make the FFTs smaller, but need more products of spectra
+_PANEL_HEIGHT = 16  # each tile of it takes 16 N bytes, for its row's sum and for its spectrum
 
 
 class Tiling(NamedTuple):
@@ -62,13 +65,17 @@ class Tiling(NamedTuple):
     @classmethod
     def chosen(cls, n: int, m: int) -> "Tiling":
         """Choose flat tiles that span all rows if the output is short, and else square ones."""
-        if 2 * m <= _LARGEST_SIZE:
+        if m <= _SHORT_OUTPUT:
             # A tile takes N - m + 1 bits of x, so N should be several times m, if x has so many.
-            wanted = min(max(4 * m, _SMALLEST_SIZE), n + m - 1, _LARGEST_SIZE)
-            size = 1 << max(wanted - 1, 1).bit_length()
+            size = _fft_size(min(max(4 * m, _SMALLEST_SIZE), n + m - 1))
             return cls(size, rows=m, columns=size - m + 1, height=1)
-        side = _SQUARE_SIZE // 2
-        return cls(_SQUARE_SIZE, rows=side, columns=side, height=_PANEL_BITS // side)
+        size = _fft_size(min(2 * m // _BEST_HEIGHT, _LARGEST_SIZE))
+        return cls(size, rows=size // 2, columns=size // 2, height=_PANEL_HEIGHT)
+
+
+def _fft_size(least: int) -> int:
+    """Round up to a power of two, of at least 2."""
+    return 1 << max(least - 1, 1).bit_length()
 
 
 def toeplitz_hash(

@@ -55,14 +55,13 @@ def test_two_strings_collide_under_just_one_seed_in_two_to_the_m():
         assert collisions == len(seeds) // 4
 
 
-@pytest.mark.slow
 def test_a_long_output_is_right_on_sampled_rows_and_at_the_edges_of_its_tiles():
-    n, m = 1_300_003, 1_100_001
+    n, m = 300_003, 200_001
     side = Tiling.chosen(n, m).rows
-    assert side < m
+    assert 2 * side < m
     string = random_bits(n)
     seed = random_bits(n + m - 1, seed=1)
-    rows = [0, side - 1, side, 2 * side - 1, 2 * side, m - 1, *range(77, m, 100_000)]
+    rows = [0, side - 1, side, 2 * side - 1, 2 * side, m - 1, *range(77, m, 20_000)]
     assert np.array_equal(hashed(string, seed)[rows], plain_hash(string, seed, rows))
 
 
@@ -78,7 +77,7 @@ def test_every_chosen_tiling_keeps_the_bound_on_rounding_and_bounded_memory():
         tiling = Tiling.chosen(n, max(int(share * n), 1))
         k = math.log2(tiling.size)
         bracket = math.expm1(epsilon * (3 * k + 5**0.5 * (3 * k + 1) + 4 * 3 * k + tiling.width))
-        assert tiling.width * tiling.size * bracket < 4e-5
+        assert tiling.width * tiling.size * bracket < 1e-5
         assert tiling.rows + tiling.columns - 1 <= tiling.size
         assert tiling.height == 1 or tiling.rows == tiling.columns
         assert 16 * tiling.size * tiling.height < 300e6

@@ -14,6 +14,7 @@ from shutil import which
 from typing import NamedTuple
 
 from bellbench.planning.settings import Config
+from bellbench.suite import hashing
 from bellbench.system import machine, records
 from bellbench.system.records import Record
 
@@ -216,4 +217,5 @@ def run(config: Config, output: str) -> None:
             rival_script=_NCPOL2SDPA + _SOLVERS[solver],
         )
         rows.append(i3322)
+    rows += hashing.rows(seed, config["jobs"]["scale"])
     records.write(Path(output), {"runs": rows + start_up()})
