@@ -4,6 +4,7 @@ import os
 import warnings
 from argparse import Namespace
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -51,15 +52,21 @@ def run(options: Namespace) -> None:
     # A last byte that is not full would need padding, which a reader would take for random bits.
     written = length - length % 8
     saved = saving.save(options.output, partial(_write, bits[:written]))
-    if saved is None:
-        written = 0
 
+    is_alice_alone = lacks_bobs_outcomes(trials, schedule)
+    verified = _as_compared_here(verified, is_alice_alone)
+    for caution in verified.cautions():
+        warnings.warn(caution, stacklevel=1)
     description = verified.description()
-    assumptions = [*_OF_EVERY_HASH, _OF_A_KEY] if schedule.key else [*_OF_EVERY_HASH]
+    assumptions = list(_OF_EVERY_HASH)
+    if schedule.key:
+        assumptions.append(_OF_A_KEY)
+    whose = "Alice's outcomes" if is_alice_alone else "all outcomes"
     if options.json:
         record = description.record | {
             "assumptions": [*description.record["assumptions"], *assumptions],
-            "bits_written": written,
+            "compared": [f"the counts of {whose}", *description.record["compared"]],
+            "bits_written": written if saved else 0,
             "output": saved,
         }
         output.print_json(record)
@@ -67,11 +74,8 @@ def run(options: Namespace) -> None:
     output.show_lines(under_one_label("read as", trials.reading))
     output.show_lines([*description.problem, *description.result])
     output.show_lines(under_one_label("also assumes", assumptions))
-    if lacks_bobs_outcomes(trials, schedule):
-        output.show("counts", "those of Alice's outcomes are the certificate's; Bob's are absent")
-    else:
-        output.show("counts", "those of the trials are the certificate's")
-    if saved is not None:
+    output.show("counts", f"those of {whose} in the trials are the certificate's")
+    if saved:
         output.show_lines(_lines_of_file(saved, length, written))
 
 
@@ -103,10 +107,21 @@ def _verified_length(options: Namespace) -> Verified:
         bias=options.bias,
         leak=options.leak,
     )
-    verified = checked(options.certificate, stated, exact=False)
-    for caution in verified.cautions():
-        warnings.warn(caution, stacklevel=1)
-    return verified
+    return checked(options.certificate, stated, exact=False)
+
+
+def _as_compared_here(verified: Verified, is_alice_alone: bool) -> Verified:
+    """Reword what is left to the file, since the trials bind its counts and some flags differ."""
+    assumptions = []
+    for assumption in verified.assumptions:
+        if assumption.argument in ("of", "flip"):
+            assumptions.append(replace(assumption, flag="--protocol"))
+        elif assumption.argument != "subject_to":
+            assumptions.append(assumption)
+        elif is_alice_alone:
+            held = "the counts of Bob's outcomes"
+            assumptions.append(replace(assumption, held=held, flag="verify --behaviour"))
+    return replace(verified, assumptions=assumptions)
 
 
 def _require_a_byte(certificate: LengthCertificate, length: int) -> None:

@@ -60,7 +60,8 @@ def test_json_has_the_numbers_and_the_assumptions(capsys):
     record = json.loads(capsys.readouterr().out)
     assert (record["bits"], record["bits_written"], record["seed_bits"]) == (1005, 1000, 41_004)
     assert record["output"] == "bits.bin"
-    assert "the protocol" in record["compared"]
+    assert record["compared"] == ["the counts of all outcomes", "the protocol"]
+    assert record["not_compared"] == []
     assert any("seed is uniform" in assumption for assumption in record["assumptions"])
 
 
@@ -71,7 +72,9 @@ def test_alice_gets_the_key_from_rows_without_the_outcomes_of_bob(capsys):
     assert cli.main(COMMAND.replace("trials.npy", "alice.csv").split()) == 0
     key = bb.extract(trials, length, "seed.bin")
     assert Path("bits.bin").read_bytes() == np.packbits(key).tobytes()[: length.bits // 8]
-    assert "Bob's are absent" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "those of Alice's outcomes in the trials" in printed
+    assert "the counts of Bob's outcomes (compare with verify --behaviour)" in printed
 
 
 @pytest.mark.parametrize("has_nameless_files", [True, False])
