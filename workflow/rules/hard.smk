@@ -80,7 +80,7 @@ rule measure_jobs:
     threads: lambda w: RESOURCES.threads_for(2, True)
     resources:
         real_cores=lambda w: RESOURCES.cores_for(2, True),
-        mem_mb=2000,
+        mem_mb=6000,
         runtime=30,
         slurm_extra=RESOURCES.slurm_options(True),
     params:

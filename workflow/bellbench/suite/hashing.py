@@ -5,21 +5,16 @@ has more trials to count. A stated leak cuts the certified length down to the ou
 """
 
 import math
-import statistics
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import bellbound
-from bellbench.system import machine, meter
+from bellbench.suite import job_runs
+from bellbench.system import machine
 from bellbench.system.records import Record
 
 Bits = NDArray[np.uint8]
@@ -30,28 +25,16 @@ _MOST_CONVOLUTIONS = 3
 _LARGE_BITS = 10**8
 _LARGE_SHARE = 1e-2
 _MOST_MB = 1000
-_TURNS = 3
 _SAMPLED_ROWS = 64
-_TIME_LIMIT = 900.0  # seconds for one process
-_MEMORY_LIMIT_MB = 4000
 _COMMAND = "extract trials.npy --certificate run.cert --seed seed.bin -o bits.bin"
 
 
 def rows(seed: int, scale: float) -> list[Record]:
-    """Measure the jobs with their sizes multiplied by ``scale``.
-
-    The work is done in forked processes, so that this one stays small for the peaks of memory.
-    """
-    timed_rows = _in_a_process(partial(_against_convolutions, round(scale * _TIMED_BITS), seed))
+    """Measure the jobs with their sizes multiplied by ``scale``."""
+    timed_bits = round(scale * _TIMED_BITS)
+    timed_rows = job_runs.in_a_process(partial(_against_convolutions, timed_bits, seed))
     large_row = _large_command(round(scale * _LARGE_BITS), seed)
     return [row | {"cpu": machine.cpu()} for row in (*timed_rows.result, large_row)]
-
-
-def _in_a_process(task: Callable[[], object]) -> meter.Measurement:
-    measured = meter.measure(task, _TIME_LIMIT, _MEMORY_LIMIT_MB)
-    if measured.status != meter.OK:
-        raise RuntimeError(f"a job on hashing failed: {measured.cause}")
-    return measured
 
 
 class _KeyRun:
@@ -98,12 +81,6 @@ def is_plain_product(hashed: Bits, string: Bits, seed: Bits) -> bool:
     return True
 
 
-def _timed(task: Callable[[], Any]) -> float:
-    started = time.perf_counter()
-    task()
-    return time.perf_counter() - started
-
-
 def _against_convolutions(n: int, seed: int) -> list[Record]:
     """Time all of ``extract``, with its checks, in turns with SciPy's bare convolution."""
     from scipy.signal import fftconvolve
@@ -116,14 +93,11 @@ def _against_convolutions(n: int, seed: int) -> list[Record]:
         seed_bits = _seed_bits(run.seed, length.seed_bits)
         extract = partial(bellbound.extract, run.trials, length, run.seed)
         convolve = partial(fftconvolve, string.astype(float), seed_bits.astype(float))
-        turns = [(_timed(extract), _timed(convolve)) for _ in range(_TURNS)]
-        our_seconds, rival_seconds = zip(*turns, strict=True)
         timed_rows.append(
             {
                 "job": f"extract {length.bits:,} bits from {n:,}, the call alone",
                 "rival": "fftconvolve of the string with the seed",
-                "seconds": statistics.median(our_seconds),
-                "rival_seconds": statistics.median(rival_seconds),
+                **job_runs.median_seconds(extract, convolve),
                 "most_multiple": _MOST_CONVOLUTIONS,
                 "is_right": is_plain_product(extract(), string, seed_bits),
             }
@@ -135,9 +109,9 @@ def _large_command(n: int, seed: int) -> Record:
     """Run the command once on files. It has no rival, since one convolution takes gigabytes."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        m = _in_a_process(partial(_write_run, folder, n, seed)).result
-        command = _in_a_process(partial(_run_command, folder))
-        is_right = _in_a_process(partial(_is_output_right, folder, m)).result
+        m = job_runs.in_a_process(partial(_write_run, folder, n, seed)).result
+        command = job_runs.command_in(folder, _COMMAND)
+        is_right = job_runs.in_a_process(partial(_is_output_right, folder, m)).result
     return {
         "job": f"bellbound extract, {m:,} bits from {n:,}",
         "rival": "none",
@@ -157,10 +131,6 @@ def _write_run(folder: Path, n: int, seed: int) -> int:
     length.certificate.save(folder / "run.cert")
     (folder / "seed.bin").write_bytes(run.seed)
     return length.bits
-
-
-def _run_command(folder: Path) -> None:
-    subprocess.check_output([sys.executable, "-m", "bellbound", *_COMMAND.split()], cwd=folder)
 
 
 def _is_output_right(folder: Path, m: int) -> bool:

@@ -14,7 +14,7 @@ from shutil import which
 from typing import NamedTuple
 
 from bellbench.planning.settings import Config
-from bellbench.suite import hashing
+from bellbench.suite import hashing, tagging
 from bellbench.system import machine, records
 from bellbench.system.records import Record
 
@@ -218,4 +218,5 @@ def run(config: Config, output: str) -> None:
         )
         rows.append(i3322)
     rows += hashing.rows(seed, config["jobs"]["scale"])
+    rows.append(tagging.row(seed, config["jobs"]["scale"]))
     records.write(Path(output), {"runs": rows + start_up()})

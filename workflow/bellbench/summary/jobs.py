@@ -35,7 +35,8 @@ def write(data_file: Path, page: Path, job_file: Path) -> None:
     )
     note = (
         f"Medians of three turns a side, or of 15 for a command, on {frame['cpu'].iloc[0]}, each "
-        "from the start of Python to its end. A ratio is the rival's time over ours. ncpol2sdpa "
+        "from the start of Python to its end unless it says otherwise. A job with no rival runs "
+        "once. A ratio is the rival's time over ours. ncpol2sdpa "
         "has the fastest of CSDP, CVXOPT and SCS, and is left out where it is not installed."
     )
     table = Table("Whole jobs", frame, shown, notes=[note])
