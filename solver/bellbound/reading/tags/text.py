@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bellbound.reading.data.time_tags import CHANNEL, TIME
 from bellbound.reading.grid import rows, text
 from bellbound.reading.tags.columns import Columns, of_time_and_channel
 from bellbound.reading.tags.wiring import LONGEST_TIME
@@ -23,6 +24,8 @@ _LONGEST_LINE = 10**4  # characters
 _DELIMITERS = "\t;|,"  # the first that a line holds is taken, and otherwise blanks
 _NUMBER = re.compile(r"[-+]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
 _WHOLE = re.compile(r"[-+]?[0-9]{1,20}")
+_EMPTY_ROW = re.compile(r"^[ \t;|,]+$", re.M)  # as a spreadsheet writes one
+_NO_TAG = "is not a tag like the others: a time and a channel, as whole numbers of 64 bits"
 
 
 class _Form(NamedTuple):
@@ -45,7 +48,8 @@ def of_file(stream: IO[bytes]) -> Iterator[Columns]:
 
         lines_before = form.lines_above
         while piece := decoded.read(PIECE):
-            lines = (piece + decoded.readline(_LONGEST_LINE)).split("\n")
+            whole_lines = piece + decoded.readline(_LONGEST_LINE)
+            lines = _EMPTY_ROW.sub("", whole_lines).split("\n")
             try:
                 tags = _parsed(lines, form)
             except ValueError:
@@ -65,6 +69,7 @@ def _form(first_lines: list[str]) -> _Form:
         if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 2 or _is_sentence(cells):
             continue
         width = len(rows.without_empty_end(cells))
+        _require_no_tag_above(first_lines[:index], delimiter, width)
         headings = _headings(first_lines[:index], delimiter, width)
         time, channel = of_time_and_channel(headings)
         fields: list[tuple[str, Any]] = [(f"unused {k}", "U1") for k in range(len(cells))]
@@ -82,6 +87,18 @@ def _form(first_lines: list[str]) -> _Form:
 def _is_sentence(cells: list[str]) -> bool:
     """Whether a line starts with a word, as a title such as "Run 3 of 12" does."""
     return cells[0][:1].isalpha()
+
+
+def _require_no_tag_above(lines_above: list[str], delimiter: str, width: int) -> None:
+    """Refuse a broken tag between the headings and the first whole one. It is no title."""
+    is_below_headings = False
+    for index, line in enumerate(lines_above):
+        cells = rows.split_line(line.partition("#")[0].strip("\n"), delimiter)
+        if is_below_headings and any(map(_NUMBER.fullmatch, cells)):
+            raise InputError(f"line {index + 1}, {quoted(line.strip())}, {_NO_TAG}")
+        headings = " ".join(_headings([line], delimiter, width)).replace("_", " ")
+        if TIME.search(headings) and CHANNEL.search(headings):
+            is_below_headings = True
 
 
 def _headings(lines_above: list[str], delimiter: str, width: int) -> list[str]:
@@ -124,9 +141,7 @@ def _refusal(lines: list[str], lines_before: int, form: _Form) -> InputError:
     line = f"line {lines_before + first + 1}, {quoted(lines[first])},"
     if first == len(lines) - 1:  # it has no line end
         return InputError(f"it is cut short: its last {line} is not a whole tag")
-    return InputError(
-        f"{line} is not a tag like the first: a time and a channel, as whole numbers of 64 bits"
-    )
+    return InputError(f"{line} {_NO_TAG}")
 
 
 def _place(lines: list[str], lines_before: int, index: int) -> str:
