@@ -114,7 +114,7 @@ def test_bad_arrays(tags, message):
         ("time,channel\n", "no tags"),
         ("", "empty"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_texts(tmp_path, written, message):
     (tmp_path / "tags.csv").write_text(written)
