@@ -101,14 +101,19 @@ def _advice(chosen: ChshTest, is_in_order: bool) -> list[str]:
         advice.append(
             "If you chose the inequality before the experiment, name it with --inequality."
         )
+    if test.statistic == statistics.BET_ON_RARE_EVENTS:
+        advice.append("The bet uses a form with less noise than the standard error above shows.")
+    other_tests = []
     is_drowned = test.empty_share > _MOSTLY_EMPTY and test.statistic_price == 1
     if is_drowned and test.trials >= statistics.FEWEST_TRIALS_FOR_BET:
-        advice.append(
+        other_tests.append(
             "Most trials are empty, which drowns a game. To bet on the rare events, name no "
             "inequality, or one with a classical bound of 0, such as eberhard."
         )
     if is_in_order and test.statistic == statistics.BET_ON_RARE_EVENTS:
-        advice.append("--best learns the strongest test along a run of trials, at no cost.")
+        other_tests.append("--best learns the strongest test along a run of trials.")
+    if other_tests:
+        advice += [*other_tests, "If you try both and report the better, double its p-value."]
     return advice
 
 

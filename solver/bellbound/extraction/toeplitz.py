@@ -141,7 +141,8 @@ def _panel_product(
         return spectrum_of(seed.cyclic_block(top - (left + columns - 1), rows + columns - 1))
 
     # Square tiles on one diagonal are equal. So each column of tiles is the one before it, moved
-    # down by a tile, and only its top one is new.
+    # down by a tile, and only its top one is new. The loop adds that, so the first column starts
+    # without it. Adding a tile at the top pushes the lowest one out.
     column = deque((tile_spectrum(top, lefts[0]) for top in tops[1:]), maxlen=len(tops))
     sums = np.zeros((len(tops), size // 2 + 1), complex)
     term = np.empty_like(sums[0])

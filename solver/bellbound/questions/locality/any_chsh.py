@@ -19,7 +19,9 @@ from bellbound.support.limits import require_memory
 from bellbound.support.numerics import Array, Indices
 
 # [relabelling, x, y]. Each has one sign unlike the other three, and the usual one comes first.
-_ONE_MINUS = 1 - 2 * np.eye(4)[::-1].reshape(4, 2, 2)
+_ONE_MINUS = np.array(
+    [[[1, 1], [1, -1]], [[1, 1], [-1, 1]], [[1, -1], [1, 1]], [[-1, 1], [1, 1]]], dtype=float
+)
 _RELABELLINGS = np.concatenate([_ONE_MINUS, -_ONE_MINUS])
 _MOST_TRIED = 16  # of the violated candidates, from the largest value down
 

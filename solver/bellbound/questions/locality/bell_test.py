@@ -116,7 +116,7 @@ def p_value(
         settings: The probabilities ``[x, y, ...]`` with which the settings were drawn; they may
             be 0, and counts that contradict them are refused. Counts that only fit them badly get
             a warning. None is equal ones for all that occur. If the counts rule that out, their
-            own shares serve, with a warning.
+            own shares serve, with a warning; beside a bias, they must then be stated.
         bias: In each trial an adversary may multiply the weight of each input by 1 - 2 bias to
             1 + 2 bias, as in ``plan``. One of two fair inputs then has a chance of ½ ± bias.
     """
@@ -140,6 +140,7 @@ def bell_test(
     Args:
         bets_on_games: The user has not chosen the inequality's form, so a game gets a bet too.
     """
+    # ``all_`` marks what covers all the inputs of the data. The rest is cut to the inequality's.
     all_counts = whole_counts(data, "a p-value")
     bias = checked_bias(bias)
     data.scores(inequality)  # refuses an inequality of another scenario
@@ -167,6 +168,7 @@ def bell_test(
         outcomes = rare_events.possible_empty_outcomes(events, scored.scores, classical.value)
         empty_counts = [rare_events.empty_trials(events, scored.seen, empty) for empty in outcomes]
         empty_share = max(empty_counts, default=0.0) / float(totals.sum())
+        # ``classical`` is the bound without the constant, so the two cancel if the whole one is 0.
         has_bound_of_zero = math.isclose(classical.value, -inequality.constant, rel_tol=1e-9)
         may_bet = bets_on_games or wins is None or has_bound_of_zero
         if may_bet and outcomes and all_counts.sum() >= FEWEST_TRIALS_FOR_BET:

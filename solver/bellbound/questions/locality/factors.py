@@ -29,6 +29,10 @@ def fitted_factors(
 ) -> Array:
     """The factor of each event, fitted to a source.
 
+    The tables here are ``[a, b, ..., x, y, ...]``. ``probabilities`` and ``shares`` have an entry
+    for each event that the source knows: its chance given its setting, and its setting's chance.
+    ``expected`` is the chance of each of the data's events, as the source predicts it.
+
     Args:
         blend: The share of white noise that is mixed into the source. No event may be taken for
             impossible, since one such trial would undo all the evidence.

@@ -52,6 +52,10 @@ def form_without_empty_trials(
     only on its own outcomes, and is 0 if any of them is empty. Add up each group's terms over the
     other parties' inputs, and spread the sum over those inputs in proportion to their chances.
 
+    For two parties with the empty outcome 0, the score s(a, b) of a setting is the sum of s(0, 0),
+    of Alice's term s(a, 0) - s(0, 0), of Bob's term s(0, b) - s(0, 0), and of their joint term
+    s(a, b) - s(a, 0) - s(0, b) + s(0, 0).
+
     Args:
         scores: The inequality's coefficient on each event.
         chances: ``[x, y, ...]``, the probability of each setting. It is 0 on those to leave out.

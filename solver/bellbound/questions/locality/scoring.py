@@ -91,21 +91,23 @@ def inequality_on(events: Events, table: Array) -> Inequality:
 
 def log_tail(scored: Scored, chances: SettingChances) -> tuple[int | None, float]:
     """Return the wins, if each trial is won or lost, and ln p of so small a total loss."""
-    losses = scored.per_trial(scored.losses, chances)
+    trial_losses = scored.per_trial(scored.losses, chances)
+    largest_loss = float(trial_losses.max())
     # At worst, a bias makes the settings on which a local model loses as rare as it can.
     counted = scored.counted
     rarest = float((chances.least[counted] / chances.usual[counted]).min())
-    # In units of the largest loss, a trial scores 1 - loss, with a mean of at most ``chance``.
-    chance = 1 - rarest * scored.least_loss / float(losses.max())
-    losses = losses / losses.max()
+    # In units of the largest loss, a trial scores 1 - loss, with a mean of at most ``win_chance``.
+    losses = trial_losses / largest_loss
+    win_chance = 1 - rarest * scored.least_loss / largest_loss
     trials = scored.trials
     # With a loss between 0 and 1 the total is not binomial, and needs Bentkus's bound.
     if (np.minimum(losses, 1 - losses) > _SAME_SCORE).any():
-        return None, tails.log_bentkus_tail(trials, trials - float(scored.seen @ losses), chance)
+        total_score = trials - float(scored.seen @ losses)
+        return None, tails.log_bentkus_tail(trials, total_score, win_chance)
     is_lost = losses > 0.5
     wins = trials - int(scored.seen[is_lost].sum())
-    chance += float(losses[~is_lost].max())  # for the tiny losses that count as wins
-    return wins, tails.log_binomial_tail(trials, wins, chance)
+    win_chance += float(losses[~is_lost].max())  # for the tiny losses that count as wins
+    return wins, tails.log_binomial_tail(trials, wins, win_chance)
 
 
 def gains_of_score(scored: Scored, chances: SettingChances) -> Array:

@@ -81,7 +81,7 @@ def setting_chances(
         totals, counted: For each setting that ``events`` asks, its trials and whether they count.
     """
     if stated is not None:
-        chances = _with_range(events, stated[stated > 0], counted, bias, "drawn as stated")
+        chances = _with_range(events, stated[events.asked], counted, bias, "drawn as stated")
         inputs = np.argwhere(events.asked)[counted].tolist()
         fit.require_settings(inputs, totals[counted], chances.least[counted], chances.most[counted])
         fit.warn_of_settings(totals[counted], chances.least[counted], chances.most[counted])
@@ -91,6 +91,12 @@ def setting_chances(
     test = fit.settings_test(totals[counted], chances.least[counted], chances.most[counted])
     if test.p_value >= fit.SUSPICIOUS_BELOW:
         return chances
+    if bias:
+        # The shares are then the adversary's to steer, and say nothing of the range's centre.
+        raise InputError(
+            "the settings were not equally likely, even with this bias; state their "
+            "probabilities with --settings, or settings= in Python"
+        )
     warnings.warn(
         "the settings were not equally likely, so the p-value takes their shares in the counts "
         "for their probabilities; state those for a rigorous figure",
@@ -108,7 +114,9 @@ def _with_range(
         return SettingChances(usual, usual, usual, drawn)
     table = np.zeros(events.asked.shape)
     table[events.asked] = usual * counted
-    # A setting is likeliest when its own inputs are raised and all others lowered, and the reverse.
+    # A setting z is likeliest when its own inputs are raised and all others lowered. Its chance is
+    # then usual[z] / Σ usual[z'] ratio^d, where z' differs from z for d of the parties. It is least
+    # likely in the reverse case, which has 1 / ratio.
     ratio = (1 - 2 * bias) / (1 + 2 * bias)
     most = usual / _total_weight(table, ratio)[events.asked]
     least = usual / _total_weight(table, 1 / ratio)[events.asked]

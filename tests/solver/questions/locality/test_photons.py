@@ -283,3 +283,12 @@ def test_the_command_says_which_statistic_it_used_and_why(capsys, tmp_path):
     assert (plain["statistic"], plain["tests"]) == ("a bet on the rare events", 8)
     assert plain["p_value"] < biased["p_value"] < 1e-3
     assert "a bias of at most 0.001" in biased["settings"]
+
+
+def test_unequal_settings_must_be_stated_beside_a_bias():
+    """An adversary could steer their shares in the counts, by biasing the empty trials."""
+    chances = np.outer([0.6, 0.4], [0.6, 0.4])
+    counts = bb.Behaviour.from_counts(np.broadcast_to(10**5 * chances, (2, 2, 2, 2)).round())
+    with pytest.raises(bb.InputError, match="state their probabilities"):
+        bb.p_value(bb.catalog.eberhard(), counts, bias=0.02)
+    assert bb.p_value(bb.catalog.eberhard(), counts, chances, bias=0.02) == 1
