@@ -117,6 +117,8 @@ def _add_trials(subcommands: _Subcommands) -> None:
     by_party("--click-channels", required=True, metavar="A=6", help="each party's detector")
     by_party("--window", metavar="START:END", help="after a trial's start; or A=START:END B=...")
     option("--ignore-channels", nargs="+", metavar="CHANNEL", help="others that the files hold")
+    option("--early-settings", action="store_true", help="they come before their trial's start")
+    option("--trials", metavar="N", help="end the run after so many, as its protocol fixes")
     option("--plot", metavar="FILE", help="draw the clicks' arrival times, as PNG, PDF or SVG")
     option("-o", "--output", metavar="FILE.npy", help="save the trials; .csv gives rows x,y,a,b")
 

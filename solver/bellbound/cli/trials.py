@@ -39,7 +39,7 @@ def run(options: Namespace) -> None:
         report = Report()
         report.add_recordings(binned)
     else:
-        trials, report = tags.trials_of(binned)
+        trials, report = tags.trials_of(binned, layout)
         saved = saving.save(options.output, trials.save)
     drawn = saving.save(options.plot, partial(arrivals.plot, stations_of(binned)))
 
@@ -76,6 +76,8 @@ def _layout(options: Namespace) -> TagLayout:
         period=None if options.period is None else _number("--period", options.period),
         start=_by_party("--start", options.start, _number),
         ignore_channels=[channel for channels in ignored for channel in channels],
+        early_settings=options.early_settings,
+        trials=None if options.trials is None else _number("--trials", options.trials),
     )
 
 

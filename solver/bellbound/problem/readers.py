@@ -65,3 +65,5 @@ class TagLayout(NamedTuple):
     period: int | None = None
     start: int | Mapping[str, int] | None = None
     ignore_channels: Iterable[int] = ()
+    early_settings: bool = False
+    trials: int | None = None

@@ -2,12 +2,13 @@
 
 The ``.npy`` file holds one structured array with an element for each trial. Its fields ``inputs``
 and ``outcomes`` each have a number for each party. NumPy lets a field have a title beside its name,
-and the title of ``inputs`` is our header, in JSON: the format, its version, the numbers of outcomes
-and the lines on how the trials were read.
+and the title of ``inputs`` is our header, in JSON: the format, its version, the numbers of
+outcomes, the lines on how the trials were read, and the warnings that were given then.
 """
 
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -28,6 +29,7 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _INPUT_HEADINGS = "xyzw"
 _OUTCOME_HEADINGS = "abcd"
 _PIECE = 1 << 18  # trials that are written at once
+_MOST_CAUTIONS = 12  # which leave room in the title for the rest
 _LONGEST_TITLE = 8000  # characters; NumPy refuses to load a header of over 10,000
 
 
@@ -38,6 +40,7 @@ class Stored(NamedTuple):
     outcomes: NDArray[Any]
     outcome_counts: Outcomes
     reading: tuple[str, ...]
+    cautions: tuple[str, ...]
 
 
 def write(path: str | os.PathLike[str], trials: Stored) -> None:
@@ -71,6 +74,7 @@ def _write_array(stream: IO[bytes], trials: Stored) -> None:
 def _title(trials: Stored) -> str:
     """Write the header, with as many lines of ``reading`` as NumPy leaves room for."""
     header = {"format": FORMAT, "version": VERSION, "outcome_counts": trials.outcome_counts}
+    header["cautions"] = trials.cautions[:_MOST_CAUTIONS]
     reading = [line for line in trials.reading if line != SAVED]
     title = json.dumps({**header, "reading": reading})
     while reading and len(repr(title)) > _LONGEST_TITLE:
@@ -85,6 +89,10 @@ def _write_text(stream: IO[bytes], trials: Stored, delimiter: str) -> None:
     if parties > len(_INPUT_HEADINGS):
         raise InputError(
             f"text has headings for {len(_INPUT_HEADINGS)} parties, not {parties}; save as .npy"
+        )
+    if trials.cautions:
+        warnings.warn(
+            "text keeps no record of the warnings on these trials; .npy does", stacklevel=4
         )
     headings = delimiter.join(_INPUT_HEADINGS[:parties] + _OUTCOME_HEADINGS[:parties])
     stream.write(f"{headings}\n".encode())
@@ -112,7 +120,8 @@ def decoded(array: NDArray[Any]) -> Stored:
             reading = (SAVED, *map(str, header["reading"]))
             inputs = _copied(array["inputs"])
             outcomes = _copied(array["outcomes"])
-            return Stored(inputs, outcomes, header["outcome_counts"], reading)
+            cautions = tuple(map(str, header.get("cautions", ())))
+            return Stored(inputs, outcomes, header["outcome_counts"], reading, cautions)
     except (ValueError, TypeError, LookupError) as error:
         raise InputError("it has the fields of saved trials, but not their header") from error
     raise InputError(

@@ -44,6 +44,8 @@ class Trials(Shown):
             ``Behaviour.from_counts``. State it if a party's last outcome may never have occurred.
             Otherwise a party has as many as its trials show, and at least two.
         reading: How a file was read, and what was noticed in it, in words.
+        cautions: The warnings that were given when the run was binned from time tags, such as of
+            trials that were left out. They are given again whenever a saved run is read.
         behaviour: The counts of the run, as a ``Behaviour``.
     """
 
@@ -51,6 +53,7 @@ class Trials(Shown):
     outcomes: Numbers
     outcome_counts: tuple[int | tuple[int, ...], ...]
     reading: tuple[str, ...]
+    cautions: tuple[str, ...]
 
     def __init__(
         self,
@@ -59,6 +62,7 @@ class Trials(Shown):
         *,
         outcome_counts: Outcomes = None,
         reading: tuple[str, ...] = (),
+        cautions: tuple[str, ...] = (),
     ) -> None:
         inputs = _checked_numbers(inputs, "inputs")
         outcomes = _checked_numbers(outcomes, "outcomes")
@@ -72,6 +76,7 @@ class Trials(Shown):
             outcomes=outcomes,
             outcome_counts=_checked_outcome_counts(outcomes, outcome_counts),
             reading=tuple(reading),
+            cautions=tuple(cautions),
         )
 
     @classmethod
@@ -104,11 +109,13 @@ class Trials(Shown):
         window: readers.Window | Mapping[str, readers.Window],
         start: int | Mapping[str, int] | None = None,
         ignore_channels: Iterable[int] = (),
+        early_settings: bool = False,
+        trials: int | None = None,
     ) -> "Trials":
         """Bin time tags into trials. ``reading`` then reports what was noticed in them.
 
         Times are whole numbers in the tags' own unit. A trial in which a party has no setting, or
-        two, is left out with a warning. No trial is left out for its outcomes. ``tags``, ``clock``,
+        two, is left out with a warning. That choice never looks at a click. ``tags``, ``clock``,
         ``window`` and ``start`` may each be a dictionary by party.
 
         Args:
@@ -123,6 +130,9 @@ class Trials(Shown):
             window: Its start and its end, after the trial's start. The end is not included.
             start: Earlier tags are left out, and periods count from this time instead of from 0.
             ignore_channels: Other channels that the tags hold. Any further one is refused.
+            early_settings: A setting's tag comes before the start of its trial, and so counts for
+                the next one. The first trial then has none, and is left out.
+            trials: End the run after so many whole trials, such as a protocol fixes.
         """
         layout = readers.TagLayout(
             setting_channels=setting_channels,
@@ -132,12 +142,16 @@ class Trials(Shown):
             period=period,
             start=start,
             ignore_channels=ignore_channels,
+            early_settings=early_settings,
+            trials=trials,
         )
         return TAGS_READER(tags, layout)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npy`` file, or rows x,y,a,b if the path ends in .csv, .tsv or .txt."""
-        stored = trial_files.Stored(self.inputs, self.outcomes, self.outcome_counts, self.reading)
+        stored = trial_files.Stored(
+            self.inputs, self.outcomes, self.outcome_counts, self.reading, self.cautions
+        )
         trial_files.write(path, stored)
 
     def __len__(self) -> int:

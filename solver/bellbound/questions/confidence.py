@@ -15,6 +15,7 @@ tolerance of that.
 """
 
 import math
+import os
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,6 +27,7 @@ import numpy as np
 
 from bellbound.problem.behaviour import Behaviour
 from bellbound.problem.behaviour import ground_of as data_ground
+from bellbound.problem.trials import Trials
 from bellbound.proof import region as proofs
 from bellbound.proof.certificate import Certificate
 from bellbound.proof.entropy import EntropyCertificate
@@ -77,6 +79,10 @@ def checked_confidence(confidence: object) -> float:
 
 def whole_counts(data: object, purpose: str) -> Array:
     """The counts of a behaviour. Anything else is refused, in words that name the ``purpose``."""
+    if isinstance(data, Trials):
+        raise InputError(f"{purpose} needs the counts of these trials; give trials.behaviour")
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"{purpose} needs counts, not a path; read them with Behaviour.read")
     if not isinstance(data, Behaviour) or data.counts is None:
         raise InputError(f"{purpose} needs counts; probabilities do not tell the number of trials")
     # Doubles hold every whole number only up to 2^53.

@@ -1,5 +1,6 @@
 """Read the trials that have no headings: those that were saved, and plain rows x,y,a,b."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +33,10 @@ def of_saved(array: NDArray[Any], layout: DataLayout) -> DataTable:
         stored.outcomes,
         outcome_counts=stored.outcome_counts if layout.outcomes is None else layout.outcomes,
         reading=stored.reading,
+        cautions=stored.cautions,
     )
+    for caution in trials.cautions:
+        warnings.warn(f"when these trials were binned, {caution}", stacklevel=1)
     reading = list(trials.reading)
     return DataTable(
         counts_of(trials), trials.outcome_counts, reading, are_trials=True, trials=trials

@@ -41,7 +41,9 @@ class BinnedStation:
             ``TWO_SETTINGS``.
         short_trials: How many trials ended before the window did.
         clicks, clicks_in_window: Of the tags from the first trial on.
-        repeated_settings: The tags of a setting channel that had already fired in their trial.
+        setting_tags: How many tags its setting channels have.
+        repeated_settings: Those of a channel that had already fired in their trial.
+        late_settings: Those that came after the window's end.
         arrivals: Entry k counts the clicks with k ≤ delay / ``bin_width`` < k + 1. The last entry
             counts all those that came later than the spacing.
     """
@@ -51,7 +53,9 @@ class BinnedStation:
     short_trials: int
     clicks: int
     clicks_in_window: int
+    setting_tags: int
     repeated_settings: int
+    late_settings: int
     arrivals: NDArray[np.int64]
     bin_width: int
 
@@ -145,6 +149,11 @@ class _Located(NamedTuple):
     rows: dict[int, Indices]
     starts: Times
 
+    def trials_and_delays(self, channel: int) -> tuple[Indices, Times]:
+        """Return the trial of each of a channel's tags, and its time after that trial's start."""
+        trial = self.trial.take(self.rows[channel])
+        return trial, self.times.take(self.rows[channel]) - self.starts.take(trial)
+
 
 class _RecordingBinner:
     """Takes the pieces of one recording in turn. Its times count from the recording's origin."""
@@ -235,6 +244,7 @@ class _RecordingBinner:
         ticks = times.take(tick_rows)
         starts = np.concatenate([[self._open_start], ticks])
         # A trial begins at its tick's row, or higher up if tags of the same time stand above it.
+        # Tags of one time may be listed in any order, and all belong to the trial that starts then.
         first_rows = tick_rows.copy()
         is_tied = times.take(tick_rows - 1, mode="clip") == ticks
         first_rows[is_tied] = np.searchsorted(times, ticks[is_tied])
@@ -289,7 +299,9 @@ class _StationBinner:
         self._events: list[NDArray[np.uint8]] = []
         self._short_trials = 0
         self._clicks_in_window = 0
-        self._repeated_settings = 0
+        self._setting_tags = 0
+        self._first_setting_tags = 0  # of their channel in their trial
+        self._late_settings = 0
         span = spacing or _HISTOGRAM_BINS
         self._bin_width = -(-span // _HISTOGRAM_BINS)  # rounded up, as is the number of bins
         self._arrivals = np.zeros(-(-span // self._bin_width) + 1, dtype=np.int64)
@@ -299,13 +311,13 @@ class _StationBinner:
         fired = np.zeros((len(self._open), len(piece.starts)), dtype=bool)
         fired[:, 0] = self._open
         for x, channel in enumerate(self._station.settings):
-            trial = piece.trial.take(piece.rows[channel])
+            trial, delays = piece.trials_and_delays(channel)
             fired[x][trial] = True
-            self._repeated_settings += len(trial)
+            self._setting_tags += len(trial)
+            if self._station.window is not None:
+                self._late_settings += int(np.count_nonzero(delays >= self._station.window[1]))
 
-        click_rows = piece.rows[self._station.click]
-        trial = piece.trial.take(click_rows)
-        delays = piece.times.take(click_rows) - piece.starts.take(trial)
+        trial, delays = piece.trials_and_delays(self._station.click)
         np.add.at(self._arrivals, np.minimum(delays // self._bin_width, len(self._arrivals) - 1), 1)
         if self._station.window is not None:
             start, end = self._station.window
@@ -330,18 +342,25 @@ class _StationBinner:
         inputs[settings_fired == 0] = NO_SETTING
         inputs[settings_fired > 1] = TWO_SETTINGS
         self._events.append(2 * inputs + fired[-1])
-        # ``add`` counted every tag of a setting channel, and the first in each trial is no repeat.
-        self._repeated_settings -= int(np.count_nonzero(fired[:-1]))
+        self._first_setting_tags += int(np.count_nonzero(fired[:-1]))
 
     def finished(self) -> BinnedStation:
         self._close(self._open[:, np.newaxis])
+        events = np.concatenate(self._events)
+        if self._station.has_early_settings:
+            # Each trial takes the input that came during the trial before it.
+            inputs = np.roll(events >> 1, 1)
+            inputs[0] = NO_SETTING
+            events = 2 * inputs + (events & 1)
         return BinnedStation(
             wiring=self._station,
-            events=np.concatenate(self._events),
+            events=events,
             short_trials=self._short_trials,
             clicks=int(self._arrivals.sum()),
             clicks_in_window=self._clicks_in_window,
-            repeated_settings=self._repeated_settings,
+            setting_tags=self._setting_tags,
+            repeated_settings=self._setting_tags - self._first_setting_tags,
+            late_settings=self._late_settings,
             arrivals=self._arrivals,
             bin_width=self._bin_width,
         )

@@ -9,7 +9,7 @@ Nothing here looks at a click.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,12 @@ class Pairing:
     def trials(self) -> int:
         return sum(stretch.trials for stretch in self.stretches)
 
+    def without_first(self) -> "Pairing":
+        """The same, less the first trial of the first stretch."""
+        (firsts, trials), *others = self.stretches
+        shortened = Stretch(tuple(first + 1 for first in firsts), max(trials - 1, 0))
+        return replace(self, stretches=[shortened, *others])
+
     def in_pieces(self, most_trials: int) -> Iterator[Stretch]:
         for stretch in self.stretches:
             for done in range(0, stretch.trials, most_trials):
@@ -79,8 +85,9 @@ def _by_period(binned: Sequence[Binned], period: int) -> Pairing:
     for recording in binned:
         has_setting = np.zeros(recording.trials, dtype=bool)
         for station in recording.stations:
-            has_setting |= station.events >> 1 != NO_SETTING
-        number = (recording.first_start - (recording.recording.start or 0)) // period
+            has_setting |= (station.events >> 1) != NO_SETTING
+        stated_start = recording.recording.start or 0
+        number = (recording.first_start - stated_start) // period
         numbers.append(number)
         firsts.append(number + int(has_setting.argmax()))
         ends.append(number + recording.trials - int(has_setting[::-1].argmax()))

@@ -43,6 +43,8 @@ def pieces(recording: Recording) -> Iterator[Piece]:
             _require_times_first(stored_times, channels, recording)
             origin = latest = int(stored_times[0])
         # Copy the times below those held back, to check them and then count them from the origin.
+        # They may be unsigned and beyond int64, so that is done in a view of their own type. Less
+        # the origin they are below 2^62, where both types have the same bits.
         times = np.empty(len(held_times) + len(stored_times), dtype=np.int64)
         new_times = times[len(held_times) :].view(stored_times.dtype)
         new_times[:] = stored_times

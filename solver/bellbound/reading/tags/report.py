@@ -10,8 +10,11 @@ import numpy as np
 from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.reading.tags.binning import Binned, BinnedStation
 from bellbound.reading.tags.pairing import Pairing
+from bellbound.reading.tags.selection import Selection
+from bellbound.statistics import fit
 
 _LARGE_DRIFT = 0.5  # spacings over the whole run, from which drift gets a warning
+_LARGE_SURPRISE = 14  # which independent faults show with a chance of about 10⁻⁶
 
 
 @dataclass
@@ -92,6 +95,18 @@ class Report:
                 f"in {_counted(station.short_trials, 'trial')} the clock ticks again before the "
                 f"window of {wiring.name} ends, and cuts it short"
             )
+        is_mostly_late = 2 * station.late_settings > station.setting_tags
+        if is_mostly_late and not wiring.has_early_settings:
+            self._warn(
+                f"the settings of {wiring.name} come after its window. If they are those of the "
+                "next tick, give --early-settings, or early_settings=True in Python"
+            )
+        if wiring.has_early_settings:
+            self.lines.append(f"each setting of {wiring.name} counts for the trial after it")
+            if not is_mostly_late:
+                self._warn(
+                    f"the settings of {wiring.name} were said to be early, but seem not to be"
+                )
         if station.repeated_settings:
             self.lines.append(
                 f"a setting channel of {wiring.name} fires again within a trial "
@@ -116,10 +131,11 @@ class Report:
         if any(count != pairing.trials for count in pairing.recorded):
             counts = zip(names, pairing.recorded, strict=True)
             recorded = ", ".join(f"{name} has {count}" for name, count in counts)
-            self._warn(
-                f"the clocks disagree on the number of trials: {recorded}, and {pairing.trials} "
-                f"are paired. {_how_paired(binned)}; if that is wrong, give each party its start"
-            )
+            line = f"the clocks disagree on the number of trials: {recorded}"
+            line += f", and {pairing.trials} are paired"
+            if not pairing.slips and pairing.lost_at is None:  # which would explain it
+                line += f". {_how_paired(binned)}; if that is wrong, give each party its start"
+            self._warn(line)
         if binned[0].recording.clock is not None:
             self._add_drifts(binned, pairing, names)
         self.figures["clocks_agree"] = len(self.warnings) == warnings_before
@@ -148,21 +164,17 @@ class Report:
                     f"{abs(drift) / max(durations[0], 1):.2g}; each window follows its own ticks"
                 )
 
-    def add_settings(
-        self,
-        binned: Sequence[Binned],
-        trials: int,
-        kept: int,
-        without_setting: list[int],
-        with_two_settings: list[int],
-    ) -> None:
-        """Say which of the paired trials were left out. The lists have a count for each party."""
-        self.figures.update(trials=kept, left_out=trials - kept)
+    def add_selection(self, binned: Sequence[Binned], chosen: Selection, later_trials: int) -> None:
+        """Say which of the paired trials were left out, and how many follow the last one wanted."""
+        left_out = chosen.seen - chosen.kept
+        self.figures.update(trials=chosen.kept, left_out=left_out, later_trials=later_trials)
+        if later_trials:
+            self.lines.append(f"left out: {_counted(later_trials, 'trial')} after the run's end")
         faults = []
         for station in stations_of(binned):
             name = station.wiring.name
-            none = without_setting[station.wiring.party]
-            two = with_two_settings[station.wiring.party]
+            none = chosen.without_setting[station.wiring.party]
+            two = chosen.with_two_settings[station.wiring.party]
             self.figures["parties"][name].update(no_setting=none, two_settings=two)
             if none:
                 faults.append(f"{name} has no setting in {none}")
@@ -172,10 +184,23 @@ class Report:
             self.lines.append("every trial has one setting of each party")
             return
         self._warn(
-            f"left out: {trials - kept} of {_counted(trials, 'trial')}, as {', '.join(faults)}. "
+            f"left out: {left_out} of {_counted(chosen.seen, 'trial')}, as {', '.join(faults)}. "
             "That goes by the setting channels alone, and is sound if their faults are "
             "independent of the source and the detectors"
         )
+        self._hold_faults_against_clicks(chosen)
+
+    def _hold_faults_against_clicks(self, chosen: Selection) -> None:
+        """Warn if the trials left out have a click more or less often than a random draw would."""
+        left_out = chosen.seen - chosen.kept
+        share = chosen.with_click / chosen.seen
+        # Chernoff's bound holds for draws without replacement too (Hoeffding, JASA 58, 13).
+        if fit.surprise(chosen.left_out_with_click, left_out, share, share) > _LARGE_SURPRISE:
+            self._warn(
+                f"{chosen.left_out_with_click / left_out:.1%} of the trials left out have a click, "
+                f"against {share:.1%} of all. So the faults do depend on the outcomes, and no "
+                "p-value or length holds for the trials that are kept"
+            )
 
 
 def stations_of(binned: Sequence[Binned]) -> list[BinnedStation]:

@@ -15,13 +15,18 @@ _EXACT_FLOATS = 2**53
 
 
 class Station(NamedTuple):
-    """One party's channels, and its window of delays after a trial's start, if there is one."""
+    """One party's channels, and its window of delays after a trial's start, if there is one.
+
+    Attributes:
+        has_early_settings: A setting's tag comes before the start of its trial.
+    """
 
     party: int
     name: str
     settings: tuple[int, ...]
     click: int
     window: tuple[int, int] | None
+    has_early_settings: bool
 
 
 class Recording(NamedTuple):
@@ -75,6 +80,7 @@ def recordings(tags: Tags, layout: TagLayout) -> list[Recording]:
         period = _whole("the period", layout.period)
         if not 0 < period < LONGEST_TIME:
             raise InputError(f"the period must be positive and below 2^62, not {period}")
+    wanted_trials(layout)  # a wrong number is refused before a long file is read
     sources = _by_party("the tags", tags, names)
     clocks = _by_party("the clocks", layout.clock, names)
     starts = _by_party("the starts", layout.start, names)
@@ -105,6 +111,16 @@ def recordings(tags: Tags, layout: TagLayout) -> list[Recording]:
     ]
 
 
+def wanted_trials(layout: TagLayout) -> int | None:
+    """Return the number of trials after which the run is to end, if there is one."""
+    if layout.trials is None:
+        return None
+    wanted = _whole("the number of trials", layout.trials)
+    if wanted < 1:
+        raise InputError(f"the number of trials must be positive, not {wanted}")
+    return wanted
+
+
 def _stations(layout: TagLayout, names: list[Any]) -> list[Station]:
     clicks = _by_party("the click channels", layout.click_channels, names)
     windows = _by_party("the windows", layout.window, names)
@@ -119,7 +135,8 @@ def _stations(layout: TagLayout, names: list[Any]) -> list[Station]:
         if len(click) != 1:
             raise InputError(f"{name} needs one click channel, not {len(click)}")
         window = None if layout.window is None else _window(windows[party])
-        stations.append(Station(party, str(name), settings, click[0], window))
+        is_early = bool(layout.early_settings)
+        stations.append(Station(party, str(name), settings, click[0], window, is_early))
     return stations
 
 

@@ -151,3 +151,48 @@ def test_a_period_in_the_wrong_unit_does_not_exhaust_the_memory():
     tags = tidy_run()[0] * [10**10, 1]
     with pytest.raises(bb.TooLargeError, match="with a period of 10, in the tags' own unit"):
         binned(tags, clock=None, period=10, window=(2, 4), ignore_channels=[9])
+
+
+def test_early_settings_are_noticed_and_count_for_the_next_trial():
+    tags, inputs, outcomes = tidy_run()
+    tags[np.isin(tags[:, 1], [1, 2, 3, 4]), 0] -= 50
+    tags = tags[np.argsort(tags[:, 0])]
+    with pytest.warns(UserWarning) as warned:
+        binned(tags)
+    assert "--early-settings" in str(warned[0].message)
+    with warnings.catch_warnings(action="error"):
+        trials = binned(tags, early_settings=True)
+    assert np.array_equal(trials.inputs, inputs[1:])
+    assert np.array_equal(trials.outcomes, outcomes[1:])
+    with pytest.warns(UserWarning, match="seem not to be"):
+        binned(tidy_run()[0], early_settings=True)
+
+
+def test_a_run_ends_after_the_whole_trials_that_are_wanted():
+    tags, inputs, _ = tidy_run()
+    tags = tags[~np.isin(tags[:, 0], [4010, 39_010])]  # Alice's settings in trials 3 and 38
+    with pytest.warns(UserWarning, match="1 of 31 trials"):
+        trials = binned(tags, trials=30)
+    assert np.array_equal(trials.inputs, np.delete(inputs, 3, axis=0)[:30])
+    assert "left out: 9 trials after the run's end" in trials.reading
+    with pytest.raises(bb.InputError, match="only 38 whole trials, and not 39"):
+        binned(tags, trials=39)
+    with pytest.raises(bb.InputError, match="must be positive"):
+        binned(tags, trials=0)
+
+
+def test_faults_that_follow_the_clicks_are_exposed_whenever_the_run_is_read(tmp_path):
+    tags, _, _ = tidy_run(400)
+    # Each of Alice's clicks rings on her first setting's line.
+    ringing = tags[tags[:, 1] == 6] + [1, -5]
+    tags = np.concatenate([tags, ringing])
+    with pytest.warns(UserWarning) as warned:
+        trials = binned(tags[np.argsort(tags[:, 0])])
+    assert "100.0% of the trials left out have a click" in str(warned[-1].message)
+    trials.save(tmp_path / "run.npy")
+    for read in bb.Trials.read, bb.Behaviour.read:
+        with pytest.warns(UserWarning) as warned:
+            read(tmp_path / "run.npy")
+        assert any("no p-value or length holds" in str(warning.message) for warning in warned)
+    with pytest.warns(UserWarning, match="text keeps no record"):
+        trials.save(tmp_path / "run.csv")
