@@ -13,6 +13,7 @@ SMALL = {"nodes": 2, "level": "1+AB+AE+BE"}
 X = bb.operators("A", 2, 1.0, hermitian=True)
 RULES = {"identities": [X[0] * X[0] - X[0]], "semidefinite": [0.7 - X[1]]}
 SAMPLE = {"subject_to": DATA, "confidence": 0.99}
+GALLEGO = bb.catalog.gallego(4)
 
 BISECTION = program_of(
     [0, *[1] * 4], [np.diag([1, 1, 1], 1), np.ones((4, 4)), *map(np.diag, np.eye(4))]
@@ -42,6 +43,8 @@ def examples():
         ("local", bb.local_visibility(BOX), {"subject_to": BOX}),
         ("local", bb.local_visibility(DATA, confidence=0.99), SAMPLE),
         ("efficiency", bb.critical_efficiency(BOX), {"subject_to": BOX}),
+        ("dimension", bb.dimension_bound(GALLEGO, 2), {"against": GALLEGO, "dim": 2}),
+        ("dimension", bb.dimension_bound(GALLEGO, 3, 0.01), {"against": GALLEGO, "dim": 3}),
         ("sdp_upper", bb.sdp.solve(BISECTION), {"against": BISECTION}),
         ("sdp_lower", bb.sdp.solve(moments), {"against": moments}),
     ]

@@ -63,6 +63,20 @@ def smaller_objective_behind_a_constant():
     return upper(bb.bound(part), bb.bound(10**13 + 20 * S), against=10**13 + 20 * S)
 
 
+@case("dimension", "against")
+def smaller_dimension_witness():
+    witness = bb.catalog.gallego(3)
+    flattered, honest = (bb.dimension_bound(table, 2) for table in (witness / 2, witness))
+    return upper(flattered, honest, against=witness, dim=2)
+
+
+@case("dimension", "dim")
+def smaller_dimension():
+    witness = bb.catalog.gallego(4)
+    flattered, honest = (bb.dimension_bound(witness, dim) for dim in (2, 3))
+    return upper(flattered, honest, against=witness, dim=3)
+
+
 @case("bound", "subject_to")
 def unstated_constraint():
     return upper(bb.bound(S, 2, subject_to=[bb.mean(A[0]) == 0.9]), bb.bound(S), against=S)

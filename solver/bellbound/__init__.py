@@ -16,6 +16,7 @@ _HOMES = {
     "Certificate": "proof.certificate",
     "CertificateError": "support.errors",
     "ClassicalResult": "strategies.classical",
+    "DimensionBound": "questions.scenarios.dimension",
     "EntropyCertificate": "proof.entropy",
     "EntropyResult": "questions.randomness.entropy_result",
     "ExactBound": "questions.bounds.exact_bound",
@@ -48,6 +49,7 @@ _HOMES = {
     "certify": "questions.randomness.length",
     "classical": "questions.bounds.classical",
     "critical_efficiency": "questions.locality.thresholds",
+    "dimension_bound": "questions.scenarios.dimension",
     "entropy": "questions.randomness.entropy",
     "exact_bound": "questions.bounds.exact_bound",
     "export": "questions.export",
@@ -109,6 +111,7 @@ if TYPE_CHECKING:  # the same, for editors and type checkers
     from bellbound.questions.randomness.key_search import BestKeyRate, best_key_rate
     from bellbound.questions.randomness.length import certify, plan
     from bellbound.questions.result import Progress, Result
+    from bellbound.questions.scenarios.dimension import DimensionBound, dimension_bound
     from bellbound.reading.files.inequalities import read, read_all
     from bellbound.strategies.canonical import CanonicalForm
     from bellbound.strategies.classical import ClassicalResult
@@ -126,6 +129,7 @@ __all__ = [
     "Certificate",
     "CertificateError",
     "ClassicalResult",
+    "DimensionBound",
     "EntropyCertificate",
     "EntropyResult",
     "ExactBound",
@@ -158,6 +162,7 @@ __all__ = [
     "certify",
     "classical",
     "critical_efficiency",
+    "dimension_bound",
     "entropy",
     "exact_bound",
     "export",

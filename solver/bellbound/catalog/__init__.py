@@ -1,4 +1,4 @@
-"""Well-known Bell inequalities, each with its source."""
+"""Well-known Bell inequalities and dimension witnesses, each with its source."""
 
 import inspect
 import math
@@ -8,13 +8,26 @@ from importlib import resources
 
 import numpy as np
 
+from bellbound.catalog.witnesses import gallego, random_access
 from bellbound.problem.inequality import Inequality
 from bellbound.problem.scenario import PARTY_LETTERS
 from bellbound.support.errors import InputError, quoted, whole_number
 from bellbound.support.freezing import frozen
 from bellbound.support.limits import require_memory
 
-__all__ = ["avis_ito", "cglmp", "chained", "chsh", "eberhard", "i3322", "mermin", "rxx22", "sliwa"]
+__all__ = [
+    "avis_ito",
+    "cglmp",
+    "chained",
+    "chsh",
+    "eberhard",
+    "gallego",
+    "i3322",
+    "mermin",
+    "random_access",
+    "rxx22",
+    "sliwa",
+]
 
 
 def chsh() -> Inequality:

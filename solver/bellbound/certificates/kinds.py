@@ -5,6 +5,7 @@ from typing import Any
 
 from bellbound.certificates import archive
 from bellbound.certificates.bound import BoundKind
+from bellbound.certificates.dimension import DimensionKind
 from bellbound.certificates.entropy import EntropyKind
 from bellbound.certificates.guessing import GuessingKind
 from bellbound.certificates.key_rate import KeyRateKind
@@ -23,6 +24,7 @@ from bellbound.support.errors import InputError
 KINDS: tuple[type[Kind[Any]], ...] = (
     StrategyKind,
     ProgramKind,
+    DimensionKind,
     LocalKind,
     LengthKind,
     SquaresKind,

@@ -17,7 +17,7 @@ from bellbound.proof.matching import another_problem
 from bellbound.scenarios.scenario import Scenario, ScenarioCertificate
 from bellbound.support.display import Lines
 from bellbound.support.encoding import Header, Members
-from bellbound.support.errors import CertificateError
+from bellbound.support.errors import CertificateError, InputError
 from bellbound.support.numerics import Array
 from bellbound.support.printing import rounded_up
 
@@ -34,6 +34,13 @@ class ScenarioKind(Kind[ScenarioCertificate], Generic[Stated]):
     @abstractmethod
     def read_against(cls, text: str) -> object:
         """Read the command's ``--against``, as ``verify`` takes it for this kind."""
+
+    @classmethod
+    def read_laid_out(cls, text: str, order: str | None, labels: str | None) -> object:
+        """The same with ``--order`` and ``--labels``, for a kind whose input has a layout."""
+        if order is not None or labels is not None:
+            raise InputError(f"--order and --labels do not apply to {cls.subject}")
+        return cls.read_against(text)
 
     @abstractmethod
     def stated_scenario(self, stored: Stated) -> Stated:

@@ -36,6 +36,7 @@ def parser_of_commands(words: Collection[str] | None = None) -> argparse.Argumen
     _add_extract(subcommands)
     _add_randomness(subcommands)
     _add_keyrate(subcommands)
+    _add_dimension(subcommands)
     _add_verify(subcommands)
     _add_classical(subcommands)
     _add_facet(subcommands)
@@ -233,6 +234,17 @@ def _add_keyrate(subcommands: _Subcommands) -> None:
     option("--trials", metavar="N[,N...]", help="also forecast the rate of runs of these lengths")
     option("--plot", metavar="FILE", help="draw the curve, as PNG, PDF or SVG")
     option("--certificates", metavar="FOLDER", help="save each point's proof there")
+
+
+def _add_dimension(subcommands: _Subcommands) -> None:
+    option = subcommands.add(
+        "dimension", "dimension:run", "bound a dimension witness, or certify a dimension"
+    )
+    flags.add_witness(option)
+    option("--dim", type=int, metavar="D", help="of the system that is sent")
+    option("--observed", type=float, metavar="VALUE", help="tell what dimension it certifies")
+    option("--error", type=float, metavar="E", help="the true value is at most this much lower")
+    flags.add_solving(option, time_limit=60.0)
 
 
 def _add_verify(subcommands: _Subcommands) -> None:

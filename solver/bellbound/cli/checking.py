@@ -114,7 +114,7 @@ def _problem(options: Namespace) -> tuple[object, list[Given], OperatorRules, in
     if options.against is not None:
         kind = kind_of_file(options.file)
         if isinstance(kind, ScenarioKind):
-            against = kind.read_against(options.against)
+            against = kind.read_laid_out(options.against, options.order, options.labels)
             return against, options.subject_to or [], OperatorRules(), None
         return operators.stated(
             options, options.against, lambda: inputs.load(options, options.against)

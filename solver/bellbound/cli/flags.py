@@ -4,7 +4,14 @@ import argparse
 import re
 from collections.abc import Callable
 
-from bellbound.support.choices import CATALOG_USAGE, LABELS, METHODS, NOTATIONS, SHORT_NAMES
+from bellbound.support.choices import (
+    CATALOG_USAGE,
+    LABELS,
+    METHODS,
+    NOTATIONS,
+    SHORT_NAMES,
+    WITNESS_USAGE,
+)
 
 _CONSTRAINT_HELP = "a constraint such as 'p(00|11) = 0' or 'A1 B1 >= 0.5'; repeat it for more"
 _INPUT_HELP = f"a file, - for standard input, an expression, a table, or one of {CATALOG_USAGE}"
@@ -97,14 +104,25 @@ def add_input(option: Option, nargs: str | None = None) -> None:
     option("--order", help="of a flat row: abxy or the like, marginals, rows or columns")
 
 
+def add_witness(option: Option) -> None:
+    """Add a dimension witness, and the flags that say how it is laid out."""
+    option("file", metavar="FILE", help=f"weights [x, y] or [b, x, y], or one of {WITNESS_USAGE}")
+    option("--order", help="of its axes, such as yx or xyb (default: xy or bxy)")
+    _add_labels(option)
+
+
 def _add_notation(option: Option, default: str) -> None:
     names = [*NOTATIONS, *SHORT_NAMES]
     option("--notation", choices=names, help=f"(default: as the input shows, or else {default})")
     _add_labels_and_outcomes(option)
 
 
-def _add_labels_and_outcomes(option: Option) -> None:
+def _add_labels(option: Option) -> None:
     option("--labels", choices=LABELS, help="numbers in the first row or column that are labels")
+
+
+def _add_labels_and_outcomes(option: Option) -> None:
+    _add_labels(option)
     option("--outcomes", type=_outcomes, help="such as 3, or 3,2 by party, or 2,2/2/3 by input")
 
 

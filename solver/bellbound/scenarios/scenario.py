@@ -15,7 +15,7 @@ from bellbound.support.numerics import Array
 Level = Any  # which relaxation is meant, as JSON holds it; each scenario has its own
 
 _VERSION = 5
-_ROOM = 3.0  # so that a claim also passes the check on a machine that rounds otherwise
+ROOM = 3.0  # so that a claim also passes the check on a machine that rounds otherwise
 
 
 class Scenario(ABC):
@@ -70,7 +70,7 @@ class ScenarioCertificate:
     @classmethod
     def of(cls, scenario: Scenario, level: Level, dual: Sequence[Array]) -> Self:
         """Check a dual, and claim what it proves."""
-        return cls(scenario, level, tuple(dual), scenario.upper_bound(level, dual, room=_ROOM))
+        return cls(scenario, level, tuple(dual), scenario.upper_bound(level, dual, room=ROOM))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate to exactly this path, as a NumPy archive with no pickle."""

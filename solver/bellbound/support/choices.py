@@ -12,6 +12,7 @@ RESTARTS = 20  # of the see-saw
 # What a certificate can state. A test holds these to the names of the ``certificates.kinds``.
 KIND_NAMES = (
     "bound",
+    "dimension",
     "efficiency",
     "entropy",
     "guessing",
@@ -28,3 +29,4 @@ CATALOG_USAGE = (
     "chsh, eberhard, i3322, chained:INPUTS, cglmp:OUTCOMES, mermin:PARTIES, rxx22:INPUTS:SEED, "
     "avis_ito:NUMBER, sliwa:NUMBER"
 )
+WITNESS_USAGE = "gallego:STATES, random_access:DIGITS:BASE"

@@ -75,6 +75,14 @@ def quantum_value(time_limit, returned):
     return result.status
 
 
+def dimension_bound(time_limit, returned):
+    witness = catalog.gallego(4)
+    result = returned(bb.dimension_bound(witness, 3, time_limit=time_limit))
+    assert result.classical <= result.lower <= 7.968871 <= result.upper + 1e-6
+    assert bb.verify(result.certificate, witness, dim=3) == result.upper
+    return result.status
+
+
 def exact_bound(time_limit, returned):
     result = returned(bb.exact_bound(catalog.chained(3), time_limit=time_limit))
     assert bb.verify(result.certificate, catalog.chained(3)) >= 3 * math.sqrt(3)
@@ -182,6 +190,7 @@ CASES = {
     bb.bound: [Case(bound), Case(bound_on_counts, (2, 9, 40, 100)), Case(bound_under_rules)],
     bb.classical: [Case(classical, (2, 9, 40))],
     bb.critical_efficiency: [Case(critical_efficiency, (2, 9, 100))],
+    bb.dimension_bound: [Case(dimension_bound, (2, 9, 40, 200))],
     bb.entropy: [Case(entropy)],
     bb.exact_bound: [Case(exact_bound, (2, 9, 100), overrun=2)],
     bb.guessing_probability: [Case(guessing_probability)],

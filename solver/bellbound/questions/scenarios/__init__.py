@@ -1,0 +1,1 @@
+"""Questions beyond Bell tests, each of which is a small program."""
