@@ -30,9 +30,12 @@ class Scenario(ABC):
 
     kind: ClassVar[str]
 
-    @abstractmethod
     def program(self, level: Level) -> SmallProgram:
-        """Build the relaxation with exact entries. Refuse a malformed or too large level."""
+        """Build the relaxation with exact entries. Refuse a malformed or too large level.
+
+        A scenario whose program has too many blocks to list overrides ``upper_bound`` instead.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def encoded(self) -> Encoded:

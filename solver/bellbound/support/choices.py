@@ -8,6 +8,7 @@ SHORT_NAMES = {"fc": "correlator", "cg": "collins-gisin", "fp": "probability"}  
 LABELS = ("none", "row", "column", "both")  # the edges of a table that hold no coefficients
 METHODS = ("auto", "interior_point", "admm", "low_rank", "exile")
 FORMULAS = ("quadrature", "frenkel")  # of an entropy
+NOISES = ("depolarising", "general")  # of measurements or an assemblage
 RESTARTS = 20  # of the see-saw
 # What a certificate can state. A test holds these to the names of the ``certificates.kinds``.
 KIND_NAMES = (
