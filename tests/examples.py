@@ -6,6 +6,7 @@ import numpy as np
 
 import bellbound as bb
 from known import COUNTS, HARDY, chsh_box, program_of
+from quantum_measurements import along, unbiased_bases
 
 CHSH, FIRST, KEY = bb.catalog.chsh(), {"A": 0}, {"A": 0, "B": 0}
 BOX, DATA = bb.Behaviour.from_probabilities(chsh_box(0.65)), bb.Behaviour.from_counts(COUNTS)
@@ -14,6 +15,7 @@ X = bb.operators("A", 2, 1.0, hermitian=True)
 RULES = {"identities": [X[0] * X[0] - X[0]], "semidefinite": [0.7 - X[1]]}
 SAMPLE = {"subject_to": DATA, "confidence": 0.99}
 GALLEGO = bb.catalog.gallego(4)
+PAULIS, QUTRITS = along(np.eye(3)), unbiased_bases(3, 2) / 3
 
 BISECTION = program_of(
     [0, *[1] * 4], [np.diag([1, 1, 1], 1), np.ones((4, 4)), *map(np.diag, np.eye(4))]
@@ -45,6 +47,12 @@ def examples():
         ("efficiency", bb.critical_efficiency(BOX), {"subject_to": BOX}),
         ("dimension", bb.dimension_bound(GALLEGO, 2), {"against": GALLEGO, "dim": 2}),
         ("dimension", bb.dimension_bound(GALLEGO, 3, 0.01), {"against": GALLEGO, "dim": 3}),
+        ("steering", bb.joint_measurability(PAULIS), {"against": PAULIS}),
+        (
+            "steering",
+            bb.steering_visibility(QUTRITS, noise="general"),
+            {"against": QUTRITS, "noise": "general"},
+        ),
         ("sdp_upper", bb.sdp.solve(BISECTION), {"against": BISECTION}),
         ("sdp_lower", bb.sdp.solve(moments), {"against": moments}),
     ]

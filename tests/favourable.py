@@ -13,6 +13,7 @@ import numpy as np
 import bellbound as bb
 from examples import BISECTION, FIRST, KEY, SMALL
 from known import A, B, S, chsh_box, program_of
+from quantum_measurements import along
 
 CASES = {}
 UPPER, LOWER = 1, -1
@@ -363,3 +364,24 @@ def flipped_key_as_random_bits():
     data, flattered = flipped_key()
     honest = bb.certify(data, leak=1.7e6, **KEY_RUN)
     return bits(flattered, honest.bits, subject_to=data, **KEY_RUN)
+
+
+@case("steering", "against")
+def sharper_measurements():
+    blunt = along(0.9 * np.eye(3))
+    flattered = bb.joint_measurability(along(np.eye(3)))
+    return upper(flattered, bb.joint_measurability(blunt), against=blunt)
+
+
+@case("steering", "noise")
+def less_helpful_noise():
+    statement = {"against": along(np.eye(3)), "noise": "general"}
+    honest = bb.joint_measurability(along(np.eye(3)), "general")
+    return upper(bb.joint_measurability(along(np.eye(3))), honest, **statement)
+
+
+@case("steering", "tolerance")
+def matrices_taken_as_exact():
+    statement = {"against": along(np.eye(3)), "tolerance": 0.005}
+    honest = bb.joint_measurability(along(np.eye(3)), tolerance=0.005)
+    return upper(bb.joint_measurability(along(np.eye(3))), honest, **statement)

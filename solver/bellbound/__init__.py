@@ -38,10 +38,12 @@ _HOMES = {
     "Relaxation": "questions.export",
     "Result": "questions.result",
     "SeesawResult": "strategies.strategy",
+    "SteeringResult": "questions.scenarios.steering_result",
     "TooLargeError": "support.errors",
     "Trials": "problem.trials",
     "VectorStrategy": "strategies.strategy",
     "VisibilityResult": "questions.bounds.visibility",
+    "assemblage": "questions.scenarios.steering",
     "benchmarking": "benchmarking",
     "best_key_rate": "questions.randomness.key_search",
     "bound": "questions.bounds.bound",
@@ -56,6 +58,7 @@ _HOMES = {
     "extract": "questions.randomness.extract",
     "facet": "questions.locality.facet",
     "guessing_probability": "questions.randomness.guessing",
+    "joint_measurability": "questions.scenarios.steering",
     "key_rate": "questions.randomness.key_rate",
     "local_test": "questions.locality.local_test",
     "local_visibility": "questions.locality.thresholds",
@@ -71,6 +74,7 @@ _HOMES = {
     "read_all": "reading.files.inequalities",
     "sdp": "sdp",
     "seesaw": "questions.bounds.see_saw",
+    "steering_visibility": "questions.scenarios.steering",
     "unitaries": "problem.measurements",
     "verify": "certificates.verification",
     "visibility": "questions.bounds.visibility",
@@ -112,6 +116,12 @@ if TYPE_CHECKING:  # the same, for editors and type checkers
     from bellbound.questions.randomness.length import certify, plan
     from bellbound.questions.result import Progress, Result
     from bellbound.questions.scenarios.dimension import DimensionBound, dimension_bound
+    from bellbound.questions.scenarios.steering import (
+        assemblage,
+        joint_measurability,
+        steering_visibility,
+    )
+    from bellbound.questions.scenarios.steering_result import SteeringResult
     from bellbound.reading.files.inequalities import read, read_all
     from bellbound.strategies.canonical import CanonicalForm
     from bellbound.strategies.classical import ClassicalResult
@@ -151,10 +161,12 @@ __all__ = [
     "Relaxation",
     "Result",
     "SeesawResult",
+    "SteeringResult",
     "TooLargeError",
     "Trials",
     "VectorStrategy",
     "VisibilityResult",
+    "assemblage",
     "benchmarking",
     "best_key_rate",
     "bound",
@@ -169,6 +181,7 @@ __all__ = [
     "extract",
     "facet",
     "guessing_probability",
+    "joint_measurability",
     "key_rate",
     "local_test",
     "local_visibility",
@@ -184,6 +197,7 @@ __all__ = [
     "read_all",
     "sdp",
     "seesaw",
+    "steering_visibility",
     "unitaries",
     "verify",
     "visibility",

@@ -32,7 +32,7 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "settings": notations.checked_table,
     "protocol": protocol_of,
     **{name: partial(probability, name) for name in ("flip", "confidence", "soundness")},
-    **{name: partial(non_negative, name) for name in ("trace_bound", "leak", "bias")},
+    **{name: partial(non_negative, name) for name in ("trace_bound", "leak", "bias", "tolerance")},
     **{name: partial(whole_number, name, least=1) for name in ("dim", "parties")},
 }
 

@@ -28,6 +28,7 @@ _NOUNS = {
     "confidence": "confidence level",
     "trace_bound": "bound on a trace",
     "dim": "bound on a dimension",
+    "tolerance": "tolerance of matrices",
     "parties": "number of parties to choose",
 }
 

@@ -15,6 +15,7 @@ from bellbound.certificates.local import LocalKind
 from bellbound.certificates.program import ProgramKind
 from bellbound.certificates.squares import SquaresKind
 from bellbound.certificates.statement import Statement
+from bellbound.certificates.steering import SteeringKind
 from bellbound.certificates.strategy import StrategyKind
 from bellbound.certificates.visibility import VisibilityKind
 from bellbound.support.errors import InputError
@@ -25,6 +26,7 @@ KINDS: tuple[type[Kind[Any]], ...] = (
     StrategyKind,
     ProgramKind,
     DimensionKind,
+    SteeringKind,
     LocalKind,
     LengthKind,
     SquaresKind,

@@ -107,6 +107,8 @@ class LocalKind(Kind[LocalCertificate]):
     def restate(self) -> LocalCertificate:
         """The path is the reader's. Of the file's it keeps only the region around their counts."""
         stored, stated = self.stored.path, self.stated
+        if isinstance(stated.noise, str):
+            raise another_problem(f"it is {self.subject}, whose noise is a behaviour and no name")
         data.require_confidence(stored.region, stated)
         # With no data from the reader, the file's path is checked as it stands.
         if not stated.binds("subject_to"):

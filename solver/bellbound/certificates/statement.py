@@ -52,7 +52,8 @@ class Statement:
     test: Mapping[str, Sequence[int]] | None = None
     confidence: float | None = None
     trace_bound: float | None = None
-    noise: Behaviour | None = None
+    noise: Behaviour | str | None = None
+    tolerance: float = 0.0
     detectors: str | None = None
     protocol: Protocol | None = None
     soundness: float | None = None

@@ -41,7 +41,7 @@ def verify(
     flip: float | None = None,
     kind: str | None = None,
     trace_bound: float | None = None,
-    noise: Behaviour | None = None,
+    noise: Behaviour | str | None = None,
     detectors: str | None = None,
     protocol: Plan | str | os.PathLike[str] | None = None,
     soundness: float | None = None,
@@ -51,6 +51,7 @@ def verify(
     test: Mapping[str, Sequence[int]] | None = None,
     dim: int | None = None,
     parties: int | None = None,
+    tolerance: float | None = None,
 ) -> float:
     """Build your problem, and return the bound that the certificate's numbers prove for it.
 
@@ -82,11 +83,12 @@ def verify(
             For a program, "sdp_upper" and "sdp_lower" choose the side.
         trace_bound: The bound on tr Y that a program's upper bound may assume.
         noise, detectors: Those of a threshold of locality. Beside a behaviour, None is white noise
-            and all the detectors.
+            and all the detectors. The noise of steering is a name, and None is "depolarising".
         protocol, soundness, settings, leak, bias: Those of a length. Beside counts and with no
             protocol, the length pays as if it had been fitted to them.
         test: The inputs that a key rate may test, as in ``key_rate``.
         dim, parties: As in ``dimension_bound`` and ``symmetric_value``.
+        tolerance: That of the matrices in ``against``, for steering.
 
     Raises:
         CertificateError: It is damaged, proves less than it claims, or is about another problem.
@@ -113,6 +115,7 @@ def verify(
         bias=bias,
         dim=dim,
         parties=parties,
+        tolerance=tolerance,
     )
     verified = checked(certificate, stated, exact)
     for caution in verified.cautions():

@@ -6,7 +6,7 @@ from functools import partial
 
 from bellbound.cli import flags
 from bellbound.support import kernels
-from bellbound.support.choices import FORMULAS, KIND_NAMES, NOTATIONS, RESTARTS, SHORT_NAMES
+from bellbound.support.choices import FORMULAS, KIND_NAMES, NOISES, NOTATIONS, RESTARTS, SHORT_NAMES
 from bellbound.support.version import VERSION
 
 _LEVEL_HELP = "a number, or a string such as 1+AB (default: the lowest that holds every term)"
@@ -31,6 +31,7 @@ def parser_of_commands(words: Collection[str] | None = None) -> argparse.Argumen
     _add_test(subcommands)
     _add_local(subcommands)
     _add_visibility(subcommands)
+    _add_steering(subcommands)
     _add_plan(subcommands)
     _add_certify(subcommands)
     _add_extract(subcommands)
@@ -160,6 +161,18 @@ def _add_visibility(subcommands: _Subcommands) -> None:
     flags.add_solving(option)
 
 
+def _add_steering(subcommands: _Subcommands) -> None:
+    option = subcommands.add(
+        "steering", "steering:run", "tell how robustly matrices are steerable or incompatible"
+    )
+    option("file", metavar="FILE", help="matrices [x][a] in .npy, .npz, JSON or Python's notation")
+    option("--measurements", action="store_true", help="they are measurements, not an assemblage")
+    option("--noise", default=NOISES[0], help=f"{' or '.join(NOISES)} (default: %(default)s)")
+    option("--tolerance", type=float, metavar="T", help="of each entry (default: from its digits)")
+    option("--witness", action="store_true", help="print the witness too")
+    flags.add_solving(option)
+
+
 def _add_plan(subcommands: _Subcommands) -> None:
     option = subcommands.add(
         "plan", "lengths:run_plan", "fix a protocol before a run, and forecast its bits"
@@ -268,7 +281,7 @@ def _add_verify(subcommands: _Subcommands) -> None:
     option("--behaviour", metavar="FILE", help="the probabilities or counts that it may assume")
     flags.add_data(option)
     flags.add_errors(option, "fail unless it holds with this probability")
-    flags.add_noise_or_loss(option)
+    flags.add_noise_or_loss(option, f"; for steering, {' or '.join(NOISES)}")
     flags.add_run(option)
     flags.add_outcome_of_run(option)
 

@@ -4,12 +4,14 @@ import re
 import warnings
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from bellbound import sdp
 from bellbound.certificates import arguments
 from bellbound.certificates.protocol import Plan
 from bellbound.certificates.scenario import ScenarioKind
 from bellbound.certificates.statement import Statement
+from bellbound.certificates.steering import SteeringKind
 from bellbound.certificates.verification import checked, kind_of_file
 from bellbound.cli import data, inputs, lengths, locality, operators, output
 from bellbound.problem.task import OperatorRules
@@ -70,7 +72,7 @@ def _statement(options: Namespace) -> Statement:
         of=of,
         test=_tested_inputs(options.test, first_input),
         confidence=None if options.confidence is None else checked_confidence(options.confidence),
-        noise=locality.noise_of(options),
+        **_noise_and_tolerance(options),
         protocol=protocol,
         settings=lengths.settings_of(options),
         **{name: getattr(options, name) for name in _PASSED_ON},
@@ -80,6 +82,14 @@ def _statement(options: Namespace) -> Statement:
     # Also keep the inputs of --of as they were typed, with nothing subtracted.
     as_typed, _ = data.measurements(options.of, 0)
     return replace(stated, of_as_typed=arguments.measurements(as_typed))
+
+
+def _noise_and_tolerance(options: Namespace) -> dict[str, Any]:
+    """For steering, ``--noise`` is a name. Otherwise it is a file, laid out as the data are."""
+    is_given = options.noise is not None or options.tolerance is not None
+    if is_given and isinstance(kind_of_file(options.file), SteeringKind):
+        return {"noise": options.noise, "tolerance": options.tolerance}
+    return {"noise": locality.noise_of(options)}
 
 
 def _tested_inputs(text: str | None, first_input: int | None) -> dict[str, list[int]] | None:

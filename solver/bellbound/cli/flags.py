@@ -62,9 +62,10 @@ def add_outcome_of_run(option: Option) -> None:
     option("--leak", type=float, metavar="BITS", help="that a key's error correction revealed")
 
 
-def add_noise_or_loss(option: Option) -> None:
+def add_noise_or_loss(option: Option, other_noises: str = "") -> None:
     """Add the flags that say how a behaviour is degraded until it is local."""
-    option("--noise", metavar="FILE", help="the probabilities of a local noise (default: white)")
+    noise_help = f"the probabilities of a local noise (default: white){other_noises}"
+    option("--noise", metavar="FILE", help=noise_help)
     option("--detectors", metavar="PARTIES", help="those that lose photons, as A (default: all)")
 
 

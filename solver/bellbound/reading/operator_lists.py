@@ -63,7 +63,7 @@ def _of_bytes(raw: bytes) -> OperatorLists:
 
 
 def _of_archive(arrays: dict[str, Any]) -> Any:
-    """Take the one array of four axes, or else an array for each input in the order of its number."""
+    """Take the one array of four axes, or else one for each input in the order of its number."""
     if len(arrays) == 1 and next(iter(arrays.values())).ndim == 4:
         return next(iter(arrays.values()))
     matches = [match for name in arrays if (match := _NUMBERED.fullmatch(name))]
@@ -137,7 +137,7 @@ class _Literal:
         match node:
             case ast.Constant(str(text)):  # JSON has no complex numbers, so they come as text
                 return self._number(ast.parse(_in_pythons_spelling(text), mode="eval").body)
-            case ast.Constant(int(number) | float(number) | complex(number)):
+            case ast.Constant(int() | float() | complex() as number):
                 if isinstance(number, bool) or not np.isfinite(complex(number)):
                     raise TypeError
                 exponent = int(Decimal(repr(abs(number))).as_tuple().exponent)

@@ -22,6 +22,7 @@ KIND_NAMES = (
     "local",
     "sdp_lower",
     "sdp_upper",
+    "steering",
     "strategy",
     "visibility",
 )

@@ -38,7 +38,9 @@ class SteeringWitness(Shown):
     @classmethod
     def of(cls, statement: Steering, dual: Dual) -> Self:
         on_data, on_noise, bound = statement.values(dual)
-        return cls(dual.witness.nested(), round_up(bound), -round_up(-on_data), -round_up(-on_noise))
+        return cls(
+            dual.witness.nested(), round_up(bound), -round_up(-on_data), -round_up(-on_noise)
+        )
 
     def lines(self) -> Lines:
         lines = [
@@ -54,9 +56,8 @@ class SteeringWitness(Shown):
 
 def _written_rows(matrix: Matrices) -> list[str]:
     rounded = np.round(matrix, _DECIMALS) + 0j  # which turns -0 into 0
-    if not rounded.imag.any():
-        rounded = rounded.real
-    return ["  ".join(f"{entry: .{_DECIMALS}f}" for entry in row) for row in rounded.tolist()]
+    rows = rounded.tolist() if rounded.imag.any() else rounded.real.tolist()
+    return ["  ".join(f"{entry: .{_DECIMALS}f}" for entry in row) for row in rows]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

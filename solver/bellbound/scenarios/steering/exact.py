@@ -48,9 +48,9 @@ def _real_blocks(matrices: Matrices) -> Array:
 
 def _in_whole_numbers(*arrays: Array) -> list[Numbers]:
     """Multiply all by one power of two that makes every entry whole. Nothing is rounded."""
-    fractions = [np.frompyfunc(Fraction, 1, 1)(array) for array in arrays]
+    fractions = [np.asarray(np.frompyfunc(Fraction, 1, 1)(array)) for array in arrays]
     denominator = max(entry.denominator for array in fractions for entry in array.flat)
-    return [np.frompyfunc(int, 1, 1)(array * denominator) for array in fractions]
+    return [np.asarray(np.frompyfunc(int, 1, 1)(array * denominator)) for array in fractions]
 
 
 def _is_below(matrices: Numbers, level: Any) -> NDArray[np.bool_]:
@@ -112,7 +112,9 @@ def _centre(patch: tuple[int, int, int], depth: int) -> Vector:
     on_cube = [on_face[(axis - face) % 3] for axis in range(3)]
     length = isqrt(_dot(on_face, on_face) * _ONE**2)  # rounded down
     magnitudes = [abs(part) * _ONE**2 // length + 1 for part in on_cube]
-    return tuple(size if part >= 0 else -size for size, part in zip(magnitudes, on_cube, strict=True))
+    return tuple(
+        size if part >= 0 else -size for size, part in zip(magnitudes, on_cube, strict=True)
+    )
 
 
 def _cap_maximum(bloch: Bloch, centre: Vector, depth: int) -> int:

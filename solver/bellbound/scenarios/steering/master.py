@@ -2,10 +2,11 @@
 
     maximise v <= 2  while  Σ_k D[k, i] X_k = C_i + v B_i for each row i,  and each X_k ⪰ 0.
 
-Its dual has S_k = Σ_i D[k, i] Y_i ⪰ 0, and z = 1 + Σ_i tr(B_i Y_i) >= 0 for the cap on v. All blocks
-are Hermitian and of one small size, so this interior-point method treats them as one array, which is
-many times faster than the conic solver on their real forms. It has the direction of Helmberg, Rendl,
-Vanderbei and Wolkowicz (SIAM J. Optim. 6, 342), with Mehrotra's corrector. Nothing here is trusted.
+Its dual has S_k = Σ_i D[k, i] Y_i ⪰ 0, and z = 1 + Σ_i tr(B_i Y_i) >= 0 for the cap on v. All
+blocks are Hermitian and of one small size, so this interior-point method treats them as one array.
+That is many times faster than the conic solver on their real forms. It has the direction of
+Helmberg, Rendl, Vanderbei and Wolkowicz (SIAM J. Optim. 6, 342), with Mehrotra's corrector.
+Nothing here is trusted.
 """
 
 from contextlib import suppress
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from bellbound.scenarios.steering.operators import Matrices, adjoint, hermitian_part, times_identity
+from bellbound.scenarios.steering.operators import Matrices, adjoint, combined, hermitian_part, times_identity
 from bellbound.support.clock import Clock
 from bellbound.support.numerics import Array
 
@@ -102,8 +103,8 @@ class _Newton:
         self.inverses = _product(adjoint(self.slack_whiteners), self.slack_whiteners)
 
         right_sides = master.constants + point.visibility * master.slopes
-        self.primal_residual = right_sides - _combined(master.incidence.T, point.blocks)
-        self.dual_residual = _combined(master.incidence, point.multipliers) - point.slacks
+        self.primal_residual = right_sides - combined(master.incidence.T, point.blocks)
+        self.dual_residual = combined(master.incidence, point.multipliers) - point.slacks
         self.cap_residual = 1 + _inner(master.slopes, point.multipliers) - point.cap_multiplier
         self.factor = cho_factor(self._schur_complement(), overwrite_a=True, check_finite=False)
 
@@ -157,12 +158,12 @@ class _Newton:
         cap_multiplier = self.point.cap_multiplier
         # Δv = drift + (room / z) ⟨B, ΔY⟩.
         drift = (self.room * self.cap_residual - cap_target) / cap_multiplier
-        right_side = _combined(incidence.T, target - self._scaled(self.dual_residual))
+        right_side = combined(incidence.T, target - self._scaled(self.dual_residual))
         right_side -= self.primal_residual + drift * slopes
         solution = cho_solve(self.factor, _real(right_side), check_finite=False)
 
         multipliers = _hermitian(solution.reshape(slopes.shape))
-        slacks = _combined(incidence, multipliers) + self.dual_residual
+        slacks = combined(incidence, multipliers) + self.dual_residual
         along_slopes = _inner(slopes, multipliers)
         return MasterPoint(
             blocks=target - self._scaled(slacks),
@@ -195,12 +196,6 @@ def _product(left: Matrices, right: Matrices) -> Matrices:
     if left.shape[-1] != 2:
         return np.asarray(left @ right)
     return np.asarray(left[:, :, :1] * right[:, :1] + left[:, :, 1:] * right[:, 1:])
-
-
-def _combined(weights: Array, matrices: Matrices) -> Matrices:
-    """Σ_j weights[i, j] matrices[j] for each i."""
-    parts = np.ascontiguousarray(matrices).reshape(len(matrices), -1).view(float)
-    return (weights @ parts).view(complex).reshape(-1, *matrices.shape[1:])
 
 
 def _inner(left: Matrices, right: Matrices) -> float:

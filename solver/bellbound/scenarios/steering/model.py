@@ -1,4 +1,4 @@
-"""The lower end: a parent measurement or hidden states, repaired so that their marginals are right."""
+"""The lower end: a parent measurement or hidden states, repaired to have the right marginals."""
 
 from dataclasses import dataclass, field
 
@@ -8,6 +8,7 @@ from bellbound.scenarios.steering.operators import (
     Matrices,
     Operators,
     adjoint,
+    combined,
     hermitian_part,
     times_identity,
     traces,
@@ -82,7 +83,7 @@ class NoiseModel:
         form = self._form
         operators = form.operators
         depolarised = times_identity(form.shares, form.dim)
-        marginals = np.tensordot(operators.incidence(answers).T, blocks, 1)
+        marginals = combined(operators.incidence(answers).T, blocks)
         noise = depolarised
         if form.is_general:
             visibility = min(visibility, 1.0)
@@ -140,6 +141,8 @@ def _as_measurements(operators: Operators) -> Matrices:
     least = np.finfo(float).eps * (1 + np.abs(traces(operators.matrices)).max() / dim)
     positive = (vectors * np.maximum(eigenvalues, least)[:, None, :]) @ adjoint(vectors)
     eigenvalues, vectors = np.linalg.eigh(operators.holding(positive).sums())
-    inverse_roots = (vectors / np.sqrt(np.maximum(eigenvalues, least))[:, None, :]) @ adjoint(vectors)
+    inverse_roots = (vectors / np.sqrt(np.maximum(eigenvalues, least))[:, None, :]) @ adjoint(
+        vectors
+    )
     scaling = inverse_roots[operators.inputs]
     return hermitian_part(scaling @ positive @ scaling)

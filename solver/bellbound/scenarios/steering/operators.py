@@ -17,6 +17,7 @@ from bellbound.support.printing import rounded_up
 Matrices = NDArray[Any]  # complex, with the rows and the columns as the last two axes
 
 LARGEST_TOLERANCE = 0.05  # of one printed decimal
+_ROUNDING_AT_MOST = 0.005  # of two decimals; a larger fault is not blamed on rounding
 _LARGEST_ENTRY = 1e6  # no valid entry exceeds 1, and below this nothing overflows
 _FITTING_ROUNDS = 200
 _INNER_BOX = 0.9  # the share of the tolerance that fitting uses, which leaves room for its end
@@ -36,6 +37,12 @@ def traces(matrices: Matrices) -> Array:
 
 def times_identity(numbers: Array, dim: int) -> Matrices:
     return np.multiply.outer(numbers, np.eye(dim, dtype=complex))
+
+
+def combined(weights: Array, matrices: Matrices) -> Matrices:
+    """Σ_j weights[i, j] matrices[j] for each i, as one product of real matrices."""
+    parts = np.ascontiguousarray(matrices).reshape(len(matrices), -1).view(float)
+    return np.asarray(weights @ parts).view(complex).reshape(-1, *matrices.shape[1:])
 
 
 def largest_part(matrices: Matrices) -> Array:
@@ -110,12 +117,6 @@ class Operators:
         weights = np.maximum(traces(self.matrices), 0.0) + np.finfo(float).tiny
         return np.asarray(weights / np.add.reduceat(weights, self.starts)[self.inputs])
 
-    def chosen_sums(self, answers: Indices) -> Matrices:
-        """Σ_x A[x][λ_x] for each row λ of ``answers``."""
-        is_chosen = self.incidence(answers)
-        flat = np.ascontiguousarray(self.matrices).reshape(len(self.matrices), -1)
-        return (is_chosen @ flat.view(float)).view(complex).reshape(-1, self.dim, self.dim)
-
     def incidence(self, answers: Indices) -> Array:
         """``[answer, operator]``, which is 1 where λ_x = a, and 0 elsewhere."""
         is_chosen = np.zeros((len(answers), len(self.matrices)))
@@ -177,16 +178,16 @@ class _Fault(NamedTuple):
 
 def require_valid(operators: Operators, are_measurements: bool, tolerance: float) -> None:
     """Refuse operators with a fault that is too large to come from errors within the tolerance."""
-    faults = list(_worst_faults(operators, are_measurements))
+    faults = _worst_faults(operators, are_measurements)
     unexplained = [fault for fault in faults if fault.tolerance > tolerance + ROUNDING_NOISE]
     if not unexplained:
         return
-    needed = max(fault.tolerance for fault in faults)
-    if needed <= LARGEST_TOLERANCE / 5:  # which two printed decimals stay within
-        advice = f"if the entries are rounded, give their tolerance, which is {rounded_up(needed, 1)} or so"
-        raise InputError(f"{unexplained[0].words}; {advice}")
-    gravest = next(fault for fault in unexplained if fault.tolerance > LARGEST_TOLERANCE / 5)
-    raise InputError(gravest.words)
+    for fault in unexplained:
+        if fault.tolerance > _ROUNDING_AT_MOST:
+            raise InputError(fault.words)
+    needed = rounded_up(max(fault.tolerance for fault in unexplained), 2)
+    advice = f"if the entries are rounded, give their tolerance (at least {needed})"
+    raise InputError(f"{unexplained[0].words}; {advice}")
 
 
 def _worst_faults(operators: Operators, are_measurements: bool) -> Iterator[_Fault]:
@@ -212,9 +213,9 @@ def _worst_faults(operators: Operators, are_measurements: bool) -> Iterator[_Fau
     if are_measurements:
         misses = largest_part(sums - np.eye(operators.dim))
         x = int((misses / counts).argmax())
-        words = f"the operators of input {x} do not sum to the identity: they miss it by {misses[x]:.2g}"
+        words = f"input {x} does not sum to the identity: an entry is off by {misses[x]:.2g}"
         if np.allclose(traces(sums), 1, atol=LARGEST_TOLERANCE) and operators.dim > 1:
-            words += "; their trace is 1, as that of an assemblage is"
+            words += "; its trace is 1, as that of an assemblage is"
         yield _Fault(words, misses[x] / counts[x])
         return
 
@@ -227,7 +228,9 @@ def _worst_faults(operators: Operators, are_measurements: bool) -> Iterator[_Fau
 
     misses = largest_part(sums - sums[0])
     x = int((misses / (counts + counts[0])).argmax())
-    words = f"the assemblage signals: the reduced states of inputs 0 and {x} differ by {misses[x]:.2g}"
+    words = (
+        f"the assemblage signals: the reduced states of inputs 0 and {x} differ by {misses[x]:.2g}"
+    )
     yield _Fault(words, misses[x] / (counts[x] + counts[0]))
 
 
@@ -247,7 +250,7 @@ def consistent(operators: Operators, are_measurements: bool) -> Operators:
 def fitted(given: Operators, are_measurements: bool, tolerance: float) -> Operators:
     """Find valid operators near to the given ones, within the tolerance if that can be done.
 
-    It projects in turn on the positive matrices, on the box of the tolerance, and on the right sums.
+    It projects in turn on the positive matrices, on the tolerance's box, and on the right sums.
     """
     operators = consistent(given, are_measurements)
     reach = _INNER_BOX * tolerance

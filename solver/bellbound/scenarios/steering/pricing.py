@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bellbound.scenarios.steering.operators import Matrices, Operators
+from bellbound.scenarios.steering.operators import Matrices, Operators, combined
 from bellbound.support.numerics import Array, Indices
 
 _ASCENTS = 4  # the later ones find few answers that are new
@@ -38,7 +38,8 @@ def ascended(witness: Operators, answers: Indices) -> tuple[Indices, Array]:
         met = met[distinct(met)]
         if len(met) == known:
             break
-        eigenvalues, vectors = np.linalg.eigh(witness.chosen_sums(met[known:]))
+        sums = combined(witness.incidence(met[known:]), witness.matrices)
+        eigenvalues, vectors = np.linalg.eigh(sums)
         tops.append(eigenvalues[:, -1])
         answers = best_answers(witness, vectors[:, :, -1])
     return met, np.concatenate(tops)

@@ -168,7 +168,9 @@ class ColumnSearch:
         """The master program and the sizes of its blocks. The first row is the sum of all G."""
         form = self._form
         operators = form.operators
-        incidence = np.column_stack([np.ones(len(answers)), operators.incidence(answers)[:, self._rows]])
+        incidence = np.column_stack(
+            [np.ones(len(answers)), operators.incidence(answers)[:, self._rows]]
+        )
         rarest = form.shares[answers + operators.starts].min(axis=1)
         sizes = rarest / rarest.sum()
         data = np.concatenate([operators.sums()[:1], operators.matrices[self._rows]])
@@ -220,7 +222,9 @@ class ColumnSearch:
         floors = floors - shifts
 
         on_data = np.vdot(witness.matrices, form.operators.matrices).real
-        on_noise = traces(floors).sum() if form.is_general else traces(witness.matrices) @ form.shares
+        on_noise = (
+            traces(floors).sum() if form.is_general else traces(witness.matrices) @ form.shares
+        )
         if on_data <= max(on_noise, 0.0):
             return _Candidate(witness, floors, 1.0), violating
         # In these units, a change in the bound is the same change in the visibility.
@@ -265,10 +269,14 @@ class ColumnSearch:
 def _lowered(floors: Matrices, witness: Operators, margin: float) -> Matrices:
     """Shift each floor, so that its input's operators are above it by just the margin."""
     heights = np.linalg.eigvalsh(witness.matrices - floors[witness.inputs])[:, 0]
-    return np.asarray(floors + times_identity(heights[witness.slots].min(axis=1) - margin, witness.dim))
+    return np.asarray(
+        floors + times_identity(heights[witness.slots].min(axis=1) - margin, witness.dim)
+    )
 
 
-def _centred(witness: Operators, floors: Matrices, data: Operators) -> tuple[Operators, Matrices, float]:
+def _centred(
+    witness: Operators, floors: Matrices, data: Operators
+) -> tuple[Operators, Matrices, float]:
     """Write a witness with small operators, which read well, prune well and pay least for errors.
 
     Each input loses its mean operator. The first takes their sum, less its largest eigenvalue.
@@ -292,4 +300,6 @@ def _trivial_dual(statement: Steering) -> Dual:
     inputs = len(operators.outcomes)
     zeros = np.zeros_like(operators.matrices)
     bounds = np.zeros(1 if operators.dim == 2 else inputs)
-    return Dual(operators.holding(zeros), bounds, zeros[: inputs if statement.noise == "general" else 0])
+    return Dual(
+        operators.holding(zeros), bounds, zeros[: inputs if statement.noise == "general" else 0]
+    )

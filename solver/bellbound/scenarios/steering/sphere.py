@@ -55,7 +55,7 @@ def largest(witness: Operators, floor: float, slack: float, clock: Clock = ENDLE
     chunk = max(_CHUNK // witness.slots.size, 1)
     work = 0
 
-    # A patch is a row (face, i, j). Its square has the centre (i, j) and half-width 1, over 2^depth.
+    # A patch is a row (face, i, j). In units of 2^-depth, its square is (i ± 1, j ± 1).
     patches = np.array([(face, 0, 0) for face in range(6)])
     for _ in range(_FIRST_DEPTH):
         patches = _split(patches)

@@ -2,8 +2,8 @@
 
 A *witness* is a Hermitian F[x][a] for each operator, and its value is Σ tr(F[x][a] A[x][a]). Let β
 bound the eigenvalues of Σ_x F[x][λ_x] for all answers λ. On operators with a model, the value is
-Σ_λ tr(G_λ Σ_x F[x][λ_x]) <= β t, where t is d for measurements and 1 for an assemblage. If the value
-is at least W on the data and at least L < W on the noise, a model at the visibility v needs
+Σ_λ tr(G_λ Σ_x F[x][λ_x]) <= β t, where t is d for measurements and 1 for an assemblage. If the
+value is at least W on the data and at least L < W on the noise, a model at the visibility v needs
 
     v W + (1 - v) L <= β t.
 
@@ -79,7 +79,9 @@ class WitnessValues(NamedTuple):
     def visibility(self) -> float:
         if self.on_data <= max(self.on_noise, self.bound):
             return 1.0
-        return round_up(max(self.bound - self.on_noise, Fraction(0)) / (self.on_data - self.on_noise))
+        return round_up(
+            max(self.bound - self.on_noise, Fraction(0)) / (self.on_data - self.on_noise)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,9 +148,10 @@ class Steering(Scenario):
         numbers = self.dual_of(dual)
         if not all((np.abs(array) <= _LARGEST_DUAL).all() for array in dual):
             return math.inf
-        if not _holds_in_doubles(numbers) or (exact and not _holds_exactly(numbers)):
+        visibility = self.values(numbers).visibility()
+        if visibility == 1 or not _holds_in_doubles(numbers):
             return 1.0
-        return self.values(numbers).visibility()
+        return 1.0 if exact and not _holds_exactly(numbers) else visibility
 
     def dual_of(self, arrays: Sequence[Array]) -> Dual:
         """Undo ``Dual.arrays``, and refuse arrays of other shapes or that are not Hermitian."""
@@ -263,7 +266,7 @@ def _parts(matrices: Matrices) -> Array:
 
 
 def _from_parts(parts: Array) -> Matrices:
-    matrices = parts[0].astype(complex)
+    matrices = np.array(parts[0], complex)
     matrices.imag = parts[1]
     return matrices
 

@@ -65,7 +65,7 @@ def holds(by_input: Sequence[Matrices], bounds: NDArray[Any], test: IsBelow) -> 
 
 
 def largest(witness: Operators, floor: float, slack: float, clock: Clock) -> tuple[Array, Indices]:
-    """Find bounds that ``holds`` accepts, and the answers ``[answer, input]`` that raised the first.
+    """Find bounds that ``holds`` accepts, and the answers ``[answer, input]`` that raised them.
 
     The first is ``floor``, or else ``slack`` above the largest eigenvalue. Once the time is over,
     each further input adds its own largest eigenvalue.

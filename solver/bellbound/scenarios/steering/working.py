@@ -68,7 +68,9 @@ class WorkingForm:
         self._kernel = vectors[:, ~is_support] @ adjoint(vectors[:, ~is_support])
 
     def users_answers(self, answers: Indices) -> Indices:
-        return np.asarray(self.kept[answers + self.operators.starts] - self.statement.operators.starts)
+        return np.asarray(
+            self.kept[answers + self.operators.starts] - self.statement.operators.starts
+        )
 
     def working_answers(self, answers: Indices) -> Indices:
         """Undo ``users_answers``. An outcome that was left out becomes its input's anchor."""
