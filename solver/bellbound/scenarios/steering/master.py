@@ -15,7 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from bellbound.scenarios.steering.operators import Matrices, adjoint, combined, hermitian_part, times_identity
+from bellbound.scenarios.steering.operators import (
+    Matrices,
+    adjoint,
+    combined,
+    hermitian_part,
+    times_identity,
+)
 from bellbound.support.clock import Clock
 from bellbound.support.numerics import Array
 
