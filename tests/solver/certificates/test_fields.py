@@ -53,6 +53,7 @@ def files():
             listed.append((kind, fields_of(path)))
     for path in sorted(STORED.iterdir()):
         if path.suffix not in (".json", ".npy"):
+        if path.suffix not in (".json", ".npy"):  # protocols and trials are no certificates
             certificate, _ = kinds.read(path)
             listed.append((kinds.kind_of(certificate, arguments.statement()), fields_of(path)))
     return listed
