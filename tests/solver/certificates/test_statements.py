@@ -135,7 +135,8 @@ def test_the_manual_lists_just_the_files_that_a_verdict_runs(tmp_path):
     sys.setprofile(lambda frame, *_: run.add(frame.f_code.co_filename))
     try:
         for k, (kind, _, stated) in enumerate(examples()):
-            bb.verify(tmp_path / str(k), kind=kind, exact=k in (0, 3) or kind == "local", **stated)
+            is_exact = k in (0, 3) or kind in ("local", "steering")
+            bb.verify(tmp_path / str(k), kind=kind, exact=is_exact, **stated)
     finally:
         sys.setprofile(None)
     ours = {Path(f).relative_to(package).as_posix() for f in run if Path(f).is_relative_to(package)}

@@ -115,7 +115,7 @@ class SteeringResult(Shown):
         parent = "a parent measurement" if self.statement.are_measurements else "hidden states"
         reached = f"reached by {parent}"
         if self.tolerance:
-            reached += ", for valid operators within the tolerance"
+            reached += ", for one valid choice within the tolerance"
         return [
             *problem_lines(self.statement),
             ("lower bound", f"{rounded_down(self.lower)} ({reached})"),

@@ -122,8 +122,13 @@ def _cap_maximum(bloch: Bloch, centre: Vector, depth: int) -> int:
     vector = bloch[1:]
     height = _dot(vector, centre)
     stretched = tuple(_ONE * part for part in vector)
-    tangent = _plus(stretched, centre, -(max(height, 0) // _ONE))
+    multiple = height // _ONE  # μ
+    tangent = _plus(stretched, centre, -multiple)
     on_cap = height + (3 * _length_up(tangent) >> (depth + 1)) + 1
+    if multiple < 0:
+        # 2 p·(p - n) = |p|² - 1 + |p - n|².
+        twice_sag = _dot(centre, centre) - _ONE**2 + (9 * _ONE**2 >> (2 * depth + 2))
+        on_cap += -multiple * twice_sag // (2 * _ONE) + 1
     return bloch[0] * _ONE + min(on_cap, _length_up(stretched))
 
 

@@ -127,7 +127,8 @@ class _Newton:
         target = barrier * self.inverses - point.blocks - hermitian_part(second_order)
         cap_target = barrier - self.room * point.cap_multiplier
         cap_target += predictor.visibility * predictor.cap_multiplier
-        corrector = self._direction(target, cap_target)
+        # A second solve removes the first one's rounding, which the model's repair would pay for.
+        corrector = self._feasible(self._direction(target, cap_target))
         primal, dual = self._lengths(corrector)
         if not np.isfinite(corrector.multipliers).all():
             raise np.linalg.LinAlgError
@@ -160,24 +161,32 @@ class _Newton:
 
     def _direction(self, target: Matrices, cap_target: float) -> MasterPoint:
         """Remove the residuals, with ΔX + H(ΔS) = target and room Δz - z Δv = cap_target."""
-        incidence, _, slopes = self.master
-        cap_multiplier = self.point.cap_multiplier
-        # Δv = drift + (room / z) ⟨B, ΔY⟩.
-        drift = (self.room * self.cap_residual - cap_target) / cap_multiplier
-        right_side = combined(incidence.T, target - self._scaled(self.dual_residual))
-        right_side -= self.primal_residual + drift * slopes
-        solution = cho_solve(self.factor, _real(right_side), check_finite=False)
+        # With ΔY = 0, this meets all the equations but the primal ones.
+        direction = MasterPoint(
+            blocks=target - self._scaled(self.dual_residual),
+            visibility=(self.room * self.cap_residual - cap_target) / self.point.cap_multiplier,
+            multipliers=np.zeros_like(self.point.multipliers),
+            slacks=self.dual_residual,
+            cap_multiplier=self.cap_residual,
+        )
+        return self._feasible(direction)
 
+    def _feasible(self, direction: MasterPoint) -> MasterPoint:
+        """Change ΔY, and all that follows from it, so that the primal equations hold too."""
+        incidence, _, slopes = self.master
+        error = combined(incidence.T, direction.blocks) - direction.visibility * slopes
+        solution = cho_solve(self.factor, _real(error - self.primal_residual), check_finite=False)
         multipliers = _hermitian(solution.reshape(slopes.shape))
-        slacks = combined(incidence, multipliers) + self.dual_residual
+        slacks = combined(incidence, multipliers)
         along_slopes = _inner(slopes, multipliers)
-        return MasterPoint(
-            blocks=target - self._scaled(slacks),
-            visibility=drift + self.room / cap_multiplier * along_slopes,
+        change = MasterPoint(
+            blocks=-self._scaled(slacks),
+            visibility=self.room / self.point.cap_multiplier * along_slopes,
             multipliers=multipliers,
             slacks=slacks,
-            cap_multiplier=along_slopes + self.cap_residual,
+            cap_multiplier=along_slopes,
         )
+        return direction.moved(change, 1.0, 1.0)
 
     def _lengths(self, direction: MasterPoint) -> tuple[float, float]:
         """The primal and the dual step that stay inside the cones."""

@@ -129,13 +129,14 @@ def _bounds(bloch: Array, patches: Indices, depth: int) -> tuple[Array, Array, I
 def _cap_maximum(bloch: Array, centres: Array, radius: float) -> Array:
     """Bound c + f·n for each row (c, f), over unit vectors n within the radius of its centre p.
 
-    Since |p| >= 1, p·(n - p) <= 0. So f·n <= f·p + radius |f - μ p| for any μ >= 0.
+    For any μ, f·n = f·p + (f - μ p)·(n - p) - μ p·(p - n). Since |p| is just over 1, the last
+    product, p·(p - n), lies between 0 and radius² / 2 up to rounding. Here μ = f·p.
     """
     vectors = bloch[:, 1:]
     heights = np.einsum("ki,ki->k", vectors, centres)
-    tangents = vectors - np.maximum(heights, 0)[:, None] * centres
-    on_cap = np.minimum(heights + radius * _lengths(tangents), _lengths(vectors))
-    return np.asarray(bloch[:, 0] + on_cap)
+    tangents = vectors - heights[:, None] * centres
+    on_cap = heights + radius * _lengths(tangents) + np.maximum(-heights, 0) * radius**2 / 2
+    return np.asarray(bloch[:, 0] + np.minimum(on_cap, _lengths(vectors)))
 
 
 def _lengths(vectors: Array) -> Array:
