@@ -52,7 +52,6 @@ def files():
             kind = kinds.kind_of(certificate, arguments.statement(name, **stated))
             listed.append((kind, fields_of(path)))
     for path in sorted(STORED.iterdir()):
-        if path.suffix not in (".json", ".npy"):
         if path.suffix not in (".json", ".npy"):  # protocols and trials are no certificates
             certificate, _ = kinds.read(path)
             listed.append((kinds.kind_of(certificate, arguments.statement()), fields_of(path)))
