@@ -1,0 +1,1 @@
+"""Many parties: an expression that does not change when they are permuted."""
