@@ -60,6 +60,8 @@ class SymmetricExpression:
             raise InputError("there are at most three inputs, 0 to 2 or 1 to 3, but not 0 and 3")
 
         totals = {key: total for key, total in totals.items() if total}
+        for key, total in totals.items():
+            _require_moderate(key, total)
         labels = tuple(sorted({label for key in totals for label in key}))
         if not labels:
             raise InputError("the expression is only a number; give a term such as S0 or S01")
@@ -141,12 +143,15 @@ def _checked_coefficient(name: str, coefficient: object) -> Fraction:
     if number is None:
         kind = type(coefficient).__name__
         raise InputError(f"the coefficient of {quoted(name)} must be a number, not {kind}")
-    fraction = Fraction(number)
-    if fraction and not 1 / _LARGEST <= abs(fraction) <= _LARGEST:
-        raise InputError(f"the coefficient of {quoted(name)} must be within 1e-100 and 1e100 in size")
-    if fraction.denominator > _LARGEST**2:
-        raise InputError(f"the coefficient of {quoted(name)} has more than 200 digits")
-    return fraction
+    return Fraction(number)
+
+
+def _require_moderate(key: Key, coefficient: Fraction) -> None:
+    what = f"the coefficient of S{name_of(key)}" if key else "the constant"
+    if not 1 / _LARGEST <= abs(coefficient) <= _LARGEST:
+        raise InputError(f"{what} must be between 1e-100 and 1e100 in size; rescale the expression")
+    if coefficient.denominator > _LARGEST**2:
+        raise InputError(f"{what} has more than 200 digits")
 
 
 def name_of(key: Key) -> str:

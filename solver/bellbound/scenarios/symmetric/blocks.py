@@ -16,9 +16,9 @@ monomials whose tableau is semistandard (Litjens, Polak and Schrijver, arXiv:160
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import combinations, permutations, product
+from itertools import chain, combinations, permutations, product
 
 from bellbound.support.clock import Clock
 
@@ -26,8 +26,8 @@ Word = tuple[int, ...]  # inputs, of which no two neighbours are equal
 Moment = tuple[Word, ...]  # sorted, and without the identity
 Tableau = tuple[tuple[int, Word], ...]  # sorted pairs of a line and a word, without the identity
 Shape = tuple[int, ...]  # the heights of the columns that have more than one cell
-# A polynomial's whole coefficients, by the monomial in a, that in b, and the moment.
-Entries = dict[tuple[Tableau, Tableau, Moment], int]
+# A polynomial's whole coefficients, by the monomials in a and in b, and then by the moment.
+Entries = dict[tuple[Tableau, Tableau], dict[Moment, int]]
 
 
 def shapes(marked: int, parties: int) -> Iterator[Shape]:
@@ -46,23 +46,29 @@ def shapes(marked: int, parties: int) -> Iterator[Shape]:
 def block(shape: Shape, parties: int, inputs: int, degree: int, clock: Clock) -> Entries:
     """The upper triangle of a diagram's block, for the rows of at most ``degree`` observables."""
     words = _words(inputs, degree)
-    columns: Entries = {((), (), ()): 1}
+    columns: Entries = {((), ()): {(): 1}}
     # In a semistandard tableau, each marked party holds at least one observable.
     degree_left = degree - (sum(shape) - len(shape))
     for height in shape:
         column = _determinant(height, words, degree_left + height - 1)
-        columns = _product(columns, column, degree, clock)
-    single_cells = _power(parties - sum(shape), _words(inputs, degree_left), degree_left)
+        columns = _product(columns, column, degree, lambda *_: True, clock)
+    single_cells = _power(parties - sum(shape), _words(inputs, degree_left), degree_left, clock)
 
     @cache
     def is_row(tableau: Tableau) -> bool:
         return _is_semistandard(tableau, shape, parties)
 
-    entries: Entries = defaultdict(int)
-    for (left, right, moment), count in _product(columns, single_cells, degree, clock).items():
-        if count and left <= right and is_row(left) and is_row(right):
-            entries[left, right, _real_part(moment)] += count
-    return {place: count for place, count in entries.items() if count}
+    def is_entry(left: Tableau, right: Tableau) -> bool:
+        return left <= right and is_row(left) and is_row(right)
+
+    real_part = cache(_real_part)
+    entries: Entries = {}
+    for place, terms in _product(columns, single_cells, degree, is_entry, clock).items():
+        real_terms: dict[Moment, int] = defaultdict(int)
+        for moment, count in terms.items():
+            real_terms[real_part(moment)] += count
+        entries[place] = {moment: count for moment, count in real_terms.items() if count}
+    return entries
 
 
 def _words(inputs: int, degree: int) -> list[Word]:
@@ -88,12 +94,16 @@ def _real_part(moment: Moment) -> Moment:
     return min(moment, tuple(sorted(word[::-1] for word in moment)))
 
 
-def _monomial(cells: list[tuple[int, int, Word, Word]]) -> tuple[Tableau, Tableau, Moment]:
-    """The product of a_iu b_jv (u†v) over these (i, j, u, v)."""
+def _no_entries() -> Entries:
+    return defaultdict(lambda: defaultdict(int))
+
+
+def _add(entries: Entries, cells: list[tuple[int, int, Word, Word]], count: int) -> None:
+    """Add so many times the product of a_iu b_jv (u†v) over these (i, j, u, v)."""
     left = sorted((i, u) for i, _, u, _ in cells if u)
     right = sorted((j, v) for _, j, _, v in cells if v)
     moment = sorted(word for _, _, u, v in cells for word in _overlap(u, v))
-    return tuple(left), tuple(right), tuple(moment)
+    entries[tuple(left), tuple(right)][tuple(moment)] += count
 
 
 def _determinant(height: int, words: list[Word], degree: int) -> Entries:
@@ -108,23 +118,24 @@ def _determinant(height: int, words: list[Word], degree: int) -> Entries:
             for filling, word in product(fillings, words[1:])
             if word not in filling and sum(map(len, filling)) + len(word) <= degree
         ]
-    entries: Entries = defaultdict(int)
+    entries = _no_entries()
     for order in permutations(range(height)):
         sign = (-1) ** sum(i > j for i, j in combinations(order, 2))
         for left, right in product(fillings, repeat=2):
-            entries[_monomial([(i, j, left[i], right[j]) for i, j in enumerate(order)])] += sign
+            _add(entries, [(i, j, left[i], right[j]) for i, j in enumerate(order)], sign)
     return entries
 
 
-def _power(count: int, words: list[Word], degree: int) -> Entries:
+def _power(count: int, words: list[Word], degree: int, clock: Clock) -> Entries:
     """The factor of so many columns of one cell, by the multinomial theorem."""
     pairs = list(product(words, repeat=2))[1:]  # all but the identity on both sides
-    entries: Entries = defaultdict(int)
+    entries = _no_entries()
 
     def choose(chosen: list[tuple[Word, Word]], options: list[tuple[Word, Word]]) -> None:
+        clock.check()
         equal_orders = math.prod(map(math.factorial, Counter(chosen).values()))
         placements = math.perm(count, len(chosen)) // equal_orders
-        entries[_monomial([(0, 0, u, v) for u, v in chosen])] += placements
+        _add(entries, [(0, 0, u, v) for u, v in chosen], placements)
         if len(chosen) == count:
             return
         left_room = degree - sum(len(u) for u, _ in chosen)
@@ -137,19 +148,29 @@ def _power(count: int, words: list[Word], degree: int) -> Entries:
     return entries
 
 
-def _product(first: Entries, second: Entries, degree: int, clock: Clock) -> Entries:
-    """Multiply, and drop the monomials with more than ``degree`` observables on either side."""
+def _product(
+    first: Entries,
+    second: Entries,
+    degree: int,
+    is_wanted: Callable[[Tableau, Tableau], bool],
+    clock: Clock,
+) -> Entries:
+    """Multiply, and keep the wanted monomials with at most ``degree`` observables on each side."""
     by_degrees = defaultdict(list)
-    for (left, right, moment), count in second.items():
-        by_degrees[_degree(left), _degree(right)].append((left, right, moment, count))
-    entries: Entries = defaultdict(int)
-    for (left, right, moment), count in first.items():
+    for (left, right), terms in second.items():
+        by_degrees[_degree(left), _degree(right)].append((left, right, terms))
+    entries = _no_entries()
+    for (left, right), terms in first.items():
         clock.check()
         rooms = range(degree - _degree(left) + 1), range(degree - _degree(right) + 1)
-        for degrees in product(*rooms):
-            for more_left, more_right, more_words, factor in by_degrees[degrees]:
-                rows = tuple(sorted(left + more_left)), tuple(sorted(right + more_right))
-                entries[*rows, tuple(sorted(moment + more_words))] += count * factor
+        factors = chain.from_iterable(by_degrees[degrees] for degrees in product(*rooms))
+        for more_left, more_right, more_terms in factors:
+            place = tuple(sorted(left + more_left)), tuple(sorted(right + more_right))
+            if not is_wanted(*place):
+                continue
+            sums = entries[place]
+            for (moment, count), (more_words, factor) in product(terms.items(), more_terms.items()):
+                sums[tuple(sorted(moment + more_words))] += count * factor
     return entries
 
 

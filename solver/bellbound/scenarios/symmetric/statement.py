@@ -22,7 +22,7 @@ LEVELS = {
     2: ((1, 1), (2, 1), (2, 2), (3, 1), (3, 3), (4, 1), (4, 4), (5, 1), (5, 2)),
     3: ((1, 1), (2, 1), (2, 2), (3, 1), (3, 3)),
 }
-_FRACTION = re.compile("-?[0-9]{1,5000}(/[1-9][0-9]{0,4999})?")
+_FRACTION = re.compile("-?[0-9]{1,400}(/[1-9][0-9]{0,400})?")
 
 
 class SymmetricScenario(Scenario):
@@ -63,12 +63,13 @@ class SymmetricScenario(Scenario):
                     shape, expression.parties, expression.inputs, degree, clock
                 )
             entries = self._blocks[shape, degree]
-            tableaux = sorted({left for left, _, _ in entries})
+            tableaux = sorted({left for left, _ in entries})
             rows = {tableau: row for row, tableau in enumerate(tableaux)}
-            for (left, right, moment), count in entries.items():
-                number = numbers.setdefault(moment, len(numbers))
-                places.append((number, len(sizes), rows[left], rows[right]))
-                values.append(count)
+            for (left, right), terms in entries.items():
+                for moment, count in terms.items():
+                    number = numbers.setdefault(moment, len(numbers))
+                    places.append((number, len(sizes), rows[left], rows[right]))
+                    values.append(count)
             if rows:
                 sizes.append(len(rows))
         return SmallProgram(
@@ -90,3 +91,8 @@ class SymmetricScenario(Scenario):
         if not all(isinstance(text, str) and _FRACTION.fullmatch(text) for text in terms.values()):
             raise InputError("a coefficient is no fraction of whole numbers")
         return cls({name: Fraction(text) for name, text in terms.items()}, header["parties"])
+
+
+def level_in_words(level: Level) -> str:
+    parties = "party" if level["marked"] == 1 else "parties"
+    return f"degree {level['degree']} with {level['marked']} marked {parties}"

@@ -5,6 +5,7 @@ of the mean in the top eigenvector (Hellmann and Feynman). L-BFGS climbs it from
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -20,6 +21,8 @@ from bellbound.support.numerics import Array
 
 _MOST_EVALUATIONS = 200  # of one climb; about twenty are usual
 _LEAST_GAIN = 1e-13  # relative, at which a climb ends
+_FIRST_STEP = 0.1  # radians; a longer one can jump over a faint violation
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread most evenly modulo 1
 _FEW_SPINS = 4  # so many of the largest, and of the smallest, take turns
 
 
@@ -62,6 +65,8 @@ class SpinSearch:
         self._operators = lru_cache(2)(
             partial(SpinOperators, expression.parties, expression.bodies)
         )
+        self._offset = self._random.random()
+        self._starts_by_size: Counter[int] = Counter()
         self._sizes = self._schedule()
 
     def _schedule(self) -> Iterator[int]:
@@ -81,8 +86,14 @@ class SpinSearch:
                     return
                 clock.check()
                 size = next(self._sizes)
-                angles = self._random.uniform(0, (math.pi, 2 * math.pi), self._is_free.shape)
-                self._climb(self._operators(size), angles[self._is_free], clock)
+                self._climb(self._operators(size), self._next_angles(size), clock)
+
+    def _next_angles(self, size: int) -> Array:
+        """Random free angles. On one spin, those between the first two inputs spread evenly."""
+        angles = self._random.uniform(0, (math.pi, 2 * math.pi), self._is_free.shape)
+        self._starts_by_size[size] += 1
+        angles[1:2, 0] = math.pi * ((self._offset + _GOLDEN * self._starts_by_size[size]) % 1)
+        return np.asarray(angles[self._is_free])
 
     def careful_value(self, strategy: CollectiveSpin) -> float:
         """Its value again, to within ``operator.rounding_error``."""
@@ -95,11 +106,11 @@ class SpinSearch:
         state = None
         unit = self._expression.scale * self._expression.parties
 
-        def loss(free_angles: Array) -> tuple[float, Array]:
+        def loss(steps: Array) -> tuple[float, Array]:
             nonlocal state
             clock.check()
             angles = np.zeros(self._is_free.shape)
-            angles[self._is_free] = free_angles
+            angles[self._is_free] = start + _FIRST_STEP * steps
             directions = directions_of(angles)
             weights = self._expansion.weights(directions)
             bands = operators.bands(weights)
@@ -114,10 +125,11 @@ class SpinSearch:
             gradient = self._expansion.gradient(directions, means)
             by_polar = np.vecdot(gradient, directions_of(angles + np.array([math.pi / 2, 0])))
             by_azimuth = np.cross(directions, gradient)[:, 2]
-            return -value / unit, -np.column_stack([by_polar, by_azimuth])[self._is_free] / unit
+            by_step = _FIRST_STEP * np.column_stack([by_polar, by_azimuth])[self._is_free]
+            return -value / unit, -by_step / unit
 
         if not len(start):  # a single input
             loss(start)
             return
         options = {"maxfun": _MOST_EVALUATIONS, "ftol": _LEAST_GAIN, "gtol": 1e-9}
-        minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
+        minimize(loss, np.zeros_like(start), jac=True, method="L-BFGS-B", options=options)
