@@ -13,6 +13,7 @@ BOX, DATA = bb.Behaviour.from_probabilities(chsh_box(0.65)), bb.Behaviour.from_c
 SMALL = {"nodes": 2, "level": "1+AB+AE+BE"}
 X = bb.operators("A", 2, 1.0, hermitian=True)
 RULES = {"identities": [X[0] * X[0] - X[0]], "semidefinite": [0.7 - X[1]]}
+TURA = {"0": 2, "00": -0.5, "01": 1, "11": -0.5}
 SAMPLE = {"subject_to": DATA, "confidence": 0.99}
 GALLEGO = bb.catalog.gallego(4)
 PAULIS, QUTRITS = along(np.eye(3)), unbiased_bases(3, 2) / 3
@@ -53,6 +54,7 @@ def examples():
             bb.steering_visibility(QUTRITS, noise="general"),
             {"against": QUTRITS, "noise": "general"},
         ),
+        ("symmetric", bb.symmetric_value(TURA, 10, gap=0.1), {"against": TURA, "parties": 10}),
         ("sdp_upper", bb.sdp.solve(BISECTION), {"against": BISECTION}),
         ("sdp_lower", bb.sdp.solve(moments), {"against": moments}),
     ]

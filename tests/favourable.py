@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import bellbound as bb
-from examples import BISECTION, FIRST, KEY, SMALL
+from examples import BISECTION, FIRST, KEY, SMALL, TURA
 from known import A, B, S, chsh_box, program_of
 from quantum_measurements import along
 
@@ -385,3 +385,15 @@ def matrices_taken_as_exact():
     statement = {"against": along(np.eye(3)), "tolerance": 0.005}
     honest = bb.joint_measurability(along(np.eye(3)), tolerance=0.005)
     return upper(bb.joint_measurability(along(np.eye(3))), honest, **statement)
+
+
+@case("symmetric", "against")
+def smaller_symmetric_expression():
+    smaller = bb.symmetric_value({key: weight / 2 for key, weight in TURA.items()}, 10, gap=0.1)
+    return upper(smaller, bb.symmetric_value(TURA, 10, gap=0.1), against=TURA, parties=10)
+
+
+@case("symmetric", "parties")
+def fewer_parties():
+    fewer = bb.symmetric_value(TURA, 8, gap=0.1)
+    return upper(fewer, bb.symmetric_value(TURA, 10, gap=0.1), against=TURA, parties=10)

@@ -39,6 +39,7 @@ _HOMES = {
     "Result": "questions.result",
     "SeesawResult": "strategies.strategy",
     "SteeringResult": "questions.scenarios.steering_result",
+    "SymmetricValue": "questions.scenarios.symmetric",
     "TooLargeError": "support.errors",
     "Trials": "problem.trials",
     "VectorStrategy": "strategies.strategy",
@@ -75,6 +76,7 @@ _HOMES = {
     "sdp": "sdp",
     "seesaw": "questions.bounds.see_saw",
     "steering_visibility": "questions.scenarios.steering",
+    "symmetric_value": "questions.scenarios.symmetric",
     "unitaries": "problem.measurements",
     "verify": "certificates.verification",
     "visibility": "questions.bounds.visibility",
@@ -122,6 +124,7 @@ if TYPE_CHECKING:  # the same, for editors and type checkers
         steering_visibility,
     )
     from bellbound.questions.scenarios.steering_result import SteeringResult
+    from bellbound.questions.scenarios.symmetric import SymmetricValue, symmetric_value
     from bellbound.reading.files.inequalities import read, read_all
     from bellbound.strategies.canonical import CanonicalForm
     from bellbound.strategies.classical import ClassicalResult
@@ -162,6 +165,7 @@ __all__ = [
     "Result",
     "SeesawResult",
     "SteeringResult",
+    "SymmetricValue",
     "TooLargeError",
     "Trials",
     "VectorStrategy",
@@ -198,6 +202,7 @@ __all__ = [
     "sdp",
     "seesaw",
     "steering_visibility",
+    "symmetric_value",
     "unitaries",
     "verify",
     "visibility",

@@ -17,6 +17,7 @@ from bellbound.certificates.squares import SquaresKind
 from bellbound.certificates.statement import Statement
 from bellbound.certificates.steering import SteeringKind
 from bellbound.certificates.strategy import StrategyKind
+from bellbound.certificates.symmetric import SymmetricKind
 from bellbound.certificates.visibility import VisibilityKind
 from bellbound.support.errors import InputError
 
@@ -30,6 +31,7 @@ KINDS: tuple[type[Kind[Any]], ...] = (
     LocalKind,
     LengthKind,
     SquaresKind,
+    SymmetricKind,
     KeyRateKind,
     VisibilityKind,
     EntropyKind,

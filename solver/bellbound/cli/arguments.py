@@ -38,6 +38,7 @@ def parser_of_commands(words: Collection[str] | None = None) -> argparse.Argumen
     _add_randomness(subcommands)
     _add_keyrate(subcommands)
     _add_dimension(subcommands)
+    _add_symmetric(subcommands)
     _add_verify(subcommands)
     _add_classical(subcommands)
     _add_facet(subcommands)
@@ -258,6 +259,22 @@ def _add_dimension(subcommands: _Subcommands) -> None:
     option("--observed", type=float, metavar="VALUE", help="tell what dimension it certifies")
     option("--error", type=float, metavar="E", help="the true value is at most this much lower")
     flags.add_solving(option, time_limit=60.0)
+
+
+def _add_symmetric(subcommands: _Subcommands) -> None:
+    option = subcommands.add(
+        "symmetric", "symmetric:run", "bound an expression of many interchangeable parties"
+    )
+    option("expression", metavar="TEXT", help="such as '2 S0 - S00/2 + S01 - S11/2 <= 2 n'")
+    option(
+        "--parties",
+        type=flags.numbers_of_parties,
+        required=True,
+        metavar="N[,N...]",
+        help="their number n; several give a table",
+    )
+    flags.add_solving(option, time_limit=60.0)
+    option("--csv", action="store_true", help="print a table in CSV")
 
 
 def _add_verify(subcommands: _Subcommands) -> None:

@@ -27,6 +27,13 @@ def _counts(text: str) -> int | list[int]:
     return counts if len(counts) > 1 else counts[0]
 
 
+def numbers_of_parties(text: str) -> list[int]:
+    """Read one number, or several such as 10,100. In 1,000 the comma may group digits instead."""
+    if not re.fullmatch(r"[1-9][0-9]{0,8}(, ?[1-9][0-9]{0,8})*", text):
+        raise argparse.ArgumentTypeError("write one number such as 1000, or several as 10,100,1000")
+    return [int(part) for part in text.split(",")]
+
+
 def _outcomes(text: str) -> int | list[int] | list[int | list[int]]:
     """Read numbers of outcomes. Commas separate parties, and slashes the inputs of one party."""
     if "/" not in text:

@@ -82,7 +82,7 @@ class ValueTable(batch.BatchTable):
         return {"name": self._names[index]} | outcome
 
     def csv_record(self, record: Record) -> Record:
-        return _in_users_direction(record)
+        return in_users_direction(record)
 
     def text(self, record: Record) -> str:
         name = self._fitted(record["name"])
@@ -95,7 +95,7 @@ class ValueTable(batch.BatchTable):
             relation = "<=" if direction.negated else ">="
             classical = f"{relation} {classical}"
 
-        ends = _in_users_direction(record)
+        ends = in_users_direction(record)
         quantum = f"[{rounded_down(ends['lower'])}, {rounded_up(ends['upper'])}]"
 
         no_signalling = "not found"
@@ -121,12 +121,12 @@ class ValueTable(batch.BatchTable):
         )
 
 
-def _in_users_direction(record: Record) -> Record:
+def in_users_direction(record: Record) -> Record:
     """Undo the negation of a minimised expression: change the signs, and swap the two ends."""
     if not record.get("negated"):
         return record
     turned = record | {"lower": record["upper"], "upper": record["lower"]}
     for key in ("classical", "lower", "upper", "no_signalling"):
-        if turned[key] is not None:
+        if turned.get(key) is not None:
             turned[key] = 0.0 - turned[key]  # a bare minus would turn 0.0 into -0.0
     return turned

@@ -24,6 +24,7 @@ KIND_NAMES = (
     "sdp_upper",
     "steering",
     "strategy",
+    "symmetric",
     "visibility",
 )
 # The catalog's names as they are typed. A test holds these to ``catalog.usage``.

@@ -7,6 +7,7 @@ coefficient would be multiplied by the number of its correlators.
 """
 
 import re
+import sys
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
@@ -137,8 +138,12 @@ class _SymmetricParser(Grammar[_Linear]):
                 expression, other_side = other_side, expression
                 negated = not negated
             if not other_side.is_number:
-                self._fail("only a number may stand beyond it; move the terms to one side", relation)
+                self._fail(
+                    "only a number may stand beyond it; move the terms to one side", relation
+                )
             bound = other_side.as_number()
+            if abs(bound) > sys.float_info.max:
+                self._fail("the bound is too large for double precision", relation)
         if self._token.kind in ("at_most", "at_least"):
             self._fail("two bounds are two inequalities; give one at a time")
         if self._token.kind != "end":

@@ -128,7 +128,7 @@ def _determinant(height: int, words: list[Word], degree: int) -> Entries:
 
 def _power(count: int, words: list[Word], degree: int, clock: Clock) -> Entries:
     """The factor of so many columns of one cell, by the multinomial theorem."""
-    pairs = list(product(words, repeat=2))[1:]  # all but the identity on both sides
+    pairs = [(u, v) for u in words for v in words if u or v]
     entries = _no_entries()
 
     def choose(chosen: list[tuple[Word, Word]], options: list[tuple[Word, Word]]) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 from bellbound.support.numerics import EPS, Array
 
 _MOST_PIVOTS = 30  # ten are usual; the bound holds wherever the method stops
-# The constraints have entries 0 and ±1 and sides that are halves of whole numbers. So each pivot and
-# each violation is a fraction with a small denominator, and one below this is only rounding.
+# The constraints have entries 0 and ±1 and sides that are halves of whole numbers. So each pivot
+# and each violation is a fraction with a small denominator, and one below this is only rounding.
 _ZERO = 1e-6
 _OPERATIONS = 32  # more than lie behind the value of a dual
 

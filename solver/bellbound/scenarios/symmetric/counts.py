@@ -86,7 +86,8 @@ class _Expansion:
     """
 
     def __init__(self, polynomial: dict[Monomial, Fraction], tallies: int) -> None:
-        numbers = {(): 0} | {(v,): v for v in range(1, tallies + 1)}
+        numbers: dict[Monomial, int] = {(): 0}
+        numbers.update({(v,): v for v in range(1, tallies + 1)})
         splits = []
         for monomial, coefficient in polynomial.items():
             # In Π (c_v + d_v), each factor gives either the centre c or the offset d.
@@ -128,7 +129,7 @@ class _Boxes(NamedTuple):
     cuts: Array
 
     def taken(self, which: Indices) -> "_Boxes":
-        return _Boxes(*(column[which] for column in self))  # type: ignore[arg-type]
+        return _Boxes._make(column[which] for column in self)
 
     def halves(self) -> tuple[Array, Array]:
         """The low and the high corners of twice as many boxes."""
@@ -159,7 +160,7 @@ class _CountSearch:
         self._expansion = _Expansion(self._polynomial, len(sets) - 1)
 
         self._best = Fraction(0)
-        self._best_tallies = np.zeros(len(sets) - 1)
+        self._best_tallies: Array = np.zeros(len(sets) - 1)
         self._given_up = -math.inf  # the largest bound of a box that was dropped as a tie
         self._boxes_seen = 0
 
@@ -172,7 +173,7 @@ class _CountSearch:
             order = np.argsort(-boxes.bounds)
             children = self._bounded(*boxes.taken(order[:batch]).halves())
             waiting = boxes.taken(order[batch:])
-            boxes = _Boxes(*map(np.concatenate, zip(waiting, children, strict=True)))
+            boxes = _Boxes._make(map(np.concatenate, zip(waiting, children, strict=True)))
             boxes = boxes.taken(np.flatnonzero(boxes.bounds >= self._next_value))
 
         upper = self._best
@@ -180,7 +181,9 @@ class _CountSearch:
         if highest > upper:
             upper = Fraction(highest) // self._step * self._step
         counts = self._counts(self._best_tallies).astype(int).tolist()
-        answers = [tuple(1 - 2 * (s >> x & 1) for x in range(self._inputs)) for s in range(len(counts))]
+        answers = [
+            tuple(1 - 2 * (s >> x & 1) for x in range(self._inputs)) for s in range(len(counts))
+        ]
         return ClassicalCounts(
             value=self._constant + self._unit * self._best,
             upper=self._constant + self._unit * upper,
@@ -193,7 +196,7 @@ class _CountSearch:
         return -round_up(-self._best - self._step)
 
     def _counts(self, tallies: Array) -> Array:
-        return self._counts_at_zero + tallies @ self._counts_by_tally.T
+        return np.asarray(self._counts_at_zero + tallies @ self._counts_by_tally.T)
 
     def _offer(self, tallies: Array) -> None:
         """Evaluate one point exactly, and keep it if it is the best."""

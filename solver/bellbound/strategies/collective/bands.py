@@ -14,7 +14,9 @@ from bellbound.support.numerics import EPS, scattered
 Entries = NDArray[Any]  # real or complex
 
 _MOST_SHIFTS = 120  # every other one at least halves the interval
-_ROUNDING = 16 * EPS  # relative to the norm, below which a factorisation cannot tell two shifts apart
+_ROUNDING = (
+    16 * EPS
+)  # relative to the norm, below which a factorisation cannot tell two shifts apart
 
 
 def top_eigenvector(bands: Entries, start: Entries | None = None) -> Entries:

@@ -14,7 +14,9 @@ from bellbound.problem.symmetric import Key, SymmetricExpression
 from bellbound.strategies.collective.bands import Entries
 from bellbound.support.numerics import EPS, Array, Indices
 
-_OPERATIONS = 256  # more than lie behind one term of a mean, for at most four bodies and three inputs
+_OPERATIONS = (
+    256  # more than lie behind one term of a mean, for at most four bodies and three inputs
+)
 
 
 def _keys(symbols: int, length: int) -> dict[Key, int]:
@@ -52,7 +54,7 @@ class PauliExpansion:
 
     def _products(self, directions: Array) -> list[Array]:
         """For each length from 0, ``[key, Pauli key]``: the key's product, multiplied out."""
-        products = [np.ones((1, 1))]
+        products: list[Array] = [np.ones((1, 1))]
         for k, length in enumerate(self._lengths):
             beginnings = products[-1][self._beginnings[k]]
             last_directions = directions[self._last_inputs[k]]
