@@ -133,7 +133,7 @@ def _show_verdicts(options: Namespace, verdicts: CertifiedDimensions) -> None:
 def _whether_enough(verdict: LeastDimension) -> str:
     dim = verdict.at_least
     if verdict.is_reached:
-        return f"dimension {dim} reaches the value"
+        return f"dimension {dim} can give that much"
     if verdict.interval is None:
         return f"it is open whether {dim} is enough: that search is too large, or ran out of time"
     return f"it is open whether {dim} is enough: its best value is {_interval(*verdict.interval)}"

@@ -14,7 +14,7 @@ import numpy as np
 from bellbound.scenarios.dimension.witness import Witness
 from bellbound.support.clock import Clock, OutOfTimeError
 from bellbound.support.errors import TooLargeError
-from bellbound.support.limits import readable_count
+from bellbound.support.limits import readable_count, require_memory
 from bellbound.support.numerics import EPS, Array, Indices, round_up
 
 _MOST_STEPS = 4 * 10**9  # each is one entry of an array, so these take about ten seconds
@@ -122,6 +122,7 @@ def _locally_best(weights: Array, dim: int) -> ClassicalCode:
 def _by_groups(weights: Array, dim: int, clock: Clock) -> Indices:
     """Dynamic programming over the sets of states, which meets in the middle."""
     states = weights.shape[1]
+    require_memory(8 * (dim // 2 + 6) * 2**states, "the classical value")  # its tables of sets
     # best[k][set] is the most that a set of states can earn with k messages.
     best = {1: np.zeros(2**states)}
     for by_outcome in weights.transpose(2, 0, 1):
