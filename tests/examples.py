@@ -7,13 +7,13 @@ import numpy as np
 import bellbound as bb
 from known import COUNTS, HARDY, chsh_box, program_of
 from quantum_measurements import along, unbiased_bases
+from symmetric_expressions import TURA
 
 CHSH, FIRST, KEY = bb.catalog.chsh(), {"A": 0}, {"A": 0, "B": 0}
 BOX, DATA = bb.Behaviour.from_probabilities(chsh_box(0.65)), bb.Behaviour.from_counts(COUNTS)
 SMALL = {"nodes": 2, "level": "1+AB+AE+BE"}
 X = bb.operators("A", 2, 1.0, hermitian=True)
 RULES = {"identities": [X[0] * X[0] - X[0]], "semidefinite": [0.7 - X[1]]}
-TURA = {"0": 2, "00": -0.5, "01": 1, "11": -0.5}
 SAMPLE = {"subject_to": DATA, "confidence": 0.99}
 GALLEGO = bb.catalog.gallego(4)
 PAULIS, QUTRITS = along(np.eye(3)), unbiased_bases(3, 2) / 3

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 import bellbound as bb
-from examples import BISECTION, FIRST, KEY, SMALL, TURA
+from examples import BISECTION, FIRST, KEY, SMALL
 from known import A, B, S, chsh_box, program_of
 from quantum_measurements import along
+from symmetric_expressions import TURA
 
 CASES = {}
 UPPER, LOWER = 1, -1

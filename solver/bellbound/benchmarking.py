@@ -55,6 +55,7 @@ def load_library() -> None:
             getattr(package, public_name)
     for reader in ("constraint_text", "data"):  # no public name leads to these
         import_module(f"bellbound.reading.{reader}")
+    import_module("bellbound.strategies.collective.qubits")
 
 
 class Projection(NamedTuple):

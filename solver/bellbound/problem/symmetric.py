@@ -17,6 +17,7 @@ import numpy as np
 
 from bellbound.problem.coefficients import exact
 from bellbound.problem.inequality import Inequality
+from bellbound.problem.symbols import OBSERVABLE, Product
 from bellbound.support.errors import InputError, TooLargeError, quoted, whole_number
 from bellbound.support.printing import nearest
 
@@ -123,6 +124,25 @@ class SymmetricExpression:
         if text.startswith(" - "):
             return "-" + text.removeprefix(" - ")
         return text.removeprefix(" + ")
+
+
+def advice(terms: Mapping[Product, object], parties: int) -> str:
+    """What to add to a refusal for size, if ``symmetric_value`` takes these terms.
+
+    A term is a product of symbols (party, input, kind), with one for each of its parties.
+    """
+    coefficients = defaultdict(list)
+    for term, coefficient in terms.items():
+        if any(kind != OBSERVABLE for _, _, kind in term) or len(term) > MOST_BODIES:
+            return ""
+        if coefficient:
+            coefficients[tuple(sorted(x for _, x, _ in term))].append(coefficient)
+    for key, alike in coefficients.items():
+        if len(set(alike)) > 1 or len(alike) * repeats(key) != math.perm(parties, len(key)):
+            return ""
+    if len({x for key in coefficients for x in key}) > 3:
+        return ""
+    return "; it is symmetric in its parties, so use symmetric_value or `bellbound symmetric`"
 
 
 def key_of(name: object) -> Key:

@@ -206,9 +206,12 @@ def as_inequality(given: object) -> Inequality:
     if isinstance(objective, Inequality):
         return objective
     if is_bell_expression(objective):
+        from bellbound.problem.symmetric import advice
+
         raise TooLargeError(
             f"too large: a table of these {len(objective.parties)} parties would have "
             f"{_table_entries(objective.parties):,} entries"
+            + advice(given.terms, len(objective.parties))
         )
     raise InputError(
         "this polynomial is no Bell expression: each term may have one measurement a party"

@@ -13,6 +13,7 @@ from bellbound.strategies.classical import ClassicalResult, classical_within
 from bellbound.strategies.strategy import SeesawResult
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.clock import Clock
+from bellbound.support.threads import thread_limit
 
 
 class ClassicalStart(NamedTuple):
@@ -47,6 +48,24 @@ class ClassicalStart(NamedTuple):
                 return
             self.search.next_batch(lambda reached: reached >= enough or clock.is_over())
             yield self.best
+
+
+def collective_start(
+    inequality: Inequality, clock: Clock, enough: float = math.inf, seed: int = 0
+) -> SeesawResult | None:
+    """The best collective spin of three or more parties, if no permutation changes the inequality.
+
+    Among many parties, random starts of the see-saw rarely find such a state.
+
+    Args:
+        enough: A value at which the search ends.
+    """
+    if len(inequality.outcomes) < 3 or set(inequality.outcomes) != {2}:
+        return None
+    with clock.paused():
+        from bellbound.strategies.collective.qubits import collective_strategy
+    with thread_limit(0, None):
+        return collective_strategy(inequality, clock, enough, seed)
 
 
 def classical_start(

@@ -36,7 +36,7 @@ from bellbound.questions.result import Progress, Result, Status
 from bellbound.sdp.driver import Guide
 from bellbound.sdp.method import Standing, relative_gap
 from bellbound.sdp.settings import Settings
-from bellbound.strategies.start import classical_start
+from bellbound.strategies.start import classical_start, collective_start
 from bellbound.strategies.strategy import SeesawResult, Strategy, VectorStrategy
 from bellbound.strategies.strategy_search import StrategySearch
 from bellbound.support.clock import Clock
@@ -54,6 +54,7 @@ _LAST_HUNT = 60.0  # seconds for the see-saw once no level is left, if there is 
 _SMALL_STATE = 256  # entries, up to which a strategy is brought to its least dimension
 _REPORT_SECONDS = 0.1  # between two reports of progress
 _QUICK_RUNG = 0.02  # seconds, about one batch of the see-saw; such a solve reports no progress
+_COLLECTIVE_FIRST_FROM = 6  # parties; with fewer, a batch of the see-saw is quicker and as good
 _CORRELATORS_FROM = 6  # inputs a side, from which level 1 gives the see-saw a start
 
 
@@ -155,6 +156,7 @@ class _Interval:
         self._strategies = StrategySearch(inequality, allowed(settings.threads))
         self._bounds: list[Result] = []  # each is lower than the one before
         self._has_solved_linear_program = False
+        self._has_tried_collective_spin = False
         self._seesaw_seconds = 0.0
         self._next_report = 0.0
 
@@ -169,6 +171,8 @@ class _Interval:
         # The cheap steps come first: a classical strategy, the no-signalling bound if even the
         # lowest level is slow, and that level.
         self._start_from_classical()
+        if len(self._inequality.outcomes) >= _COLLECTIVE_FIRST_FROM:
+            self._try_collective_spin()
         if lowest.level.size(lowest.task.parties) >= _SLOW_FROM:
             self._bound_by_no_signalling(self._clock.share(0.25).at_most(10.0))
         if not self._is_closed:
@@ -343,6 +347,16 @@ class _Interval:
         )
         self._strategies = start.search
 
+    def _try_collective_spin(self) -> None:
+        """Offer the best collective spin once, if the inequality has the symmetry for one."""
+        if self._has_tried_collective_spin or self._is_closed:
+            return
+        self._has_tried_collective_spin = True
+        enough = self._upper - 0.9 * self._tolerance(self._upper) if self._bounds else math.inf
+        strategy = collective_start(self._inequality, self._clock.share(0.25), enough)
+        if strategy:
+            self._strategies.offer(strategy)
+
     def _start_from_correlators(self) -> None:
         """Start the see-saw from the optimum of the table without its marginals.
 
@@ -432,6 +446,7 @@ class _Interval:
                 if self._strategies.next_batch(partial(self._should_stop, clock)):
                     batch_ended = self._clock.elapsed
                     last_start = max(last_start, batch_ended + (batch_ended - batch_began))
+        self._try_collective_spin()
         self._seesaw_seconds += self._clock.elapsed - began
 
     def _should_stop(self, clock: Clock, normalised_value: float) -> bool:

@@ -12,7 +12,7 @@ from bellbound.problem.task import as_inequality
 from bellbound.sdp.settings import Settings
 from bellbound.strategies import operators
 from bellbound.strategies.see_saw import SeeSaw
-from bellbound.strategies.start import classical_start
+from bellbound.strategies.start import classical_start, collective_start
 from bellbound.strategies.strategy import SeesawResult, in_user_units
 from bellbound.strategies.strategy_search import starts_that_fit
 from bellbound.support.choices import RESTARTS
@@ -49,6 +49,7 @@ def seesaw(
 
     The state and each party's measurements are improved in turn (Pál and Vértesi, arXiv:1006.3032).
     A short classical search comes first, and its strategy is returned if no start does better.
+    So is a collective spin, where no permutation of three or more parties changes the inequality.
     At the time limit, or on Ctrl-C, it returns the best so far.
 
     Args:
@@ -72,7 +73,11 @@ def seesaw(
 
     with settings.clock.deferring_ctrl_c() as clock:
         start = classical_start(inequality, _CLASSICAL_STEPS, clock.share(_CLASSICAL_SHARE))
-        climb = _Restarts(inequality, dim, _in_dimension(start.strategy, dim), settings)
+        best = _in_dimension(start.strategy, dim)
+        spin = collective_start(inequality, clock.share(0.5), seed=seed) if dim > 1 else None
+        if spin and spin.value - spin.rounding_error > best.value:
+            best = _padded(spin, dim)
+        climb = _Restarts(inequality, dim, best, settings)
         with clock.catching_ctrl_c(), thread_limit(0, None):
             climb.run(restarts, np.random.default_rng(seed))
         return replace(climb.best, status=clock.stop or "finished")
@@ -86,18 +91,29 @@ def _in_dimension(deterministic: SeesawResult, dim: int) -> SeesawResult:
     return replace(deterministic, state=state, measurements=measurements)
 
 
+def _padded(qubits: SeesawResult, dim: int) -> SeesawResult:
+    """The same strategy with unused dimensions, which give outcome 0."""
+    state = np.pad(qubits.state.reshape([2] * len(qubits.measurements)), (0, dim - 2)).ravel()
+    measurements = []
+    for projectors in qubits.measurements:
+        padded = np.pad(projectors, [(0, 0), (0, 0), (0, dim - 2), (0, dim - 2)])
+        padded[:, 0, range(2, dim), range(2, dim)] = 1
+        measurements.append(padded)
+    return replace(qubits, state=state, measurements=tuple(measurements))
+
+
 class _Restarts:
     """Batches of random starts, of which ``best`` keeps the best strategy."""
 
     def __init__(
-        self, inequality: Inequality, dim: int, classical: SeesawResult, settings: Settings
+        self, inequality: Inequality, dim: int, first: SeesawResult, settings: Settings
     ) -> None:
-        self.best = classical
+        self.best = first
         self._inequality = inequality
         self._dim = dim
         self._settings = settings
         self._clock = settings.clock
-        self._highest = classical.value  # that any sweep has reached, for the progress
+        self._highest = first.value  # that any sweep has reached, for the progress
         # A sweep that is cut short gains little, so none is begun that would outlast the limit.
         entries = operators.entries_a_start(inequality.coefficients, dim)
         self._sweep_seconds = entries / _ENTRIES_A_SECOND

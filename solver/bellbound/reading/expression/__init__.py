@@ -28,7 +28,7 @@ from bellbound.reading.expression.sides import Side
 from bellbound.reading.expression.sums import Sum
 from bellbound.reading.pacing import paced
 from bellbound.support.clock import Clock
-from bellbound.support.errors import InputError
+from bellbound.support.errors import InputError, TooLargeError
 from bellbound.support.limits import require_memory
 
 _PROJECTOR_NOTATIONS = ("projector", "collins-gisin")
@@ -117,7 +117,12 @@ def parser_beside(text: str, inequality: Inequality, clock: Clock) -> BellParser
 def tabulated(expression: Sum, first_input: int, parties: Parties, clock: Clock) -> Inequality:
     """Put the coefficients into a table with one axis a party, where index 0 is the identity."""
     shape = tuple(party.letters + 1 for party in listed(parties))
-    require_memory(16 * math.prod(shape), f"a table of shape {shape}")
+    try:
+        require_memory(16 * math.prod(shape), f"a table of shape {shape}")
+    except TooLargeError as refusal:
+        from bellbound.problem.symmetric import advice
+
+        raise TooLargeError(f"{refusal}{advice(expression.terms, len(shape))}") from None
     terms = paced(expression.terms, clock)
     has_projectors = any(kind >= 0 for term in terms for _, _, kind in term)
     # Projectors, and inputs that differ in their outcomes, must be rewritten in the operators that
