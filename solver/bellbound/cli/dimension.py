@@ -3,6 +3,7 @@
 import math
 import warnings
 from argparse import Namespace
+from decimal import Decimal
 from fractions import Fraction
 
 from bellbound.cli import output, saving
@@ -20,7 +21,7 @@ from bellbound.scenarios.dimension.statement import DimensionScenario
 from bellbound.scenarios.dimension.witness import Witness
 from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError, non_negative
-from bellbound.support.printing import rounded_down, rounded_up
+from bellbound.support.printing import nearest, rounded_down, rounded_up
 
 _FIGURES = (
     *("dim", "classical", "classical_upper", "lower", "upper"),
@@ -38,6 +39,7 @@ def run(options: Namespace) -> None:
     scenario = None if options.dim is None else DimensionScenario(witness, options.dim)
     if observed is not None:
         require_possible(witness, observed)
+        _warn_if_negated(options, witness)
     saving.require_writable(options.certificate, options.file)
 
     result = None
@@ -50,6 +52,8 @@ def run(options: Namespace) -> None:
         if observed is not None:
             verdicts = certified_dimensions(witness, observed, settings, result)
 
+    if verdicts is not None and options.error is None:
+        _warn_if_rounded(options.observed, verdicts)
     path = _save_certificate(options.certificate, result, verdicts)
     if options.json:
         output.print_json(_record(options, witness, result, verdicts) | {"certificate": path})
@@ -70,6 +74,32 @@ def _least_value(options: Namespace) -> Fraction | None:
     if not math.isfinite(options.observed) or not math.isfinite(error):
         raise InputError("--observed and --error must be finite numbers")
     return Fraction(repr(options.observed)) - Fraction(repr(error))
+
+
+def _warn_if_negated(options: Namespace, witness: Witness) -> None:
+    """Point out a value that is too low for dimension 1, since only a high one is tested."""
+    least = witness.exact_weights.sum(axis=1).min(axis=0).sum()  # with no regard to x
+    if options.observed + (options.error or 0.0) < least - 2 * witness.rounding:
+        warnings.warn(
+            f"the value is below {nearest(float(least))}, the least that dimension 1 gives, but "
+            "only a high value certifies a dimension. If the witness is violated from below, "
+            "negate it and the value",
+            stacklevel=1,
+        )
+
+
+def _warn_if_rounded(observed: float, verdicts: CertifiedDimensions) -> None:
+    """Point out a verdict that rests on the last digit, as with 3.83 for 1 + 2√2."""
+    typed = Decimal(repr(observed))
+    half_digit = Decimal("0.5").scaleb(int(typed.as_tuple().exponent))
+    for system, verdict in (("quantum", verdicts.quantum), ("classical", verdicts.classical)):
+        if verdict.bound_below is not None and float(typed - half_digit) <= verdict.bound_below:
+            warnings.warn(
+                f"if {typed} is rounded, the {system} dimension {verdict.at_least - 1} may not be "
+                f"excluded; give --error {half_digit:g} to allow for that, or --error 0 if it is "
+                "exact",
+                stacklevel=1,
+            )
 
 
 def _so_far(report: DimensionProgress) -> str:
@@ -117,8 +147,10 @@ def _record(
 def _show_verdicts(options: Namespace, verdicts: CertifiedDimensions) -> None:
     if options.error:
         taken = f"and the true value is taken to be at most {options.error:.15g} lower"
-    else:
+    elif options.error is None:
         taken = "taken as exact; give --error to allow for less"
+    else:
+        taken = "taken as exact"
     show("observed", f"{options.observed:.15g}, {taken}")
     for system, verdict in (("quantum", verdicts.quantum), ("classical", verdicts.classical)):
         dim = verdict.at_least
@@ -133,7 +165,7 @@ def _show_verdicts(options: Namespace, verdicts: CertifiedDimensions) -> None:
 def _whether_enough(verdict: LeastDimension) -> str:
     dim = verdict.at_least
     if verdict.is_reached:
-        return f"dimension {dim} can give that much"
+        return f"dimension {dim} can give that much or more"
     if verdict.interval is None:
         return f"it is open whether {dim} is enough: that search is too large, or ran out of time"
     return f"it is open whether {dim} is enough: its best value is {_interval(*verdict.interval)}"

@@ -89,6 +89,12 @@ def test_bad_arguments_are_refused(words, cause, tmp_path, monkeypatch, capsys):
         ("w.csv", ",y1,y2\nx1,1,1\nx2,1,-1\nx3,-1,0\n", None, I3),
         ("w.csv", ",x1,x2,x3\ny1,1,1,-1\ny2,1,-1,0\n", None, I3),
         ("w.csv", "1,1\n1,-1\n-1,0\n\n-1,-1\n-1,1\n1,0\n", "bxy", [I3, -I3]),
+        (
+            "w.csv",
+            "y1,1,2\ny2,3,4\n\ny1,5,6\ny2,7,8\n",
+            "xyb",
+            [[[1, 3], [5, 7]], [[2, 4], [6, 8]]],
+        ),
         ("w.json", json.dumps(CUBE.tolist()), None, CUBE),
         ("w.json", json.dumps(CUBE.transpose(1, 2, 0).tolist()), "xyb", CUBE),
     ],
@@ -113,6 +119,9 @@ def test_an_array_and_a_typed_table_are_read(tmp_path):
         ("x,y,weight\n0,0,1\n0,1,1\n1,0,-1\n", None, "headed as an index"),
         ("0,1,1\n1,1,-1\n2,-1,0\n", None, "--labels column"),
         (",x1,x2\ny1,1,1\ny2,1,-1\n", "xy", "show the order yx"),
+        (",x1,x2\ny1,1,1\ny2,1,-1\n\ny1,0,1\ny2,1,0\n", "bxy", "show the order yx"),
+        ("y1,y1,y2,y2\n1,0,1,0\n1,0,0,1\n0,1,0,0\n", None, "'y1' is repeated"),
+        ("b=0,b=1\n1,0\n0,1\n1,1\n", None, "names an outcome"),
         ("# notation: correlator\n1,1\n1,-1\n", None, "Bell inequality"),
     ],
 )
@@ -120,3 +129,42 @@ def test_an_ambiguous_file_is_refused(text, order, cause, tmp_path):
     (tmp_path / "w.csv").write_text(text)
     with pytest.raises(bb.InputError, match=cause):
         load(str(tmp_path / "w.csv"), order)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "doubt", "order"),
+    [
+        ("w.csv", "1,0\n1,0\n0,1\n\n0,1\n0,1\n", "blocks of unequal length", "xy"),
+        ("w.csv", "0,0,1\n0,1,1\n1,0,1\n1,1,-1\n", "3 columns are read as", "xy"),
+        ("w.csv", "0,0,0,1\n0,1,0,1\n1,0,0,1\n1,1,1,-1\n", "4 columns are read as", "xy"),
+        ("w.json", json.dumps(CUBE.transpose(1, 2, 0).tolist()), "more outcomes than", "bxy"),
+    ],
+)
+def test_a_doubt_names_the_flag_that_ends_it(name, text, doubt, order, tmp_path, capsys):
+    (tmp_path / name).write_text(text)
+    words = ["dimension", str(tmp_path / name), "--dim", "1"]
+    assert main(words) == 0
+    warning = capsys.readouterr().err
+    assert doubt in warning and f"--order {order} confirms" in warning
+    assert main([*words, "--order", order]) == 0
+    assert not capsys.readouterr().err
+
+
+# I3 lies between -1 and 1 in dimension 1, and is at most 3 for a bit and 3.8284 for a qubit.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--observed 3.83", "quantum dimension 2 may not be excluded; give --error 0.005"),
+        ("--observed 3.83 --error 0", ""),
+        ("--observed 3.84", ""),
+        ("--observed -3.8", "negate it and the value"),
+        ("--observed -1.1 --error 0.2", ""),
+        ("--observed -1", ""),
+    ],
+)
+def test_a_rounded_or_negated_value_is_pointed_out(flags, warning, capsys):
+    assert main(["dimension", "gallego:3", *flags.split()]) == 0
+    shown = capsys.readouterr().err
+    assert warning in shown
+    assert bool(shown) == bool(warning)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from bellbound.questions.result import Status
+from bellbound.reading.witness_axes import warn_of_many_outcomes
 from bellbound.scenarios.dimension import see_saw
 from bellbound.scenarios.dimension.classical import ClassicalCode, classical_value
 from bellbound.scenarios.dimension.cover import Cover
@@ -115,6 +116,7 @@ def dimension_bound(
     """
     settings = Settings.checked(gap, time_limit, threads, progress)
     scenario = DimensionScenario(Witness(witness), dim)
+    warn_of_many_outcomes(scenario.witness.table.shape, "pass witness.transpose(2, 0, 1)")
     with settings.clock.deferring_ctrl_c():
         return bound_of(scenario, settings)
 
@@ -194,7 +196,8 @@ class _DimensionSearch:
         if self._settings.progress:
             dim = self._scenario.dim
             self._settings.progress(DimensionProgress(dim, self._lower, upper, self._clock.elapsed))
-        is_decided = self._observed is not None and not self._lower < self._observed <= upper
+        observed = self._observed
+        is_decided = observed is not None and (observed <= self._lower or observed > upper)
         return is_decided or self._gap <= self._settings.gap or self._clock.is_over()
 
     def _see_saw(self, batches: float) -> None:

@@ -2,14 +2,16 @@
 
 import os
 import re
+import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from bellbound.catalog import witnesses
 from bellbound.problem.notations import checked_table
-from bellbound.reading import unlikely
-from bellbound.reading.files import formats, literal, tables, term_lists
+from bellbound.reading import witness_axes
+from bellbound.reading.files import formats, literal, tables
 from bellbound.reading.files.content import Content
 from bellbound.reading.files.delimited import Sheet
 from bellbound.reading.pacing import in_time
@@ -21,10 +23,8 @@ from bellbound.support.numerics import Array
 
 _GALLEGO = re.compile(r"gallego:([0-9]{1,9})")
 _RANDOM_ACCESS = re.compile(r"random_access:([0-9]{1,9})(?::([0-9]{1,9}))?")
-# The labels that show what an axis is, such as x1, rho_2, "y=0" or "Measurement 3".
-_STATE_LABEL = re.compile(r"(x|rho|ρ|psi|ψ|state|prep\w*?)\W*_?[0-9]+\W*", re.I)
-_MEASUREMENT_LABEL = re.compile(r"(y|m|meas\w*?)\W*_?[0-9]+\W*", re.I)
 _INDEX_HEADINGS = {"x", "y", "b", "state", "preparation", "measurement", "outcome"}
+_FEWEST_TERMS = 4  # fewer rows look like a list of terms too easily
 
 
 def load(
@@ -54,7 +54,11 @@ def load(
             raise InputError("it holds no table of numbers; for a single column, write [1; -1]")
         if labels not in (None, "none"):
             raise InputError("--labels describes rows of text, and this is an array")
-        return _in_order(checked_table(content.body), order)
+        table = checked_table(content.body)
+        if order is None:
+            advice = "give --order xyb; --order bxy confirms this reading"
+            witness_axes.warn_of_many_outcomes(table.shape, advice)
+        return _in_order(table, order)
 
 
 def _from_catalog(source: str) -> Array | None:
@@ -91,40 +95,60 @@ def _from_sheet(sheet: Sheet, order: str | None) -> Array:
             "a column is headed as an index, such as x; write only the weights, with a row for "
             "each state and a column for each measurement"
         )
-    if order is not None and len(order) == 3:
+    shown = witness_axes.order_of_labels(sheet.row_labels, sheet.column_labels)
+    stated = (order or "")[-2:]  # the axes of the rows and of the columns
+    if shown is not None and stated == shown[::-1]:
+        raise InputError(f"its labels show the order {shown}, not {stated}")
+    if sheet.has_empty_column:
+        warnings.warn(
+            "its last column is empty, and is left out; if it holds weights, write 0", stacklevel=1
+        )
+
+    if order is None:
+        _question_one_matrix(sheet, is_labelled=shown is not None)
+    elif len(order) == 3:
         if sheet.blocks == 1:
             raise InputError("for three axes, part the rows into equal blocks by blank lines")
         return _in_order(sheet.values.reshape(sheet.blocks, -1, sheet.values.shape[1]), order)
-    if sheet.blocks > 1 and order is None:
+    return _in_order(checked_table(sheet.values), order or shown)
+
+
+def _question_one_matrix(sheet: Sheet, is_labelled: bool) -> None:
+    """Refuse, or warn of, the signs that rows with no stated order are no matrix of means."""
+    if sheet.blocks > 1:
         raise InputError(
             f"blank lines part it into {sheet.blocks} blocks; give --order bxy if each is an "
             "outcome, or --order xy if they are one table"
         )
+    for labels in (sheet.row_labels, sheet.column_labels):
+        if sign := witness_axes.sign_of_outcomes(labels):
+            raise InputError(
+                f"{sign}; to weigh probabilities, write one block for each outcome and give "
+                "--order bxy, or give --order xy or yx if it weighs means"
+            )
 
-    shown = _order_of_labels(sheet)
-    if shown and order and shown != order:
-        raise InputError(f"its labels show the order {shown}, not {order}")
-    if sheet.has_empty_column:
-        unlikely.warn("its last column is empty, and is left out", "If it is an input's, write 0")
-    elif order is None and shown is None and term_lists.looks_like_terms(sheet):
-        doubt = "its three columns are read as three measurements"
-        unlikely.warn(doubt, "If it lists terms, write them as a table")
-    return _in_order(checked_table(sheet.values), order or shown)
+    if any(next_line > line + 1 for line, next_line in pairwise(sheet.lines)):
+        doubt = (
+            "its rows are in blocks of unequal length, and are read as one table of means. "
+            "For one block an outcome, make them equal and give --order bxy"
+        )
+    elif not is_labelled and _looks_like_terms(sheet.values):
+        doubt = (
+            f"its {sheet.values.shape[1]} columns are read as measurements. "
+            "If each row lists indices and then a weight, write the weights as a table"
+        )
+    else:
+        return
+    warnings.warn(f"{doubt}; --order xy confirms this reading", stacklevel=1)
 
 
-def _order_of_labels(sheet: Sheet) -> str | None:
-    """The order of the axes, "xy" or "yx", if the labels show just one."""
-
-    def are_all(labels: list[str], pattern: re.Pattern[str]) -> bool:
-        return bool(labels) and all(pattern.fullmatch(label.strip()) for label in labels)
-
-    rows = sheet.row_labels
-    columns = sheet.column_labels
-    is_xy = are_all(rows, _STATE_LABEL) or are_all(columns, _MEASUREMENT_LABEL)
-    is_yx = are_all(rows, _MEASUREMENT_LABEL) or are_all(columns, _STATE_LABEL)
-    if is_xy == is_yx:
-        return None
-    return "xy" if is_xy else "yx"
+def _looks_like_terms(rows: Array) -> bool:
+    """Whether each row may be the indices (x, y) or (b, x, y) of a term, and then its weight."""
+    indices = rows[:, :-1]
+    if indices.shape[1] not in (2, 3) or len(rows) < _FEWEST_TERMS:
+        return False
+    are_indices = np.isin(indices, np.arange(len(rows) + 1)).all()
+    return bool(are_indices) and len(np.unique(indices, axis=0)) == len(rows)
 
 
 def _in_order(table: Array, order: str | None) -> Array:

@@ -69,7 +69,8 @@ def classical_value(witness: Witness, dim: int, clock: Clock) -> ClassicalValue:
         additions = witness.states + witness.measurements + dim
         oversight = 4 * (dim + 1) * additions * EPS * witness.reach
         upper = round_up(value + Fraction(oversight) + witness.rounding)
-    return ClassicalValue(code, 0.0 - round_up(-value), upper)
+    lower = 0.0 - round_up(-value)  # rounded down; a plain minus sign would give -0.0
+    return ClassicalValue(code, lower, upper)
 
 
 def _best_messages(weights: Array, dim: int, clock: Clock) -> Indices:
@@ -80,6 +81,7 @@ def _best_messages(weights: Array, dim: int, clock: Clock) -> Indices:
     if dim >= strings:  # each state can name its best answers
         return np.asarray(outcomes ** np.arange(measurements) @ weights.argmax(axis=0).T)
 
+    # Estimate the steps of both searches. One whose arrays would be too large is over the limit.
     steps_by_groups = steps_by_strings = _MOST_STEPS + 1
     if 2**states <= _MOST_ENTRIES:
         steps_by_groups = 2**states * outcomes * measurements + (dim - 1) // 2 * 3**states
@@ -139,12 +141,14 @@ def _by_groups(weights: Array, dim: int, clock: Clock) -> Indices:
         if count == 1:
             return [members]
         half = count // 2
-        parts = _subset_sums(1 << np.flatnonzero(members >> np.arange(states) & 1))
+        member_states = np.flatnonzero(members >> np.arange(states) & 1)
+        parts = _subset_sums(1 << member_states)  # all subsets of the members
         # In the reverse order, the parts are their own complements.
         part = int(parts[np.argmax(best[half][parts] + best[count - half][parts[::-1]])])
         return groups(part, half) + groups(members - part, count - half)
 
-    is_member = np.array(groups(2**states - 1, dim))[:, None] >> np.arange(states) & 1
+    group_of_message = np.array(groups(2**states - 1, dim))
+    is_member = group_of_message[:, None] >> np.arange(states) & 1  # [message, x]
     return np.asarray(is_member.argmax(axis=0))
 
 
@@ -198,6 +202,7 @@ def _by_strings(weights: Array, dim: int, clock: Clock) -> Indices:
     best_choice: list[int] = []
 
     def extend(chosen: list[int], earnings: Array, candidates: Indices) -> None:
+        """Try to add candidates to the chosen strings, from which state x has ``earnings[x]``."""
         nonlocal best_value, best_choice
         clock.check()
         value = earnings.sum()

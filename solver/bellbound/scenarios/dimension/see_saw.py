@@ -65,6 +65,7 @@ def climb(
 
     Args:
         code: A good classical strategy, with as many messages as the dimension.
+        seed: The number of the batch, which also chooses the way in which it starts.
     """
     dim = len(code.answers)
     weights = witness.weights / witness.scale

@@ -39,7 +39,9 @@ class TraceLevel(NamedTuple):
 
     def contains(self, other: "TraceLevel") -> bool:
         """Whether every block of the other is a part of one of these, so that it adds nothing."""
-        return set(other.patterns) <= set(self.patterns) and other.is_split >= self.is_split
+        if self.is_split and not other.is_split:
+            return False
+        return set(other.patterns) <= set(self.patterns)
 
     def entries(self, shape: tuple[int, ...]) -> int:
         """A bound on the entries in the blocks' upper triangles, for weights of this shape."""

@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bellbound.catalog.witnesses import require_few_weights
+from bellbound.problem.inequality import Inequality
 from bellbound.problem.notations import checked_table
+from bellbound.problem.polynomial import Polynomial
+from bellbound.reading.witness_axes import require_states_in_rows
 from bellbound.scenarios.program import Numbers
 from bellbound.support.errors import InputError
 from bellbound.support.freezing import frozen
@@ -29,6 +32,12 @@ class Witness:
     """
 
     def __init__(self, table: ArrayLike) -> None:
+        if isinstance(table, str | Inequality | Polynomial):
+            raise InputError(
+                "a witness is an array of weights, such as [[1, 1], [1, -1], [-1, 0]] or "
+                "catalog.gallego(3), and no text or Bell inequality"
+            )
+        require_states_in_rows(table)
         self.table: Array = frozen(checked_table(table))
         if self.table.ndim not in (2, 3):
             raise InputError(

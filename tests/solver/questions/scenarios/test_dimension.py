@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bellbound as bb
@@ -121,6 +122,9 @@ def test_a_gap_that_stays_open_is_said_to():
 @pytest.mark.parametrize(
     ("table", "dim", "cause"),
     [
+        ("gallego:3", 2, "catalog.gallego"),
+        (bb.catalog.chsh(), 2, "no text or Bell inequality"),
+        (pd.DataFrame(gallego(3).T, columns=["x1", "x2", "x3"]), 2, "transpose it"),
         ([1, 2], 2, "has the shape"),
         ([[[1, 2], [3, 4]]], 2, "at least two"),
         ([[1, math.nan]], 2, "is nan"),
@@ -136,3 +140,14 @@ def test_a_gap_that_stays_open_is_said_to():
 def test_bad_input_is_refused(table, dim, cause):
     with pytest.raises(bb.InputError, match=cause):
         bb.dimension_bound(table, dim)
+
+
+def test_a_data_frame_with_a_row_for_each_state_is_read():
+    frame = pd.DataFrame(gallego(3), index=["x1", "x2", "x3"], columns=["y1", "y2"])
+    assert bb.dimension_bound(frame, 2, time_limit=0).classical == 3
+
+
+def test_an_outcome_on_the_last_axis_is_pointed_out():
+    with pytest.warns(UserWarning, match=r"transpose\(2, 0, 1\)") as caught:
+        bb.dimension_bound(random_access(2).transpose(1, 2, 0), 2)
+    assert caught[0].filename == __file__
