@@ -7,6 +7,7 @@ only a little better than the gap that remains, since a central witness leads to
 """
 
 import math
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,13 @@ from bellbound.support.numerics import Array, Indices
 
 FINEST = 1e-10  # the accuracy beyond which the master program's rounding takes over
 _LISTED = 256  # so few answers are all taken from the start
-_FIRST_ACCURACY = 1e-2
-_ACCURACY_SHARE = 0.1  # of the gap that remains
+_FIRST_ACCURACY = 1e-3  # with less, the blocks' weights do not tell which answers to keep
+_ACCURACY_SHARE = 0.03  # of the gap that remains
 _NEW_PER_UNKNOWN = 1.0  # answers that join in a round, for each real unknown of the witness
-_KEPT_PER_UNKNOWN = 1.5  # and those that stay; an optimal model needs at most 1
+_KEPT_PER_UNKNOWN = 3.0  # and those that stay; half as many take twice the rounds
 _STATES_PER_UNKNOWN = 8  # random starts of the see-saw
-_PATIENCE = 12  # rounds in which neither end moves
+_HEADWAY = 0.999  # a round that leaves more of the gap than this is idle
+_PATIENCE = 12  # idle rounds in a row, after which the search gives up
 _SEARCH_SHARE = 0.8  # of a time limit; the rest is for the proof
 _LAST_PROOF_SECONDS = 0.2  # even after the time limit
 _WITNESS_BITS = 52  # below its largest entry, which keeps the exact check's numbers short
@@ -73,6 +75,7 @@ class ColumnSearch:
         if self._form.is_general:
             self._rows = np.arange(len(self._form.shares))
         self._unknowns = (1 + len(self._noise.others)) * self._form.dim**2
+        self._is_listed = math.prod(self._form.operators.outcomes) <= _LISTED
         self._require_memory()
 
         self.model: SteeringModel = self._noise.by_itself()
@@ -84,33 +87,22 @@ class ColumnSearch:
         clock = settings.clock.share(_SEARCH_SHARE)
         gap = max(settings.gap, FINEST)
         answers = self._first_answers()
-        accuracy = _FIRST_ACCURACY
-        if len(answers) == math.prod(self._form.operators.outcomes):
-            accuracy = gap * _ACCURACY_SHARE
+        accuracy = gap * _ACCURACY_SHARE if self._is_listed else _FIRST_ACCURACY
         # The data themselves are a first witness, in case there is no time for another.
         best, _ = self._priced(*self._data_as_witness(), answers)
-        is_proved = False
         idle_rounds = 0
 
         while idle_rounds < _PATIENCE and not clock.is_over():
+            gap_before = best.estimate - self.model.visibility
             point = master.solve(*self._master(answers), accuracy, clock)
-            blocks = point.blocks[: len(answers)]
-            model = self._noise.repaired(answers, blocks, point.visibility)
-            idle_rounds += 1
-            if model.visibility > self.model.visibility:
-                if model.visibility > self.model.visibility + _ACCURACY_SHARE * accuracy:
-                    idle_rounds = 0
-                self.model = model
+            model = self._noise.repaired(answers, point.blocks[: len(answers)], point.visibility)
+            self.model = max(self.model, model, key=attrgetter("visibility"))
             lower = self.model.visibility
             if lower >= NEARLY_ONE:
                 return
 
             candidate, violating = self._priced(*self._witness_of(point.multipliers), answers)
-            if candidate.estimate < best.estimate:
-                if candidate.estimate < best.estimate - _ACCURACY_SHARE * accuracy:
-                    idle_rounds = 0
-                best = candidate
-                is_proved = False
+            best = min(best, candidate, key=attrgetter("estimate"))
             if settings.progress is not None:
                 settings.progress(SteeringProgress(lower, best.estimate, clock.elapsed))
 
@@ -119,24 +111,24 @@ class ColumnSearch:
             if best.estimate - lower <= wanted:
                 missed = self._prove(best, wanted / 4, settings.clock.share(0.5))
                 if not len(missed):
-                    return
-                best, violating = self._priced(best.witness, best.floors, missed)
-                violating = np.concatenate([missed[: self._unknowns], violating])
-                is_proved = True
+                    break
+                best, _ = self._priced(best.witness, best.floors, missed)
+                violating = np.concatenate([missed, violating])
 
             remaining = max(best.estimate - lower, wanted)
+            idle_rounds = idle_rounds + 1 if remaining > _HEADWAY * gap_before else 0
             accuracy = min(_FIRST_ACCURACY, _ACCURACY_SHARE * remaining)
-            answers = self._next_answers(answers, point, violating)
-
-        if not is_proved:
+            answers = self._next_answers(answers, point, violating, idle_rounds)
+        else:
             slack = _ACCURACY_SHARE * max(best.estimate - self.model.visibility, gap)
             self._prove(best, slack, settings.clock.share(0.5, least=_LAST_PROOF_SECONDS))
+
         if clock.is_over():  # so that the question's clock tells why the search has ended
             settings.clock.is_over(ahead=math.inf)
 
     def _require_memory(self) -> None:
         dim = self._form.dim
-        most_answers = (_NEW_PER_UNKNOWN + _KEPT_PER_UNKNOWN) * self._unknowns + _LISTED
+        most_answers = (_NEW_PER_UNKNOWN + _KEPT_PER_UNKNOWN + 1) * self._unknowns + _LISTED
         blocks = min(int(most_answers), math.prod(self._form.operators.outcomes)) + len(self._rows)
         # The Schur complement and its copy, and three complex tensors of d⁴ entries for each block.
         schur_rows = (1 + len(self._rows)) * dim**2
@@ -144,25 +136,28 @@ class ColumnSearch:
 
     def _first_answers(self) -> Indices:
         """All if there are few, and else the best ones for the data as a witness."""
-        outcomes = self._form.operators.outcomes
-        if math.prod(outcomes) <= _LISTED:
-            return np.array(list(np.ndindex(outcomes)))
+        if self._is_listed:
+            return np.array(list(np.ndindex(self._form.operators.outcomes)))
         states = pricing.random_states(self._random, 2 * self._unknowns, self._form.dim)
         witness, _ = self._data_as_witness()
         answers = np.concatenate([self._noise.answers, pricing.best_answers(witness, states)])
         return answers[pricing.distinct(answers)]
 
     def _next_answers(
-        self, answers: Indices, point: master.MasterPoint, violating: Indices
+        self, answers: Indices, point: master.MasterPoint, violating: Indices, idle_rounds: int
     ) -> Indices:
-        """Keep the noise's answers and those that carry most weight, and add the worst new ones."""
-        if len(answers) == math.prod(self._form.operators.outcomes) <= _LISTED:
+        """Keep the noise's answers and those that carry most weight, and add the worst new ones.
+
+        More are kept after idle rounds, so that the same ones do not keep leaving and returning.
+        """
+        if self._is_listed:
             return answers
         heaviest = np.argsort(-traces(point.blocks[: len(answers)]))
-        kept = answers[heaviest[: int(_KEPT_PER_UNKNOWN * self._unknowns) + _LISTED]]
-        joining = violating[: int(_NEW_PER_UNKNOWN * self._unknowns)]
-        answers = np.concatenate([self._noise.answers, kept, joining])
-        return answers[pricing.distinct(answers)]
+        count = (_KEPT_PER_UNKNOWN + idle_rounds / 2) * self._unknowns
+        kept = np.concatenate([self._noise.answers, answers[heaviest[: int(count)]]])
+        kept = kept[pricing.distinct(kept)]
+        answers = np.concatenate([kept, violating])
+        return answers[pricing.distinct(answers)[: len(kept) + int(_NEW_PER_UNKNOWN * self._unknowns)]]
 
     def _master(self, answers: Indices) -> tuple[master.Master, Array]:
         """The master program and the sizes of its blocks. The first row is the sum of all G."""
@@ -208,7 +203,7 @@ class ColumnSearch:
         """Judge a witness by the see-saw. Also return the answers that violate it, worst first."""
         form = self._form
         dim = form.dim
-        if len(answers) < math.prod(witness.outcomes):
+        if not self._is_listed:
             states = pricing.random_states(self._random, _STATES_PER_UNKNOWN * self._unknowns, dim)
             answers = np.concatenate([answers, pricing.best_answers(witness, states)])
         met, tops = pricing.ascended(witness, answers)

@@ -67,7 +67,7 @@ def largest(witness: Operators, floor: float, slack: float, clock: Clock = ENDLE
                 return SphereBound(max(ceiling, open_bound), np.concatenate(answers))
             on_patch, eigenvalues, leaders = _bounds(bloch, patches[start : start + chunk], depth)
             bounds.append(on_patch + error)
-            answers.append(leaders[eigenvalues > floor])
+            answers.append(leaders[eigenvalues > ceiling])
             if len(answers[-1]):
                 ceiling = max(ceiling, eigenvalues.max() + slack + 2 * error)
         all_bounds = np.concatenate(bounds)

@@ -48,7 +48,7 @@ from bellbound.support.numerics import Array, round_up
 # A step of the search factors a dense matrix with about a row for each real unknown of a witness.
 MOST_UNKNOWNS = 5000
 MOST_QUBIT_OPERATORS = 600  # the work on the sphere grows with their cube
-MOST_ENTRIES = 10**9  # answers times d², which ``tree`` goes through if it can prune nothing
+MOST_ENTRIES = 4 * 10**10  # answers times d², of which ``tree`` must prune all but a few percent
 _LARGEST_DUAL = 1e100  # whose square does not overflow
 
 

@@ -21,6 +21,7 @@ from bellbound.support.numerics import EPS, Array, Indices
 IsBelow = Callable[[Matrices, Any], NDArray[np.bool_]]
 
 _CHUNK = 50_000  # entries of matrices at once, which stay in the cache
+_MOST_WORK = 2e9  # entries that are tested for one bound, which take about a minute
 
 
 def rounding_error(witness: Operators) -> float:
@@ -57,18 +58,20 @@ def is_below(matrices: Matrices, level: float, error: float) -> NDArray[np.bool_
 
 def holds(by_input: Sequence[Matrices], bounds: NDArray[Any], test: IsBelow) -> bool:
     """Whether the test proves all the bounds, each with the help of the later ones."""
-    for first in reversed(range(len(by_input))):
-        for _, answers in _unsettled(by_input[first:], bounds[first:], test):
-            if len(answers):
+    try:
+        for first in reversed(range(len(by_input))):
+            if any(len(sums) for sums, _ in _unsettled(by_input[first:], bounds[first:], test)):
                 return False
+    except OutOfTimeError:
+        return False
     return True
 
 
 def largest(witness: Operators, floor: float, slack: float, clock: Clock) -> tuple[Array, Indices]:
     """Find bounds that ``holds`` accepts, and the answers ``[answer, input]`` that raised them.
 
-    The first is ``floor``, or else ``slack`` above the largest eigenvalue. Once the time is over,
-    each further input adds its own largest eigenvalue.
+    The first is ``floor``, or else ``slack`` above the largest eigenvalue. Where the time or the
+    allowed work runs out, an input adds its own largest eigenvalue to the next bound.
     """
     by_input = witness.nested()
     error = rounding_error(witness)
@@ -99,14 +102,23 @@ def _unsettled(
     """Yield the whole sums that the test cannot put below ``bounds[0]``, with their answers.
 
     It yields after every chunk of work, often nothing. The caller may raise ``bounds[0]`` then.
+
+    Raises:
+        OutOfTimeError: It has done the most work that is allowed.
     """
     stack = [(np.zeros_like(by_input[0][:1]), np.zeros((1, 0), int))]
+    # The exact check's real blocks have twice the rows, and must be allowed as many sums.
+    rows = by_input[0].shape[-1] // (1 if np.iscomplexobj(by_input[0]) else 2)
+    work = 0
     while stack:
         sums, answers = stack.pop()
         x = answers.shape[1]
         is_last = x + 1 == len(by_input)
         count = len(by_input[x])
         sums = (sums[:, None] + by_input[x]).reshape(-1, *sums.shape[1:])
+        work += len(sums) * rows**2
+        if work > _MOST_WORK:
+            raise OutOfTimeError
         level = bounds[0] if is_last else bounds[0] - bounds[x + 1]
         kept = np.flatnonzero(~test(sums, level))
         sums = sums[kept]
