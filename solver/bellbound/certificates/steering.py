@@ -23,7 +23,7 @@ class SteeringKind(ScenarioKind[Steering]):
     def read_against(cls, text: str) -> object:
         from bellbound.reading import operator_lists
 
-        return operator_lists.load(text).operators
+        return operator_lists.load(text)
 
     def assumptions(self) -> list[Assumption]:
         stored = self.stored_scenario

@@ -16,6 +16,7 @@ from bellbound.certificates.verification import checked, kind_of_file
 from bellbound.cli import data, inputs, lengths, locality, operators, output
 from bellbound.problem.task import OperatorRules
 from bellbound.questions.confidence import checked_confidence
+from bellbound.reading.operator_lists import OperatorLists
 from bellbound.reading.tasks import Given, first_input_of
 from bellbound.support.errors import InputError, quoted
 
@@ -64,7 +65,7 @@ def _statement(options: Namespace) -> Statement:
             options.of, first_input_of(given) if constraints else None
         )
     stated = arguments.statement(
-        against=against,
+        against=against.operators if isinstance(against, OperatorLists) else against,
         program=None if options.program is None else sdp.read(options.program),
         subject_to=given or None,
         identities=rules.identities,
@@ -72,7 +73,7 @@ def _statement(options: Namespace) -> Statement:
         of=of,
         test=_tested_inputs(options.test, first_input),
         confidence=None if options.confidence is None else checked_confidence(options.confidence),
-        **_noise_and_tolerance(options),
+        **_noise_and_tolerance(options, against),
         protocol=protocol,
         settings=lengths.settings_of(options),
         **{name: getattr(options, name) for name in _PASSED_ON},
@@ -84,11 +85,14 @@ def _statement(options: Namespace) -> Statement:
     return replace(stated, of_as_typed=arguments.measurements(as_typed))
 
 
-def _noise_and_tolerance(options: Namespace) -> dict[str, Any]:
+def _noise_and_tolerance(options: Namespace, against: object) -> dict[str, Any]:
     """For steering, ``--noise`` is a name. Otherwise it is a file, laid out as the data are."""
-    is_given = options.noise is not None or options.tolerance is not None
+    tolerance = options.tolerance
+    if tolerance is None and isinstance(against, OperatorLists):
+        tolerance = against.tolerance or None  # that of the file's digits
+    is_given = options.noise is not None or tolerance is not None
     if is_given and isinstance(kind_of_file(options.file), SteeringKind):
-        return {"noise": options.noise, "tolerance": options.tolerance}
+        return {"noise": options.noise, "tolerance": tolerance}
     return {"noise": locality.noise_of(options)}
 
 

@@ -40,6 +40,8 @@ def run(options: Namespace) -> None:
         output.print_json(_record(result) | {"certificate": saved})
         return
     output.show_lines(result.lines())
+    if options.tolerance is None and printed_tolerance:
+        print("The tolerance is that of the file's digits. If they are exact, add --tolerance 0.")
     if options.witness and result.witness is not None:
         output.show_lines(result.witness.lines())
 

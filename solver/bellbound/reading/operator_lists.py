@@ -5,15 +5,15 @@ parser. Nothing is ever evaluated.
 """
 
 import ast
+import cmath
 import io
 import re
-from decimal import Decimal
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bellbound.reading import places
+from bellbound.reading.data import amounts
 from bellbound.reading.expression.tokens import PLAIN
 from bellbound.reading.files.formats import NUMPY_START
 from bellbound.reading.grid.text import decode
@@ -22,9 +22,11 @@ from bellbound.support.errors import InputError, quoted
 from bellbound.support.limits import require_memory
 
 _BYTES_A_BYTE = 400  # of text, in Python's syntax tree
-# Fewer decimals, as in 0.5 and 0.25, are taken as exact. More are good to the rounding of doubles.
-_ROUNDED_DECIMALS = range(3, 13)
+_ONE_DECIMAL = 0.05  # half a unit of it. Nobody rounds a matrix so far, so 0.3 is taken as exact.
+_EXACT_PARTS = 16  # a text in which all numbers are like 0.25 or 0.0625 is exact too
 _IMAGINARY_UNIT = re.compile(r"(?<=[0-9.]) ?\*? ?(?:im|[iIjJ])\b")  # of Julia, MATLAB, Mathematica
+_COMMENT = re.compile(r"#.*")
+_DECIMAL = re.compile(r"(?<![0-9])(?:[0-9]*\.[0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE]-[0-9]+)")
 _ARRAY_CALLS = ("array", "np.array", "numpy.array")
 _PARTS = ({"re", "im"}, {"real", "imag"})  # the keys of a complex number or array in JSON
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,9})")
@@ -77,83 +79,79 @@ def _of_archive(arrays: dict[str, Any]) -> Any:
 
 def _of_text(text: str) -> OperatorLists:
     require_memory(_BYTES_A_BYTE * len(text), "reading it")
-    reader = _Literal()
+    lines = _COMMENT.sub("", text.translate(PLAIN)).splitlines()
+    source = _IMAGINARY_UNIT.sub("j", "\n".join(line.strip() for line in lines))
     try:
-        statements = ast.parse(_in_pythons_spelling(text)).body
+        with warnings.catch_warnings(action="ignore"):  # Python's advice is about programs
+            statements = ast.parse(source).body
         if len(statements) != 1 or not isinstance(statements[0], ast.Expr | ast.Assign):
             raise InputError(f"it must hold one list; {_FORMS}")
-        operators = reader.value(statements[0].value)
+        return OperatorLists(_value(statements[0].value), _printed_tolerance(source))
     except SyntaxError as error:
         raise InputError(f"line {error.lineno} cannot be read; {_FORMS}") from None
     except (RecursionError, MemoryError):
         raise InputError("its brackets or sums are nested too deeply") from None
-    is_rounded = reader.decimals in _ROUNDED_DECIMALS
-    return OperatorLists(operators, float(f"0.5e-{reader.decimals}") if is_rounded else 0.0)
 
 
-def _in_pythons_spelling(text: str) -> str:
-    lines = text.translate(PLAIN).strip().splitlines()
-    return _IMAGINARY_UNIT.sub("j", "\n".join(line.strip() for line in lines))
+def _printed_tolerance(source: str) -> float:
+    """Half a unit in the last printed place, or 0 if the numbers look exact."""
+    fractional = [text for text in _DECIMAL.findall(source) if not float(text).is_integer()]
+    if all((_EXACT_PARTS * float(text)).is_integer() for text in fractional):
+        return 0.0
+    half_unit = amounts.printed(fractional)
+    return half_unit if half_unit < _ONE_DECIMAL else 0.0
 
 
-class _Literal:
-    """Turns a syntax tree into numbers and lists.
+def _value(node: ast.expr) -> Any:
+    """Turn a syntax tree into complex numbers and lists."""
+    match node:
+        case ast.List(members) | ast.Tuple(members):
+            return [_value(member) for member in members]
+        case ast.Call(function, [argument]) if ast.unparse(function) in _ARRAY_CALLS:
+            return _value(argument)
+        case ast.Dict():
+            return _of_dictionary(node)
+    try:
+        return _number(node)
+    except (ArithmeticError, TypeError, ValueError):
+        raise InputError(
+            f"line {node.lineno} holds {quoted(ast.unparse(node))}, which is not a finite number; "
+            f"{_FORMS}"
+        ) from None
 
-    Attributes:
-        decimals: The most that any number has had so far.
-    """
 
-    def __init__(self) -> None:
-        self.decimals = 0
+def _of_dictionary(node: ast.Dict) -> Any:
+    """Join the real and the imaginary parts, or take what a single key holds."""
+    keys = [getattr(key, "value", None) for key in node.keys]
+    if len(keys) == 1 and not any(keys[0] in names for names in _PARTS):
+        return _value(node.values[0])
+    if len(keys) != 2 or set(keys) not in _PARTS:
+        raise InputError(f'line {node.lineno} has an object whose keys are not "re" and "im"')
+    parts = {str(key)[:2]: _value(part) for key, part in zip(keys, node.values, strict=True)}
+    return _joined(parts["re"], parts["im"], node.lineno)
 
-    def value(self, node: ast.expr) -> Any:
-        match node:
-            case ast.List(members) | ast.Tuple(members):
-                return [self.value(member) for member in members]
-            case ast.Call(function, [argument]) if ast.unparse(function) in _ARRAY_CALLS:
-                return self.value(argument)
-            case ast.Dict():
-                return self._of_dictionary(node)
-        try:
-            return self._number(node)
-        except (ArithmeticError, SyntaxError, TypeError):
-            raise InputError(
-                f"line {node.lineno} holds {quoted(ast.unparse(node))}, which is not a finite "
-                f"number; {_FORMS}"
-            ) from None
 
-    def _of_dictionary(self, node: ast.Dict) -> Any:
-        """Join the real and the imaginary parts, or take what a single key holds."""
-        keys = [getattr(key, "value", None) for key in node.keys]
-        values = [self.value(value) for value in node.values]
-        if len(keys) == 1 and not any(keys[0] in names for names in _PARTS):
-            return values[0]
-        if len(keys) != 2 or set(keys) not in _PARTS:
-            raise InputError(f'line {node.lineno} has an object whose keys are not "re" and "im"')
-        parts = dict(zip((str(key)[:2] for key in keys), values, strict=True))
-        return _joined(parts["re"], parts["im"], node.lineno)
-
-    def _number(self, node: ast.expr) -> complex:
-        match node:
-            case ast.Constant(str(text)):  # JSON has no complex numbers, so they come as text
-                return self._number(ast.parse(_in_pythons_spelling(text), mode="eval").body)
-            case ast.Constant(int() | float() | complex() as number):
-                if isinstance(number, bool) or not np.isfinite(complex(number)):
-                    raise TypeError
-                exponent = int(Decimal(repr(abs(number))).as_tuple().exponent)
-                self.decimals = max(self.decimals, -exponent)
-                return complex(number)
-            case ast.UnaryOp(ast.USub(), operand):
-                return -self._number(operand)
-            case ast.UnaryOp(ast.UAdd(), operand):
-                return self._number(operand)
-            case ast.BinOp(left, ast.Add(), right):
-                return self._number(left) + self._number(right)
-            case ast.BinOp(left, ast.Sub(), right):
-                return self._number(left) - self._number(right)
-            case ast.BinOp(left, ast.Div(), right):
-                return self._number(left) / self._number(right)
-        raise TypeError
+def _number(node: ast.expr) -> complex:
+    match node:
+        case ast.Constant(str(text)):  # JSON has no complex numbers, so they come as text
+            number = complex(re.sub(" *([-+]) *", r"\1", text))
+        case ast.Constant(int() | float() | complex() as given) if not isinstance(given, bool):
+            number = complex(given)
+        case ast.UnaryOp(ast.USub(), operand):
+            number = -_number(operand)
+        case ast.UnaryOp(ast.UAdd(), operand):
+            number = _number(operand)
+        case ast.BinOp(left, ast.Div(), right):
+            number = _number(left) / _number(right)
+        # Only a real and an imaginary part are added, so that [0.5 -0.5] is not read as [0].
+        case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right) if "j" in ast.unparse(right):
+            imaginary = _number(right)
+            number = _number(left) + (imaginary if isinstance(sign, ast.Add) else -imaginary)
+        case _:
+            raise TypeError
+    if not cmath.isfinite(number):
+        raise ValueError
+    return number
 
 
 def _joined(real: Any, imaginary: Any, line: int) -> Any:

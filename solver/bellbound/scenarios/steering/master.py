@@ -4,7 +4,7 @@
 
 Its dual has S_k = Σ_i D[k, i] Y_i ⪰ 0, and z = 1 + Σ_i tr(B_i Y_i) >= 0 for the cap on v. All
 blocks are Hermitian and of one small size, so this interior-point method treats them as one array.
-That is many times faster than the conic solver on their real forms. It has the direction of
+That is several times faster than the conic solver on their real forms. It has the direction of
 Helmberg, Rendl, Vanderbei and Wolkowicz (SIAM J. Optim. 6, 342), with Mehrotra's corrector.
 Nothing here is trusted.
 """

@@ -157,7 +157,9 @@ class ColumnSearch:
         kept = np.concatenate([self._noise.answers, answers[heaviest[: int(count)]]])
         kept = kept[pricing.distinct(kept)]
         answers = np.concatenate([kept, violating])
-        return answers[pricing.distinct(answers)[: len(kept) + int(_NEW_PER_UNKNOWN * self._unknowns)]]
+        return answers[
+            pricing.distinct(answers)[: len(kept) + int(_NEW_PER_UNKNOWN * self._unknowns)]
+        ]
 
     def _master(self, answers: Indices) -> tuple[master.Master, Array]:
         """The master program and the sizes of its blocks. The first row is the sum of all G."""
