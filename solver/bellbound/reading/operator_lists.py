@@ -25,7 +25,7 @@ _BYTES_A_BYTE = 400  # of text, in Python's syntax tree
 _ONE_DECIMAL = 0.05  # half a unit of it. Nobody rounds a matrix so far, so 0.3 is taken as exact.
 _EXACT_PARTS = 16  # a text in which all numbers are like 0.25 or 0.0625 is exact too
 _IMAGINARY_UNIT = re.compile(r"(?<=[0-9.]) ?\*? ?(?:im|[iIjJ])\b")  # of Julia, MATLAB, Mathematica
-_COMMENT = re.compile(r"#.*")
+_COMMENT = re.compile(r"#.*|^[ \t]*(?://|```).*", re.M)  # and a fence of Markdown
 _DECIMAL = re.compile(r"(?<![0-9])(?:[0-9]*\.[0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE]-[0-9]+)")
 _ARRAY_CALLS = ("array", "np.array", "numpy.array")
 _PARTS = ({"re", "im"}, {"real", "imag"})  # the keys of a complex number or array in JSON

@@ -29,6 +29,7 @@ def record_of(command, capsys):
     "text",
     [
         repr(Y.tolist()),
+        f"```json\n// along y\n{Y.tolist()}\n```",
         f"# along y, at 0.123 K\r\nM = np.{Y!r}",
         json.dumps({"measurements": {"real": Y.real.tolist(), "imag": Y.imag.tolist()}}),
         json.dumps(Y.tolist(), default=lambda entry: {"im": entry.imag, "re": entry.real}),
