@@ -5,8 +5,11 @@ from typing import Any
 
 from bellbound.certificates.assumptions import Assumption
 from bellbound.certificates.scenario import ScenarioKind
+from bellbound.proof.matching import another_problem
+from bellbound.scenarios.scenario import ScenarioCertificate
 from bellbound.scenarios.symmetric.statement import SymmetricScenario, level_in_words
 from bellbound.support.display import Lines
+from bellbound.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,22 @@ class SymmetricKind(ScenarioKind[SymmetricScenario]):
 
             terms = parse(terms.text, parties).terms
         return SymmetricScenario(terms, parties)
+
+    def check(self, restated: ScenarioCertificate, exact: bool) -> float:
+        """Where the file fails on another problem than its own, say which problem it is about."""
+        assert isinstance(restated.scenario, SymmetricScenario)
+        stored = self.stored_scenario.expression
+        stated = restated.scenario.expression
+        try:
+            return super().check(restated, exact)
+        except InputError as error:
+            looks_alike = stated.terms == stored.terms or stated.written() == stored.written()
+            if looks_alike and stated.parties == stored.parties:
+                raise
+            raise another_problem(
+                f"it bounds {stored.written()} for {stored.parties} parties, "
+                f"and yours is {stated.written()} for {stated.parties}"
+            ) from error
 
     def describe_scenario(self, scenario: SymmetricScenario) -> tuple[Lines, dict[str, Any]]:
         expression = scenario.expression

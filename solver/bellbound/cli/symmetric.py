@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import fields
+from fractions import Fraction
 from typing import NamedTuple
 
 from bellbound.cli import batch, output, saving
@@ -17,6 +18,7 @@ from bellbound.reading.expression.symmetric import SymmetricText, parse
 from bellbound.sdp.settings import Settings
 from bellbound.support.display import labelled, status_of
 from bellbound.support.errors import InputError
+from bellbound.support.numerics import round_up
 from bellbound.support.printing import nearest, rounded_down, rounded_up
 
 
@@ -59,7 +61,10 @@ class _Reading(NamedTuple):
             return "violated"
         if result.upper <= least:
             return "cannot be violated"
-        return f"no violation above {rounded_up(result.upper - float(least), 2)}"
+        margin = rounded_up(round_up(Fraction(result.upper) - Fraction(least)), 2)
+        if result.status == "optimal":
+            return f"no violation above {margin}"
+        return f"undecided; any violation is at most {margin}"
 
     def record(self, result: SymmetricValue) -> Record:
         """The numbers of the Python result, which are for minus the text if it is negated."""

@@ -25,7 +25,7 @@ Key = tuple[int, ...]
 
 MOST_BODIES = 4  # in a term that a user states
 MOST_PARTIES = 100_000  # the state of their spin has as many entries, and takes seconds to find
-_LARGEST = Fraction(10**100)  # coefficient, so that no value or square of one overflows
+_LARGEST = Fraction(1e100)  # coefficient, so that no value or square of one overflows
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,8 @@ def key_of(name: object) -> Key:
         raise InputError(f'a key is a string of inputs such as "01", not {type(name).__name__}')
     if not re.fullmatch("[0-3]*", name):
         raise InputError(
-            f"{quoted(name)} must have one digit for each party's input, from 0 to 2 or from 1 to 3"
+            f"{quoted(name)} must have one digit for each party's input, "
+            "from 0 to 2 or from 1 to 3, and nothing else"
         )
     if len(name) > MOST_BODIES:
         raise InputError(f"{quoted(name)} has {len(name)} parties; a term may have {MOST_BODIES}")

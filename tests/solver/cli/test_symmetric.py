@@ -22,6 +22,8 @@ PUBLISHED = "-2 S0 + 1/2 S00 - S01 + 1/2 S11 + 2N >= 0"
         ("I = 2*S0 - (S00 - S01 - S10 + S11)/2 <= n(n - 1)", 90, False),
         (r"-2\mathcal{S}_0 + \frac12 S_{00} − S₁₀ + \frac{1}{2} S_{11} \geq -2N.", 20, True),
         (f"2n >= {TEXT}", 20, False),
+        ("−2𝒮₀ + ½𝒮₀₀ − 𝒮₀₁ + ½𝒮₁₁ ≥ −2N", 20, True),
+        ("2 S0 + S01 - 1/2 (S00 + S11) <= n/2 * (n - 1) / 3 / n", Fraction(3, 2), False),
     ],
 )
 def test_spellings_of_one_inequality(text, bound, negated):
@@ -42,6 +44,12 @@ def test_decimals_are_exact():
         ("S_{0,1}", "a term is S"),
         ("sqrt(2) S0", "decimal or a fraction"),
         ("S0 / (n - 5)", "divides by zero"),
+        ("S00/N(N-1)", "above or below"),
+        ("1/2n S0", "above or below"),
+        ("S0 <= 2N, (3)", "equation number"),
+        ("(3) -2 S0 + S01", "equation number"),
+        ("2NS0", "between N and S"),
+        ("2½ S0", "missing"),
         ("S0 = S1", "equation"),
         ("S0 <= S1", "one side"),
         ("-1 <= S0 <= 1", "two inequalities"),
@@ -72,9 +80,15 @@ def test_the_verdict_is_about_the_stated_bound(bound, verdict, capsys):
     assert capsys.readouterr().out.endswith(f"verdict      {verdict}\n")
 
 
+def test_an_open_interval_is_not_called_no_violation(capsys):
+    assert main(["symmetric", TEXT, "--parties", "100", "--time-limit", "0"]) == 0
+    assert "verdict      undecided" in capsys.readouterr().out
+
+
 def test_the_certificate_is_checked_against_the_text(tmp_path, capsys):
     path = str(tmp_path / "file")
-    assert not main(["symmetric", PUBLISHED, "--parties", "1000", "--json", "--certificate", path])
+    options = ["--parties", "1000", "--gap", "0.01", "--json", "--certificate", path]
+    assert not main(["symmetric", PUBLISHED, *options])
     record = json.loads(capsys.readouterr().out)
     assert (record["negated"], record["spin"], len(record["state"]["real"])) == (True, 500, 1001)
     assert not main(["verify", path, "--against", PUBLISHED, "--parties", "1000", "--json"])

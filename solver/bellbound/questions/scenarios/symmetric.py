@@ -38,8 +38,8 @@ class SymmetricValue(Shown):
     """The classical value, and an interval that holds the quantum value.
 
     Attributes:
-        classical: The value of ``counts``. It is the optimum if ``classical_exact``, and otherwise
-            that is at most ``classical_upper``.
+        classical: The value of ``counts``, rounded down to a double. It is the optimum if
+            ``classical_exact``, and otherwise the optimum is at most ``classical_upper``.
         counts: How many parties give each tuple of answers ±1, which has one for each input.
         lower: The value of ``state`` under ``angles``, less an allowance for rounding. If no
             collective spin was found to beat ``classical``, it is that, and the two are None.
@@ -238,4 +238,5 @@ class _SymmetricInterval:
             value = Fraction(self._search.careful_value(best))
         lower = -round_up(Fraction(error) - value - self._expression.constant)
         if lower > self._lower:
-            self._lower, self._spin = lower, best
+            self._lower = lower
+            self._spin = best

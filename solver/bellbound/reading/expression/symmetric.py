@@ -8,6 +8,7 @@ coefficient would be multiplied by the number of its correlators.
 
 import re
 import sys
+import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, NoReturn
@@ -20,6 +21,7 @@ from bellbound.support.clock import ENDLESS, Clock
 from bellbound.support.errors import InputError
 
 _PARTIES = ("n", "N")
+_VULGAR_FRACTION = re.compile("[¼-¾⅐-⅞]")  # one character, such as ½
 _MOST_BITS = 2000  # of a numerator or a denominator, which is more than a coefficient may have
 _MOST_POWER = 100
 _TERM = re.compile(r"S_?[{\[(]?\s?([0-9]+)\s?[}\])]?")
@@ -55,6 +57,9 @@ class _Linear:
         return cls({(): value})
 
     def __post_init__(self) -> None:
+        self._require_few_digits()
+
+    def _require_few_digits(self) -> None:
         for coefficient in self.terms.values():
             if max(coefficient.as_integer_ratio(), key=abs).bit_length() > _MOST_BITS:
                 raise InputError("the number has too many digits")
@@ -79,7 +84,7 @@ class _Linear:
     def add(self, other: "_Linear", sign: float) -> None:
         for key, coefficient in other.terms.items():
             self.terms[key] = self.terms.get(key, 0) + int(sign) * coefficient
-        self.__post_init__()
+        self._require_few_digits()
 
     def times(self, other: "_Linear", clock: Clock) -> "_Linear":
         number, rest = (self, other) if self.is_number else (other, self)
@@ -117,16 +122,20 @@ def _refuse_irrational() -> NoReturn:
 
 class _SymmetricParser(Grammar[_Linear]):
     def __init__(self, text: str, parties: int) -> None:
-        super().__init__(text, ENDLESS)
+        super().__init__(text.replace("𝒮", "S"), ENDLESS)
         self._parties = parties
+        self._after_denominators: set[Token] = set()  # the token that follows each
 
     def inequality(self) -> SymmetricText:
         name = tokens.name_of(self._text)
         has_name = name is not None and not _TERM.fullmatch(name.strip("<> "))
         self._start_at(tokens.name_length(self._text) if has_name else 0)
-        self._check_letter()
+        self._classify_token()
         if self._token.kind == "end":
             raise InputError("the expression is empty")
+        label = tokens.EQUATION_NUMBER.match(self._text, self._token.offset)
+        if label and re.match(r"\s+[^\s*/]", self._text[label.end() :]):
+            self._refuse_equation_number(label[0])
         expression = self._sum()
         bound = None
         negated = False
@@ -155,20 +164,51 @@ class _SymmetricParser(Grammar[_Linear]):
 
     def _take(self) -> Token:
         taken = super()._take()
-        self._check_letter()
+        self._classify_token()
         return taken
 
-    def _check_letter(self) -> None:
-        """Make the number of parties a term for the grammar, and refuse any other word."""
-        if self._token.kind == "other":
-            if self._token.text not in _PARTIES:
-                self._fail(f"{_TERMS_ARE}, and n is the number of parties")
-            self._token = self._token._replace(kind="operator")
+    def _classify_token(self) -> None:
+        """Make n a term for the grammar and ½ a number, and refuse any other unknown token."""
+        token = self._token
+        if token.kind != "other":
+            return
+        if token.text in _PARTIES:
+            self._token = token._replace(kind="operator")
+        elif _VULGAR_FRACTION.fullmatch(token.text):
+            self._token = token._replace(kind="number")
+        elif re.fullmatch("[nN]S", token.text):
+            self._fail(f"write a space or * between {token.text[0]} and S")
+        else:
+            self._fail(f"{_TERMS_ARE}, and n is the number of parties")
+
+    def _ends_product(self) -> bool:
+        """Refuse the (3) of "... <= 2 n, (3)", which would otherwise be a factor."""
+        label = tokens.EQUATION_NUMBER.match(self._text, self._token.offset)
+        if label:
+            self._refuse_equation_number(label[0])
+        return False
+
+    def _refuse_equation_number(self, label: str) -> NoReturn:
+        self._fail(f"is {label} an equation number or a factor? Remove it, or write a *")
+
+    def _multiply(self, left: _Linear, right: _Linear, token: Token) -> _Linear:
+        """Refuse S00 / n(n - 1) and S0 / 2n, where papers mean both factors below the line.
+
+        ``token`` is the * or / between the operands, or else the first token of ``right``.
+        """
+        if token.kind == "over":
+            self._after_denominators.add(self._token)
+        elif token in self._after_denominators and token.kind != "times" and right.is_number:
+            self._fail("is it above or below the fraction line? Add brackets", token)
+        return super()._multiply(left, right, token)
 
     def _zero(self) -> _Linear:
         return _Linear({})
 
     def _number(self, token: Token) -> _Linear:
+        if _VULGAR_FRACTION.fullmatch(token.text):
+            spelt_out = unicodedata.normalize("NFKC", token.text).translate(tokens.PLAIN)
+            return _Linear.number(Fraction(spelt_out))
         _, _, exponent = token.text.lower().partition("e")
         if len(token.text) > _MOST_BITS or len(exponent) > 4:
             raise InputError("the number has too many digits")

@@ -61,6 +61,7 @@ def block(shape: Shape, parties: int, inputs: int, degree: int, clock: Clock) ->
     def is_entry(left: Tableau, right: Tableau) -> bool:
         return left <= right and is_row(left) and is_row(right)
 
+    # The real part of a positive matrix is positive, so a moment and its adjoint count as one.
     real_part = cache(_real_part)
     entries: Entries = {}
     for place, terms in _product(columns, single_cells, degree, is_entry, clock).items():
@@ -127,7 +128,11 @@ def _determinant(height: int, words: list[Word], degree: int) -> Entries:
 
 
 def _power(count: int, words: list[Word], degree: int, clock: Clock) -> Entries:
-    """The factor of so many columns of one cell, by the multinomial theorem."""
+    """The factor of so many columns of one cell, by the multinomial theorem.
+
+    Each of the ``count`` parties holds a pair of words (u, v). A term lists the pairs that are not
+    two identities, so there are at most ``count``, and its coefficient counts their placements.
+    """
     pairs = [(u, v) for u in words for v in words if u or v]
     entries = _no_entries()
 

@@ -10,6 +10,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ Monomial = tuple[int, ...]  # the sets of its tallies, sorted
 _BATCH = 512  # boxes that are split at once
 _MOST_BOXES = 2 * 10**6  # about half a minute
 _TIES_UNTIL = 20_000  # boxes, after which one that gains no more than rounding is given up
+_LEAST_FRACTION = 0.01  # a vertex that is nearer to whole numbers is off only by rounding
 _OPERATIONS = 256  # more than lie behind a bound: two sums over at most 75 monomials, and a dual
 
 
@@ -154,7 +156,10 @@ class _CountSearch:
 
         # By inclusion and exclusion, strategy s has Σ_{v ⊇ s} (-1)^|v - s| x_v parties; x_0 = n.
         sets = range(2**self._inputs)
-        signs = np.array([[(v & s == s) * (-1) ** (v ^ s).bit_count() for v in sets] for s in sets])
+        signs = np.zeros((len(sets), len(sets)), int)  # [strategy, set]
+        for s, v in product(sets, repeat=2):
+            if v & s == s:
+                signs[s, v] = (-1) ** (v ^ s).bit_count()
         self._counts_at_zero = self._parties * signs[:, 0].astype(float)
         self._counts_by_tally = signs[:, 1:].astype(float)
         self._expansion = _Expansion(self._polynomial, len(sets) - 1)
@@ -176,6 +181,7 @@ class _CountSearch:
             boxes = _Boxes._make(map(np.concatenate, zip(waiting, children, strict=True)))
             boxes = boxes.taken(np.flatnonzero(boxes.bounds >= self._next_value))
 
+        # No value exceeds the highest bound that is left, and each is a multiple of the step.
         upper = self._best
         highest = boxes.bounds.max(initial=self._given_up)
         if highest > upper:
@@ -227,12 +233,14 @@ class _CountSearch:
         errors = _OPERATIONS * EPS * self._expansion.magnitude(high) + TINY / EPS
         bounds = taylor[:, 0] + linear + remainders + errors
 
+        # Round each linear program's vertex, and try the best of these points.
         vertices = centres + offsets
         points = vertices.round()
         is_strategy = self._counts(points).min(axis=1) >= 0
         values = np.where(is_strategy, self._expansion.taylor(points)[:, 0], -np.inf)
         self._offer(points[values.argmax()])
 
+        # A box stays open if it may hold a better value. A single point is settled exactly.
         is_open = bounds >= self._next_value
         if self._boxes_seen > _TIES_UNTIL:
             is_tie = is_open & (bounds <= float(self._best) + 3 * errors)
@@ -249,7 +257,7 @@ class _CountSearch:
         axes = np.where(is_flat, radii.argmax(axis=1), curvatures.argmax(axis=1))
         fractions = np.abs(vertices - points) * (np.abs(offsets) < radii)
         is_slight = 4 * np.abs(terms).sum(axis=1) < bounds - float(self._best)
-        cuts_vertex = is_slight & (fractions.max(axis=1) > 0.01)
+        cuts_vertex = is_slight & (fractions.max(axis=1) > _LEAST_FRACTION)
         axes = np.where(cuts_vertex, fractions.argmax(axis=1), axes)
         cuts = np.where(cuts_vertex[:, None], vertices, centres)[np.arange(len(low)), axes]
         boxes = _Boxes(low, high, bounds, axes, np.floor(cuts))

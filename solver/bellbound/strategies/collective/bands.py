@@ -14,9 +14,8 @@ from bellbound.support.numerics import EPS, scattered
 Entries = NDArray[Any]  # real or complex
 
 _MOST_SHIFTS = 120  # every other one at least halves the interval
-_ROUNDING = (
-    16 * EPS
-)  # relative to the norm, below which a factorisation cannot tell two shifts apart
+# Relative to the norm, a factorisation cannot tell two shifts apart that are nearer than this.
+_ROUNDING = 16 * EPS
 
 
 def top_eigenvector(bands: Entries, start: Entries | None = None) -> Entries:

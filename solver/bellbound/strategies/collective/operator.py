@@ -14,9 +14,8 @@ from bellbound.problem.symmetric import Key, SymmetricExpression
 from bellbound.strategies.collective.bands import Entries
 from bellbound.support.numerics import EPS, Array, Indices
 
-_OPERATIONS = (
-    256  # more than lie behind one term of a mean, for at most four bodies and three inputs
-)
+# More roundings than lie behind one term of a mean, for at most four bodies and three inputs.
+_OPERATIONS = 256
 
 
 def _keys(symbols: int, length: int) -> dict[Key, int]:

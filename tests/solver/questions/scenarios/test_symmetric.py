@@ -27,7 +27,7 @@ def test_turas_inequality_is_closed_and_proved(parties, value):
     assert result.lower <= exact <= result.upper <= result.lower * (1 + 1e-5)
 
 
-@pytest.mark.parametrize("factor", [1e-90, 1, 1e90])
+@pytest.mark.parametrize("factor", [1e-90, 1, 1e100])
 def test_two_parties_have_tsirelsons_bound(factor):
     result = bb.symmetric_value({key: factor * weight for key, weight in CHSH.items()}, 2)
     assert result.lower / factor <= math.sqrt(8) <= result.upper / factor
@@ -111,8 +111,9 @@ def test_bad_input_is_refused_with_its_cause(terms, parties, message):
 
 def test_a_stored_certificate_proves_only_its_own_problem():
     assert 234.479857 < bb.verify(STORED, TURA, exact=True, parties=100) < 234.55
-    for terms, parties in (TURA, 101), (TURA | {"": 0.1}, 100), (TURA | {"2": 1}, 100):
-        with pytest.raises(bb.CertificateError):
+    others = [(TURA, 101), (TURA | {"": 0.1}, 100), (TURA | {"2": 1}, 100), ({"0": 1}, 100)]
+    for terms, parties in others:
+        with pytest.raises(bb.CertificateError, match=r"another problem: it bounds 2 S0 .* 100 p"):
             bb.verify(STORED, terms, parties=parties)
     with pytest.warns(UserWarning, match="100 parties"):
         bb.verify(STORED, TURA)
