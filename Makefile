@@ -23,7 +23,7 @@ ARM := build/arm
 EMULATED = PYTHONPATH=$(ARM)/site OPENBLAS_NUM_THREADS=1 OPENBLAS_CORETYPE=ARMV8 \
     qemu-aarch64 -L $(ARM) $(ARM)/usr/bin/python3.11
 
-.PHONY: all install test test-quick test-workflow test-rest lint suite copt hard programs jobs duels key-rates finite-size proved wheel sanitise cross test-arm targets full-grid
+.PHONY: all install test test-quick test-workflow test-rest lint suite copt hard programs jobs duels key-rates finite-size proved scenarios wheel sanitise cross test-arm targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
@@ -140,6 +140,9 @@ finite-size: install
 
 proved: install
 	$(BIN)/snakemake --cores $(CORES) proved
+
+scenarios: install
+	$(BIN)/snakemake --cores $(CORES) scenarios
 
 targets: install
 	$(BIN)/snakemake --cores $(CORES) targets

@@ -30,6 +30,7 @@ include: "workflow/rules/programs.smk"
 include: "workflow/rules/key_rates.smk"
 include: "workflow/rules/duels.smk"
 include: "workflow/rules/proved.smk"
+include: "workflow/rules/scenarios.smk"
 
 
 # The batches are asked for by name, so that a fresh clone measures them although the tables
@@ -81,6 +82,12 @@ rule proved:
     input:
         rules.proved_table.input.jobs,
         rules.proved_table.output,
+
+
+rule scenarios:
+    input:
+        rules.measure_scenarios.output,
+        rules.judge_scenarios.output,
 
 
 rule targets:

@@ -26,7 +26,7 @@ from bellbound.support.clock import Clock
 from bellbound.support.errors import quoted
 from bellbound.support.kernels import path as kernel_path
 from bellbound.support.limits import memory_limit
-from bellbound.support.printing import nearest, rounded_up
+from bellbound.support.printing import nearest, rounded_down, rounded_up
 from bellbound.support.storage import replacing
 from bellbound.support.threads import thread_limit
 
@@ -43,6 +43,7 @@ __all__ = [
     "project",
     "quoted",
     "replacing",
+    "rounded_down",
     "rounded_up",
 ]
 

@@ -20,6 +20,7 @@ default:
      time_limit: 60, problems: []}
   programs: {seed: 101, seeds: 3, peers: [clarabel, scs, qics, mosek], time_limit: 3, problems: []}
   jobs: {scale: 1}
+  scenarios: {seed: 201, seeds: 3, parties: [5, 100, 1000]}
   key_rate_efficiencies: [0.83, 0.9, 1]
   experiments:
     {cost_seeds: 5, cost_large_inputs: 0, seconds: 10, higher_inputs: [], higher_gap: 1.0e-4,
@@ -78,6 +79,13 @@ properties:
       peers: {type: array, uniqueItems: true, items: {enum: [clarabel, scs, qics, mosek]}}
       time_limit: {$ref: "#/$defs/amount"}
       problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 24}}
+  scenarios:
+    type: object
+    additionalProperties: false
+    properties:
+      seed: {$ref: "#/$defs/count"}
+      seeds: {$ref: "#/$defs/positive"}
+      parties: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 2}}
   key_rate_efficiencies:
     {type: array, minItems: 1, uniqueItems: true, items: {type: number, minimum: 0, maximum: 1}}
   rxx22:

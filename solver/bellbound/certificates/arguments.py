@@ -52,7 +52,10 @@ def statement(kind: str | None = None, **arguments: Any) -> Statement:
 
     named = {name: value for name, value in arguments.items() if value is not None}
     if isinstance(named.get("against"), str):
-        raise InputError("against takes an Inequality; build one with Inequality.parse or read")
+        raise InputError(
+            "against takes an Inequality; build one with Inequality.parse or read. For another "
+            "question it takes what that question was given, and no text"
+        )
     if "against" in named and "of" in named:
         raise InputError("give either an objective or whose outcome is meant, not both")
     for name in _CHECKS.keys() & named.keys():
