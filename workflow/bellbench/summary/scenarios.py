@@ -94,7 +94,7 @@ def _figure(curve: pd.DataFrame) -> Figure:
     lower = 100 * (curve["lower"] / curve["classical"] - 1)
     violation_axes.plot(parties, upper, **style.look("auto", label="proved upper bound"))
     reached = style.open_marker("exile")
-    violation_axes.plot(parties, lower, label="reached by a collective spin", **reached)
+    violation_axes.plot(parties, lower, label="reached by a strategy", **reached)
     violation_axes.set(
         xlabel="Parties",
         xscale="log",
