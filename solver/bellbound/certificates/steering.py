@@ -7,7 +7,7 @@ from bellbound.certificates.kind import CheckedFigure, Description
 from bellbound.certificates.scenario import ScenarioKind
 from bellbound.proof.matching import another_problem
 from bellbound.scenarios.scenario import ScenarioCertificate
-from bellbound.scenarios.steering.operators import Operators
+from bellbound.scenarios.steering.operators import Operators, largest_part
 from bellbound.scenarios.steering.statement import Steering, checked_noise
 from bellbound.support.choices import NOISES
 from bellbound.support.display import Lines
@@ -50,9 +50,14 @@ class SteeringKind(ScenarioKind[Steering]):
         operators = Operators.of(stated.against)
         if (operators.outcomes, operators.dim) != (stored.operators.outcomes, stored.operators.dim):
             raise another_problem(f"it has {_sizes(stored.operators)}, not {_sizes(operators)}")
-        if operators.look_like_measurements() != stored.operators.look_like_measurements():
+        # The bound uses the trace that the file declares, which a wide tolerance would not test.
+        if operators.dim > 1 and operators.look_like_measurements() != stored.are_measurements:
             about = "measurements" if stored.are_measurements else "an assemblage"
             raise another_problem(f"it is about {about}, and your operators have another trace")
+        if stated.binds("tolerance"):
+            # Other matrices within the file's tolerance use up a part of it.
+            distance = float(largest_part(operators.matrices - stored.operators.matrices).max())
+            tolerance = max(stored.tolerance - distance, stated.tolerance)
         return Steering(operators, stored.are_measurements, stored.noise, tolerance)
 
     def rests_on(self, restated: ScenarioCertificate) -> Ground:

@@ -51,12 +51,14 @@ def _statement(options: Namespace) -> Statement:
     is_run = options.kind == "length" or any(flag is not None for flag in flags_of_run)
     protocol = None if options.protocol is None else Plan.read(options.protocol)
     flip = protocol.protocol.schedule.flip if protocol else options.flip
-    with warnings.catch_warnings():
-        if is_run and flip:  # a length makes a test that allows for the flip
-            warnings.filterwarnings("ignore", "the data signal")
-        behaviour = data.load(
-            options, options.behaviour, shared_flags=against is None, is_run=is_run
-        )
+    behaviour = None
+    if options.behaviour is not None or not _is_tolerance_of_matrices(options):
+        with warnings.catch_warnings():
+            if is_run and flip:  # a length makes a test that allows for the flip
+                warnings.filterwarnings("ignore", "the data signal")
+            behaviour = data.load(
+                options, options.behaviour, shared_flags=against is None, is_run=is_run
+            )
     given: list[Given] = [*constraints] if behaviour is None else [*constraints, behaviour]
     # The inputs of --of count as those of the constraints do, if there are any.
     of, first_input = None, None
@@ -83,6 +85,11 @@ def _statement(options: Namespace) -> Statement:
     # Also keep the inputs of --of as they were typed, with nothing subtracted.
     as_typed, _ = data.measurements(options.of, 0)
     return replace(stated, of_as_typed=arguments.measurements(as_typed))
+
+
+def _is_tolerance_of_matrices(options: Namespace) -> bool:
+    """Whether ``--tolerance`` is given for steering, where it needs no ``--behaviour``."""
+    return options.tolerance is not None and isinstance(kind_of_file(options.file), SteeringKind)
 
 
 def _noise_and_tolerance(options: Namespace, against: object) -> dict[str, Any]:

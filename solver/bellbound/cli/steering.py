@@ -24,13 +24,14 @@ def run(options: Namespace) -> None:
             "the traces sum to more than an assemblage's 1; for measurements, add --measurements"
         )
     question = joint_measurability if options.measurements else steering_visibility
+    tolerance = printed_tolerance if options.tolerance is None else options.tolerance
     with showing_progress(_so_far) as progress:
         result = question(
             operators,
             noise=options.noise,
             gap=options.gap,
             time_limit=time_left(options),
-            tolerance=printed_tolerance if options.tolerance is None else options.tolerance,
+            tolerance=tolerance,
             threads=options.threads,
             progress=progress,
         )
@@ -40,7 +41,9 @@ def run(options: Namespace) -> None:
         output.print_json(_record(result) | {"certificate": saved})
         return
     output.show_lines(result.lines())
-    if options.tolerance is None and printed_tolerance:
+    if result.tolerance > tolerance:
+        print(f"No valid matrices were found within ±{tolerance:g}, so the tolerance was widened.")
+    elif options.tolerance is None and printed_tolerance:
         print("The tolerance is that of the file's digits. If they are exact, add --tolerance 0.")
     if options.witness and result.witness is not None:
         output.show_lines(result.witness.lines())

@@ -105,6 +105,12 @@ def test_a_verdict_on_printed_matrices_carries_their_tolerance(capsys):
     verified = record_of("verify m.cert --against m.txt", capsys)
     assert (verified["rests_on"]["tolerance"], verified["not_compared"]) == (5e-4, [])
     assert cli.main(["verify", "m.cert", "--against", "m.txt", "--tolerance", "0.001"]) != 0
+    assert "for yours its numbers prove only" in capsys.readouterr().err
+    np.save("true.npy", unbiased_bases(3, 2))
+    for flags in "", "--against m.txt":
+        assert record_of(f"verify m.cert {flags} --tolerance 0.0005", capsys)["upper"] < 1
+    verified = record_of("verify m.cert --against true.npy --tolerance 0", capsys)
+    assert verified["upper"] == record["upper"]
 
 
 @pytest.mark.parametrize(

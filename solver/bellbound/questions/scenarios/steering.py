@@ -9,6 +9,7 @@ from bellbound.questions.result import Status
 from bellbound.questions.scenarios.steering_result import SteeringResult, SteeringWitness
 from bellbound.scenarios.scenario import ScenarioCertificate
 from bellbound.scenarios.steering.operators import (
+    LARGEST_TOLERANCE,
     Matrices,
     Operators,
     adjoint,
@@ -103,6 +104,11 @@ def assemblage(
         raise InputError(
             f"the state has dimension {len(density)}, which is no multiple of Alice's {alices.dim}"
         )
+    if bobs_dim == 1:
+        raise InputError(
+            f"the state has Alice's dimension {alices.dim}, which leaves nothing for Bob; "
+            "give the state of both"
+        )
     by_party = density.reshape(alices.dim, bobs_dim, alices.dim, bobs_dim)
     return alices.by_input(np.einsum("kji,imjn->kmn", alices.matrices, by_party))
 
@@ -134,9 +140,15 @@ def _visibility(statement: Steering, settings: Settings) -> SteeringResult:
     with clock.deferring_ctrl_c(), thread_limit(given.matrices.size, settings.threads):
         valid = fitted(given, statement.are_measurements, statement.tolerance)
         moved = float(largest_part(valid.matrices - given.matrices).max())
+        if moved > LARGEST_TOLERANCE:
+            raise InputError(
+                f"no valid matrices were found within the tolerance {statement.tolerance:g}; "
+                f"the nearest that were found differ by {moved:.2g} in an entry"
+            )
         if moved > statement.tolerance + ROUNDING_NOISE:
             # The upper end must cover the operators that the lower end is about.
-            statement = statement.within(float(rounded_up(moved, 2)))
+            widened = float(rounded_up(moved, 2))
+            statement = statement.within(min(widened, LARGEST_TOLERANCE))
         search = ColumnSearch(statement, valid, settings)
         search.run()
         certificate = ScenarioCertificate.of(statement, None, search.dual.arrays())

@@ -130,8 +130,15 @@ class SteeringResult(Shown):
         statement = self.statement
         if not self.has_model:
             return verdict_of_witness(statement, self.upper)
-        miss = self.tolerance + (1 - self.lower)
-        within = f" within ±{rounded_up(miss, 2)}" if self.lower < 1 or self.tolerance else ""
         if statement.are_measurements:
-            return f"jointly measurable{within}: a parent measurement reproduces them"
-        return f"unsteerable{within}: hidden states reproduce it"
+            quality = "jointly measurable"
+            reason = "a parent measurement reproduces them"
+        else:
+            quality = "unsteerable"
+            reason = "hidden states reproduce it"
+        if self.tolerance:
+            # Other matrices within the tolerance, such as the true ones, may have no model.
+            return f"{quality} for one valid choice within ±{self.tolerance:.2g}"
+        if self.lower < 1:
+            return f"{quality} within ±{rounded_up(1 - self.lower, 2)}: {reason}"
+        return f"{quality}: {reason}"

@@ -21,6 +21,12 @@ _ROUNDING_AT_MOST = 0.005  # of two decimals; a larger fault is not blamed on ro
 _LARGEST_ENTRY = 1e6  # no valid entry exceeds 1, and below this nothing overflows
 _FITTING_ROUNDS = 200
 _INNER_BOX = 0.9  # the share of the tolerance that fitting uses, which leaves room for its end
+# Other orders of the axes, and how each is turned into ours.
+_OTHER_LAYOUTS = {
+    "outcome, input, row, column": (1, 0, 2, 3),
+    "row, column, outcome, input": (3, 2, 0, 1),
+    "row, column, input, outcome": (2, 3, 0, 1),
+}
 
 
 def adjoint(matrices: Matrices) -> Matrices:
@@ -162,9 +168,11 @@ def complex_array(entries: object, name: str) -> Matrices:
 def _square_matrix(entries: object, name: str) -> Matrices:
     matrix = complex_array(entries, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        advice = "the axes are the input, the outcome, the row and the column"
+        if matrix.ndim == 1 or matrix.shape[1:] == (1,):
+            advice += ". For a ket give its projector, and for an observable O give (1 ± O)/2"
         raise InputError(
-            f"{name} must be a square matrix, but has the shape {matrix.shape}; "
-            "the axes are the input, the outcome, the row and the column"
+            f"{name} must be a square matrix, but has the shape {matrix.shape}; {advice}"
         )
     return matrix
 
@@ -184,10 +192,30 @@ def require_valid(operators: Operators, are_measurements: bool, tolerance: float
         return
     for fault in unexplained:
         if fault.tolerance > _ROUNDING_AT_MOST:
-            raise InputError(fault.words)
+            raise InputError(fault.words + _likely_mistake(operators, are_measurements, tolerance))
     needed = rounded_up(max(fault.tolerance for fault in unexplained), 2)
     advice = f"if the entries are rounded, give their tolerance (at least {needed})"
     raise InputError(f"{unexplained[0].words}; {advice}")
+
+
+def _likely_mistake(operators: Operators, are_measurements: bool, tolerance: float) -> str:
+    """Advice to append to an error, if a common mistake explains the faults. Otherwise nothing."""
+    matrices = operators.matrices
+    allowed = max(tolerance, ROUNDING_NOISE)
+    if len(set(operators.outcomes)) == 1:
+        array = np.array(operators.nested())
+        for axes, order in _OTHER_LAYOUTS.items():
+            reordered = array.transpose(order)
+            if reordered.shape[2] != reordered.shape[3]:
+                continue
+            faults = _worst_faults(Operators.of(reordered), are_measurements)
+            if all(fault.tolerance <= allowed for fault in faults):
+                return f"; if the axes are {axes}, reorder them with np.transpose(array, {order})"
+    if not are_measurements and np.allclose(traces(matrices), 1, atol=LARGEST_TOLERANCE):
+        is_measurement = np.allclose(operators.sums(), np.eye(operators.dim), atol=allowed)
+        if not is_measurement:
+            return "; multiply each state by the probability of its outcome"
+    return ""
 
 
 def _worst_faults(operators: Operators, are_measurements: bool) -> Iterator[_Fault]:

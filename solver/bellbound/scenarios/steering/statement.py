@@ -77,11 +77,11 @@ class WitnessValues(NamedTuple):
     bound: Fraction
 
     def visibility(self) -> float:
+        """(β t - L) / (W - L) rounded up, or 1 if the data do not violate the witness."""
         if self.on_data <= max(self.on_noise, self.bound):
             return 1.0
-        return round_up(
-            max(self.bound - self.on_noise, Fraction(0)) / (self.on_data - self.on_noise)
-        )
+        room_above_noise = max(self.bound - self.on_noise, Fraction(0))
+        return round_up(room_above_noise / (self.on_data - self.on_noise))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,9 @@ class Steering(Scenario):
         visibility = self.values(numbers).visibility()
         if visibility == 1 or not _holds_in_doubles(numbers):
             return 1.0
-        return 1.0 if exact and not _holds_exactly(numbers) else visibility
+        if exact and not _holds_exactly(numbers):
+            return 1.0
+        return visibility
 
     def dual_of(self, arrays: Sequence[Array]) -> Dual:
         """Undo ``Dual.arrays``, and refuse arrays of other shapes or that are not Hermitian."""
@@ -176,6 +178,7 @@ class Steering(Scenario):
         error = Fraction(self.tolerance) + Fraction(ROUNDING_NOISE)
         data = _fractions(self.operators.matrices)  # [part, operator, row, column]
         witness = _fractions(dual.witness.matrices)
+        # W = Σ tr(F A), which for Hermitian F is the sum of the products of their parts.
         on_data = (witness * data).sum() - error * np.abs(witness).sum()
 
         if self.noise == "depolarising":
@@ -184,8 +187,10 @@ class Steering(Scenario):
             data_traces = data[0].trace(axis1=1, axis2=2)
             on_noise = witness_traces @ data_traces / dim - error * np.abs(witness_traces).sum()
         elif self.are_measurements:
+            # L = Σ_x tr Z[x], since the noise sums to the identity.
             on_noise = _fractions(dual.floors)[0].sum(axis=0).trace()
         else:
+            # L = Σ_x tr(Z[x] ρ), where ρ is the first input's sum, with an error from each outcome.
             floor = _fractions(dual.floors).sum(axis=1)
             count = self.operators.outcomes[0]
             reduced_state = data[:, :count].sum(axis=1)
@@ -218,6 +223,7 @@ def floor_error(witness: Operators, floors: Matrices) -> float:
 
 
 def _holds_in_doubles(dual: Dual) -> bool:
+    """Whether the floors are below the witness, and β bounds every answer, despite rounding."""
     witness, bounds, floors = dual
     if len(floors):
         differences = floors[witness.inputs] - witness.matrices

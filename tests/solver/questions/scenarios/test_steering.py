@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 import bellbound as bb
+from bellbound.scenarios.scenario import ScenarioCertificate
+from bellbound.scenarios.steering.operators import Operators
+from bellbound.scenarios.steering.statement import Dual, Steering
 from quantum_measurements import (
     along,
     listed_program,
@@ -194,6 +197,24 @@ def test_the_bound_on_rounded_matrices_covers_the_true_ones(seed, noise):
     assert np.abs(moves.view(float)).max() <= result.tolerance == 5e-4
 
 
+def test_a_model_of_rounded_matrices_is_claimed_for_one_choice_only():
+    result = bb.joint_measurability(along(0.577 * np.eye(3)), tolerance=0.01)
+    assert result.verdict == "jointly measurable for one valid choice within ±0.01"
+
+
+def test_a_certificate_cannot_pass_measurements_off_as_an_assemblage():
+    """With eleven outcomes, the widest tolerance explains a trace of 2, and β t would be halved."""
+    padding = ((0, 0), (0, 9), (0, 0), (0, 0))
+    measurements = np.pad(PAULIS, padding)
+    witness = Operators.of(np.pad(2 * PAULIS - ONE, padding))
+    statement = Steering(Operators.of(measurements), are_measurements=False, tolerance=0.05)
+    dual = Dual(witness, np.array([1.7321]), witness.matrices[:0])
+    edited = ScenarioCertificate.of(statement, None, dual.arrays())
+    assert edited.upper < THREE_PAULIS["depolarising"]
+    with pytest.raises(bb.CertificateError, match="about an assemblage"):
+        bb.verify(edited, measurements, tolerance=0)
+
+
 def test_a_violation_within_the_tolerance_is_not_proved():
     result = bb.joint_measurability(along(0.578 * np.eye(3)), tolerance=1e-3)
     assert (result.has_model, result.verdict) == (None, "not proved incompatible within ±0.001")
@@ -232,6 +253,7 @@ def test_an_assemblage_is_the_partial_trace():
     ("state", "cause"),
     [
         ([1, 0, 0, 1], "not normalised, by 1"),
+        (ONE / 2, "nothing for Bob"),
         ([1, 0, 0], "no multiple of Alice's 2"),
         (np.diag([1.5, -0.5]), "not positive, by 0.5"),
         (np.ones((2, 3)), "a vector or a square matrix"),
@@ -252,6 +274,10 @@ def test_a_bad_state_is_refused(state, cause):
         ),
         (along([[1, 0, 0], [0, 0, 1.2]]), {"tolerance": 1e-3}, r"\[1\]\[.\] is not pos.* -0.1$"),
         ([PAULIS[0], 0.9 * PAULIS[1]], {}, "input 1 does not sum to the identity.* 0.1$"),
+        (PAULIS.transpose(1, 0, 2, 3), {}, r"np.transpose\(array, \(1, 0, 2, 3\)\)"),
+        (PAULIS[:2].transpose(2, 3, 1, 0), {}, r"np.transpose\(array, \(3, 2, 0, 1\)\)"),
+        ([ONE], {}, "For a ket give its projector"),
+        ([[np.diag([-0.04, 0.5]), np.diag([1.12, 0.5])]], {"tolerance": 0.05}, "no valid matrices"),
         (PAULIS / 2, {}, "as that of an assemblage"),
         (PAULIS[0], {}, r"\[0\]\[0\] must be a square matrix"),
         ([[ONE], [np.eye(3)]], {}, r"\[1\]\[0\] has 3 rows"),
@@ -278,6 +304,7 @@ def test_bad_measurements_are_refused_with_the_place_and_the_size(measurements, 
             [PAULIS[0] / 2, PAULIS[2] * [[[0.6]], [[0.4]]]],
             "signals.* inputs 0 and 1 differ by 0.1$",
         ),
+        ([[PAULIS[0, 0], PAULIS[2, 0]]], "multiply each state by the probability"),
         (PAULIS, "do not sum to 1.* as measurements do"),
     ],
 )
