@@ -140,6 +140,7 @@ def test_the_manual_lists_just_the_files_that_a_verdict_runs(tmp_path):
     finally:
         sys.setprofile(None)
     ours = {Path(f).relative_to(package).as_posix() for f in run if Path(f).is_relative_to(package)}
+    ours.discard("support/lazy.py")  # it only imports, and only what no earlier test has
     page = (Path(__file__).parents[3] / "docs/proof.md").read_text("utf-8")
     section = page.partition("## What a verdict rests on")[2].partition("\n## ")[0]
     listed = {
