@@ -134,7 +134,7 @@ class Schedule:
         """The number of each event's record."""
         places = np.argwhere(self.events.exists)
         places[self.on_key, 1] = 0  # forgets Bob's outcome
-        return frozen(np.unique(places, axis=0, return_inverse=True)[1])
+        return frozen(np.unique(places, axis=0, return_inverse=True)[1].ravel())
 
     @cached_property
     def channel(self) -> Exact:

@@ -60,7 +60,7 @@ def maximise(table: Array, nodes: int, clock: Clock) -> Array | None:
     # Dividing each row by its largest entry makes such rows equal. No row may be zero.
     leading = table[np.arange(len(table)), np.abs(table).argmax(axis=1), np.newaxis]
     _, direction_of = np.unique(table / leading + 0.0, axis=0, return_inverse=True)  # no -0.0
-    has_direction = np.arange(direction_of.max() + 1)[:, np.newaxis] == direction_of
+    has_direction = np.arange(direction_of.max() + 1)[:, np.newaxis] == direction_of.ravel()
     merge = np.sign(leading.T) * has_direction  # (directions, rows)
     search = _BoxSearch(merge @ table, merge @ left, right)
     return search.best_signs @ merge if search.run(nodes, clock) else None
