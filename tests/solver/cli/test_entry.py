@@ -25,8 +25,9 @@ def test_ctrl_c_during_the_imports_gives_no_traceback():
 
 
 AS_ON_WINDOWS = """
-import os, sys
-import scipy.optimize, scipy.special
+import os, sys, warnings
+with warnings.catch_warnings(action="ignore"):  # NumPy 2.0 leaves an encoding open as it loads
+    import scipy.optimize, scipy.special
 sys.modules["resource"] = sys.modules["fcntl"] = None
 for name in ("fork", "register_at_fork", "sched_getaffinity", "sysconf", "O_TMPFILE", "fchmod"):
     vars(os).pop(name, None)

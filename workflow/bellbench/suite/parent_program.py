@@ -39,8 +39,7 @@ def by_clarabel(directions: Array, as_matrices: bool, tolerance: float) -> Recor
         # A Hermitian A + iB is positive if the real [[A, -B], [B, A]] is.
         basis = [np.eye(2), *PAULI]
         real_basis = np.array([np.block([[m.real, -m.imag], [m.imag, m.real]]) for m in basis])
-        blocks = cp.reshape(parent @ real_basis.reshape(4, 16), (-1, 4, 4), order="C")
-        constraints.append(blocks >> 0)
+        constraints += _positive_blocks(parent @ real_basis.reshape(4, 16))
     else:
         constraints.append(cp.SOC(parent[:, 0], parent[:, 1:], axis=1))
 
@@ -50,3 +49,14 @@ def by_clarabel(directions: Array, as_matrices: bool, tolerance: float) -> Recor
         compiled = Compiled(problem, call)
     seconds = compiled.solve(call)
     return {"seconds": seconds, "value": float(problem.value)}
+
+
+def _positive_blocks(rows: cp.Expression) -> list[cp.Constraint]:
+    """Ask that each row of 16 entries be a positive 4 × 4 matrix."""
+    count = rows.shape[0]
+    stack = cp.reshape(rows, (count, 4, 4), order="C")
+    try:
+        return [stack >> 0]
+    except ValueError:
+        # CVXPY 1.6 takes one matrix at a time. That compiles slowly, but the time is not counted.
+        return [cp.reshape(rows[block], (4, 4), order="C") >> 0 for block in range(count)]

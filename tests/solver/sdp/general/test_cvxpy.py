@@ -12,7 +12,9 @@ from cvxpy.tests import solver_test_helpers as helpers
 import bellbound as bb
 import careless
 
-GROUPS = "LPs", "QPs", "SOCPs", "SDPs", "InfeasibleProblems"
+GROUPS = ["LPs", "QPs", "SOCPs", "SDPs"]
+if hasattr(helpers, "StandardTestInfeasibleProblems"):  # CVXPY 1.6 has no such tests
+    GROUPS.append("InfeasibleProblems")
 OTHER_SOLVERS = "_mi_", "p_bound_attr", "power", "exp"  # integers, bounds passed apart, other cones
 STANDARD = {
     name: getattr(group, name)
