@@ -3,6 +3,7 @@ CORES ?= 18
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet $(PIP_FLAGS)
 
+KERNEL_SOURCES := $(wildcard solver/bellbound/support/kernels/*.[ch])
 WORKFLOW_TESTS := tests/test_install.py $(addprefix tests/harness/,test_workflow.py \
     summary/test_summary.py planning/test_plan.py suite/test_suite.py)
 KERNEL_TESTS := $(addprefix tests/solver/,support/test_kernels.py npa/test_words.py sdp/methods \
@@ -19,18 +20,19 @@ AUDIT := auditwheel==6.8.2 patchelf==0.19.3.0
 ON_LINUX := $(filter Linux,$(shell uname -s))
 SANITISED = PYTHONPATH=build/sanitised ASAN_OPTIONS=detect_leaks=0 \
     LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so)"
+LOWEST := build/lowest
 ARM := build/arm
 EMULATED = PYTHONPATH=$(ARM)/site OPENBLAS_NUM_THREADS=1 OPENBLAS_CORETYPE=ARMV8 \
     qemu-aarch64 -L $(ARM) $(ARM)/usr/bin/python3.11
 
-.PHONY: all install test test-quick test-workflow test-rest lint suite copt hard programs jobs duels key-rates finite-size proved scenarios wheel sanitise cross test-arm targets full-grid
+.PHONY: all install test test-quick test-workflow test-rest test-lowest lint suite copt hard programs jobs duels key-rates finite-size proved scenarios wheel sanitise cross test-arm targets full-grid
 
 all: install
 	$(BIN)/snakemake --cores $(CORES)
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt $(wildcard solver/bellbound/support/kernels/*.[ch])
+.venv/installed: pyproject.toml constraints.txt $(KERNEL_SOURCES)
 	$(PYTHON) -m venv .venv
 	CFLAGS='$(KERNEL_FLAGS)' $(PIP) --constraint constraints.txt --editable '.[workflow,slurm,dev]'
 	@# Not every system has a wheel of these, or one of the pinned version.
@@ -59,6 +61,19 @@ test-workflow:
 
 test-rest:
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(WORKFLOW_TESTS:%=--ignore=%)
+
+# All tests, on the lowest version that pyproject.toml allows of each package that it names.
+test-lowest: $(LOWEST)/installed
+	$(MAKE) test-workflow test-rest BIN=$(LOWEST)/bin
+
+# The tools for testing have no lower bounds, so they come first, in their current versions.
+$(LOWEST)/installed: pyproject.toml $(KERNEL_SOURCES) | $(TOOLS)
+	$(TOOLS)/pip install --quiet uv==0.14.0
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(TOOLS)/uv pip install --quiet --python $(LOWEST) pytest pytest-timeout
+	BELLBOUND_REQUIRE_KERNELS=1 $(TOOLS)/uv pip install --python $(LOWEST) --resolution lowest-direct \
+	    --editable . --requirements pyproject.toml --extra harness --extra slurm
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .
