@@ -78,6 +78,9 @@ def _is_approximated(part: Any) -> bool:
     if isinstance(part, QuadForm) and part.args[1].is_constant():
         spectrum = np.linalg.eigvalsh(matrices.as_dense(part.args[1].value))
         return bool(min(-spectrum[0], spectrum[-1]) > _ROUNDING * np.abs(spectrum).max())
+    # CVXPY 1.6 gives every power an ``approx_error`` of 0, so compare the exponents themselves.
+    if getattr(part, "p_rational", None) is not None:
+        return float(part.p_rational) != float(part.p.value)
     has_rounded_power = getattr(part, "approx_error", 0) > 0 or isinstance(part, PowCone3D)
     has_quadrature = hasattr(part, "quad_approx") or type(part).__name__.endswith("ConeQuad")
     return has_rounded_power or has_quadrature
