@@ -110,8 +110,9 @@ class NewtonSolver:
 
         forward = inverse_factor @ gradient[private]
         step = np.empty_like(gradient)
-        # The transpose is an upper factor in LAPACK's order, so it is not copied.
-        step[shared] = cho_solve((schur.T, False), gradient[shared] - coupling.T @ forward)
+        if len(schur):  # SciPy 1.13 refuses an empty system
+            # The transpose is an upper factor in LAPACK's order, so it is not copied.
+            step[shared] = cho_solve((schur.T, False), gradient[shared] - coupling.T @ forward)
         step[private] = inverse_factor.T @ (forward - coupling @ step[shared])
         return step
 

@@ -118,6 +118,8 @@ class Bellbound(ConicSolver):  # type: ignore[misc]
             inverted = failure_solution(solution.status, stats)
         if solution.multipliers is not None:  # or the ray that shows that there is no x
             inverted.dual_vars |= self._by_constraint(solution.multipliers, inverse_data)
+        elif solution.status in names.SOLUTION_PRESENT:
+            inverted.dual_vars = None  # CVXPY 1.6 looks up every constraint in an empty dictionary
         return inverted
 
     def _by_constraint(self, multipliers: Array, inverse_data: Any) -> dict[int, Any]:
