@@ -36,6 +36,8 @@ NOISY = singlet(0.98)
 WITH_KEY = singlet(0.98, key_angles=[0])
 TOO_HARD = catalog.rxx22(60, 1)
 MANY_INPUTS = correlated(directions(9, 1) @ directions(9, 2).T)
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+PAULI_EFFECTS = np.array([[np.eye(2) + pauli, np.eye(2) - pauli] for pauli in PAULI]) / 2
 
 
 # A case asks its question under a limit, checks the answer against what is known, and gives the
@@ -126,6 +128,26 @@ def critical_efficiency(time_limit, returned):
     return result.status
 
 
+def joint_measurability(time_limit, returned):
+    result = returned(bb.joint_measurability(PAULI_EFFECTS, time_limit=time_limit))
+    assert result.lower <= 1 / math.sqrt(3) <= bb.verify(result.certificate) == result.upper
+    return result.status
+
+
+def steering_visibility(time_limit, returned):
+    # Those measurements on a maximally entangled pair leave Bob with half of each effect.
+    result = returned(bb.steering_visibility(PAULI_EFFECTS / 2, time_limit=time_limit))
+    assert result.lower <= 1 / math.sqrt(3) <= bb.verify(result.certificate) == result.upper
+    return result.status
+
+
+def symmetric_value(time_limit, returned):
+    chsh = {"00": 0.5, "01": 1, "11": -0.5}
+    result = returned(bb.symmetric_value(chsh, 2, time_limit=time_limit))
+    assert result.lower - 1e-9 <= TSIRELSON <= bb.verify(result.certificate, chsh, parties=2)
+    return result.status
+
+
 def guessing_probability(time_limit, returned):
     result = returned(bb.guessing_probability({"A": 0}, CHSH_AT_2_6, time_limit=time_limit))
     assert bb.verify(result.certificate, of={"A": 0}, subject_to=CHSH_AT_2_6) >= guess_at(2.6)
@@ -194,12 +216,15 @@ CASES = {
     bb.entropy: [Case(entropy)],
     bb.exact_bound: [Case(exact_bound, (2, 9, 100), overrun=2)],
     bb.guessing_probability: [Case(guessing_probability)],
+    bb.joint_measurability: [Case(joint_measurability, (2, 5, 9))],
     bb.key_rate: [Case(key_rate)],
     bb.local_visibility: [Case(local_visibility, (2, 9, 100))],
     bb.no_signalling: [Case(no_signalling, (2, 3), may_finish=True)],
     bb.plan: [Case(plan, (9, 300), overrun=3)],
     bb.quantum_value: [Case(quantum_value, (2, 9, 40, 200))],
     bb.seesaw: [Case(seesaw, (2, 9, 40))],
+    bb.steering_visibility: [Case(steering_visibility, (2, 5, 9))],
+    bb.symmetric_value: [Case(symmetric_value)],
     bb.visibility: [Case(visibility)],
     sdp.solve: [Case(solve)],
 }

@@ -105,7 +105,8 @@ def test_the_see_saw_never_returns_less_than_the_classical_value(time):
 def test_the_see_saw_begins_no_sweep_that_would_end_after_the_limit(time, monkeypatch):
     monkeypatch.setattr(SeeSaw, "at_random", pytest.fail)
     strategy = bb.seesaw(tura(10), time_limit=0.05)
-    assert (strategy.value, strategy.status, strategy.dim) == (20, "time_limit", 2)
+    assert (strategy.status, strategy.dim) == ("time_limit", 2)
+    assert strategy.value > 20  # the collective spin needs no sweep, and beats the classical bound
 
 
 @pytest.mark.parametrize("readings", [0, 10, 100, 1000])
