@@ -1,7 +1,7 @@
 """What a benchmark needs beyond the questions: the paper's experiment, and our plumbing."""
 
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from bellbound.sdp.methods.exile import EXILE_DISTANCE
 from bellbound.sdp.methods.exile.affine import AffineSet, DiagonalSet
 from bellbound.sdp.methods.exile.projectors import PROJECTORS, Landscape
 from bellbound.sdp.models import RelaxationModel, probe_offer
+from bellbound.sdp.problem import Problem
 from bellbound.sdp.settings import Settings
 from bellbound.sdp.unit_diagonal import UnitDiagonal
 from bellbound.solving.models import LabelledSet
@@ -35,6 +36,7 @@ __all__ = [
     "PROJECTORS",
     "Projection",
     "decode",
+    "in_sdpa_form",
     "kernel_path",
     "load",
     "load_library",
@@ -57,6 +59,21 @@ def load_library() -> None:
     for reader in ("constraint_text", "data"):  # no public name leads to these
         import_module(f"bellbound.reading.{reader}")
     import_module("bellbound.strategies.collective.qubits")
+
+
+def in_sdpa_form(model: Any) -> tuple[Problem, float, float]:
+    """Write a CVXPY problem in SDPA's form, after our presolve has solved its equalities.
+
+    Returns:
+        The program, an offset and a factor. The problem's value is offset + factor times the
+        program's optimum, up to rounding.
+    """
+    from bellbound.sdp.general import cvxpy, export
+
+    embedded, constant = cvxpy.in_sdpa_form(model)
+    problem, offset, factor = export.presolved(embedded)
+    sign = -1 if model.objective.NAME == "maximize" else 1
+    return problem, sign * (constant + offset), sign * factor
 
 
 class Projection(NamedTuple):

@@ -1,4 +1,4 @@
-"""The solver behind CVXPY's interface for conic solvers. Only ``cvxpy_solver`` imports this."""
+"""The solver behind CVXPY's interface for conic solvers. It is imported only when it is used."""
 
 import math
 import warnings
@@ -13,10 +13,11 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from bellbound.sdp.general import cvxpy_origin, noise
-from bellbound.sdp.general.cones import Cones
+from bellbound.sdp.general.cones import Cones, Embedding
 from bellbound.sdp.general.cvxpy_program import ConicAnswer, answer
 from bellbound.sdp.general.result import Result
 from bellbound.sdp.general.search import Aims
+from bellbound.sdp.problem import Problem
 from bellbound.sdp.settings import Settings
 from bellbound.support.errors import InputError
 from bellbound.support.numerics import Array, Indices, round_up
@@ -84,9 +85,7 @@ class Bellbound(ConicSolver):  # type: ignore[misc]
         if warm_start and cache.get(self.name()):
             settings = settings._replace(warm_starts=(cache[self.name()],))
 
-        dims = data[self.DIMS]
-        stacks = [_stack_of(constraint) for constraint in data[names.PARAM_PROB].constr_map[PSD]]
-        cones = Cones(dims.zero, dims.nonneg, dims.soc, stacks)
+        cones = _cones_of(data)
         aims = Aims(finer_gap, needs_upper=False, constant=data[names.OFFSET])
         solution = answer(cones, data[names.A], data[names.B], data[names.C], settings, aims)
 
@@ -136,6 +135,22 @@ class Bellbound(ConicSolver):  # type: ignore[misc]
                 shape = constraint.args[0].shape
                 duals[constraint.id] = duals[constraint.id].reshape(shape, order="F")
         return duals
+
+
+def in_sdpa_form(model: Any) -> tuple[Problem, float]:
+    """A CVXPY problem as this solver gets it, and the constant of its objective.
+
+    CVXPY minimises, so the objective of a maximum is negated, with its constant.
+    """
+    data, _, _ = model.get_problem_data(Bellbound({}))
+    embedding = Embedding(_cones_of(data), data[names.A], data[names.B])
+    return embedding.problem(data[names.C]), data[names.OFFSET]
+
+
+def _cones_of(data: dict[str, Any]) -> Cones:
+    dims = data[ConicSolver.DIMS]
+    stacks = [_stack_of(constraint) for constraint in data[names.PARAM_PROB].constr_map[PSD]]
+    return Cones(dims.zero, dims.nonneg, dims.soc, stacks)
 
 
 def _stack_of(constraint: Any) -> tuple[int, int]:
