@@ -10,6 +10,11 @@ tolerance: 1.0e-6  # the baselines' tolerance, and auto's gap
 exclusive: false  # true runs one job at a time; false runs one on each physical core
 disturbance_limit: 0.2  # a run that loses a larger share of its time to other work is repeated
 
+# Your own solvers, which can then be named under baselines, or among a tier's peers.
+#   clarabel: {cvxpy: CLARABEL, options: {tol_gap_rel: "{tolerance}"}}
+#   mine: {command: [csdp, "{file}"], value: 'Dual objective value: (\S+)'}
+own_solvers: {}
+
 baselines: [mosek, scs, sdpa, dsdp, csdp]
 # On the first seed or repeat, each runs in every form and with every back end. On the others it
 # runs in the ways that came within this factor of its fastest.

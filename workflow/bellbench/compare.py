@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bellbench.solvers import BASELINES
 from bellbench.summary import runs
 from bellbench.system.meter import OK
 from bellbound import InputError
@@ -43,7 +42,7 @@ def compare(old_file: Path, new_file: Path, tolerance: float = TOLERANCE) -> Com
     timed = timed.assign(change=np.log(timed["seconds"] / timed["seconds_old"]))
     timed = timed.dropna(subset="change")
     # The baselines' code is not ours, so their common change is the machine's.
-    yardstick = timed.loc[timed["method"].isin(BASELINES), "change"]
+    yardstick = timed.loc[runs.is_of_baseline(timed), "change"]
     drift = float(yardstick.median()) if len(yardstick) else 0.0
     if len(yardstick):
         summary += (

@@ -7,8 +7,12 @@ $defs:
   positives: {type: array, uniqueItems: true, items: {$ref: "#/$defs/positive"}}
   amounts: {type: array, uniqueItems: true, items: {$ref: "#/$defs/amount"}}
   level: {type: [integer, string], minimum: 1}
+  solvers: {type: array, uniqueItems: true, items: {type: string}}  # own_solvers.py checks the names
+  option: {type: [integer, number, boolean, string, array, object, "null"],
+           additionalProperties: {$ref: "#/$defs/option"}}
 # For a config.yaml that leaves these keys out.
 default:
+  own_solvers: {}
   exclusive: false
   disturbance_limit: 0.2
   repeat_within: 1.25
@@ -40,7 +44,19 @@ properties:
   time_limit: {$ref: "#/$defs/amount"}
   memory_limit_mb: {$ref: "#/$defs/amount"}
   tolerance: {type: number, exclusiveMinimum: 0, maximum: 0.01}
-  baselines: {type: array, uniqueItems: true, items: {enum: [mosek, scs, sdpa, dsdp, csdp]}}
+  baselines: {$ref: "#/$defs/solvers"}
+  own_solvers:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        cvxpy: {type: string, minLength: 1}
+        options: {type: object, additionalProperties: {$ref: "#/$defs/option"}}
+        # Its words have no type here, so that one such as "007" stays as it was written.
+        command: {type: [array, string], minItems: 1}
+        value: {type: string}
+        sign: {type: integer, enum: [1, -1]}
   repeat_within: {type: number, minimum: 1}
   suite:
     type: object
@@ -48,10 +64,7 @@ properties:
     properties:
       seed: {$ref: "#/$defs/count"}
       seeds: {$ref: "#/$defs/positive"}
-      peers:
-        type: array
-        uniqueItems: true
-        items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, pymanopt, copt]}
+      peers: {$ref: "#/$defs/solvers"}
       time_limit: {$ref: "#/$defs/amount"}
       families:
         type: array
@@ -65,7 +78,7 @@ properties:
     properties:
       seed: {$ref: "#/$defs/count"}
       seeds: {$ref: "#/$defs/positive"}
-      peers: {type: array, uniqueItems: true, items: {enum: [csdp, dsdp, sdpa, scs, mosek, qics, copt]}}
+      peers: {$ref: "#/$defs/solvers"}
       two_threads: {type: boolean}
       earlier: {type: string}
       time_limit: {$ref: "#/$defs/amount"}
@@ -76,7 +89,7 @@ properties:
     properties:
       seed: {$ref: "#/$defs/count"}
       seeds: {$ref: "#/$defs/positive"}
-      peers: {type: array, uniqueItems: true, items: {enum: [clarabel, scs, qics, mosek]}}
+      peers: {$ref: "#/$defs/solvers"}
       time_limit: {$ref: "#/$defs/amount"}
       problems: {type: array, uniqueItems: true, items: {type: integer, minimum: 0, maximum: 24}}
   scenarios:
@@ -98,7 +111,6 @@ properties:
       baseline_max_inputs: {$ref: "#/$defs/count"}
       max_inputs:
         type: object
-        propertyNames: {pattern: "^(exile|(mosek|scs|sdpa|dsdp|csdp)(_moment|_dual)?)$"}
         additionalProperties: {$ref: "#/$defs/count"}
   tables:
     type: object

@@ -11,7 +11,7 @@ import psutil
 
 from bellbench.problems import instances, questions
 from bellbench.problems.spec import Instance, Run
-from bellbench.solvers import SOLVERS, Solve
+from bellbench.solvers import Solve, of_run
 from bellbench.system import meter, process
 from bellbench.system.clock import Stopwatch
 from bellbench.system.records import Record
@@ -42,7 +42,7 @@ def measure(run: Run, solve: Solve, path: Path, pages: list[int]) -> Record:
         # An outside program has a process of its own, and is charged our imports like the others.
         with_program = outcome["imports_rss_mb"] + outcome.pop("program_rss_mb")
         outcome["peak_rss_mb"] = max(measured.peak_rss_mb, with_program)
-        if SOLVERS[run.method].proves:
+        if of_run(run).proves:
             check = meter.measure(
                 lambda: _verify(proofs, run, path, outcome["value"]), math.inf, math.inf
             )

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import psutil
 
+from bellbench import solvers
 from bellbench.measuring import attempt, libraries
 from bellbench.planning.predicted_failures import Evidence, Refusal
 from bellbench.problems import instances
 from bellbench.problems.spec import Batch, Run, digest
-from bellbench.solvers import SOLVERS
 from bellbench.system import cores, machine, meter, process, records
 from bellbench.system.records import Record
 from bellbound import InputError
@@ -32,7 +32,7 @@ class _Bench:
     """Measures one method's runs, each again if the machine disturbed it."""
 
     def __init__(self, batch: Batch) -> None:
-        self._solver = SOLVERS[batch.runs[0].method]
+        self._solver = solvers.of_run(batch.runs[0])
         self._limit = batch.disturbance_limit
         self._solve = self._solver.load()
         load_library()
@@ -148,7 +148,7 @@ def _description(run: Run, instance_path: Path, code: str) -> Record:
         "family": run.instance.family,
         "inputs": run.instance.inputs,
         "seed": run.instance.seed,
-        "versions": machine.versions(SOLVERS[run.method].packages),
+        "versions": machine.versions(solvers.of_run(run).packages),
     }
 
 

@@ -4,7 +4,7 @@ import csv
 import sys
 from pathlib import Path
 
-from bellbench.solvers import LICENCE_BUSY, LICENCE_LOST, NO_LICENCE, NOT_INSTALLED, SOLVERS
+from bellbench.solvers import LICENCE_BUSY, LICENCE_LOST, NO_LICENCE, NOT_INSTALLED, label
 
 _LICENCE = """\
 MOSEK has no licence here, so its rows say "no licence". Academic and trial licences are free at
@@ -25,7 +25,7 @@ def give(runs_file: str) -> None:
     with Path(runs_file).open(encoding="utf-8", newline="") as stream:
         rows = list(csv.DictReader(stream))
     lacks = {row["method"]: row["cause"] for row in rows if row["status"] == NOT_INSTALLED}
-    lines = [f"{SOLVERS[name].label} is not installed: it {why}." for name, why in lacks.items()]
+    lines = [f"{label(name)} is not installed: it {why}." for name, why in lacks.items()]
     if any(row["status"] == NO_LICENCE for row in rows):
         lines.append(_LICENCE)
     waiting = sum(row["status"] in (LICENCE_BUSY, LICENCE_LOST) for row in rows)

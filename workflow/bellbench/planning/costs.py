@@ -2,9 +2,10 @@
 
 import math
 
+from bellbench import solvers
 from bellbench.problems.spec import Batch, Run
-from bellbench.solvers import SOLVERS
 
+_MAY_FACTORISE = ("interior point", "unknown")  # a user's solver is taken to be the costlier kind
 _SAFETY = 5  # for a slower node or a harder instance
 _STARTUP_MINUTES, _STARTUP_MB = 5, 600  # the job's own Snakemake, and the method's imports
 _LARGEST_FINISH = 3.5e9  # bytes; auto attempts no larger Newton system, and exile has none
@@ -26,9 +27,9 @@ def _unknowns(run: Run) -> float:
 def seconds(run: Run) -> float:
     """Estimate a run's time. Every method's grows as the cube of its rows or of its unknowns."""
     n = run.matrix_size
-    kind = SOLVERS[run.method].kind
+    kind = solvers.of_run(run).kind
     is_level_one = run.level == "1"
-    if kind == "interior point":
+    if kind in _MAY_FACTORISE:
         estimate = 4e-10 * _unknowns(run) ** 3 + 2e-8 * n**3
     elif kind == "first order":
         estimate = (4e-7 if is_level_one else 2e-5) * n**3
@@ -42,8 +43,8 @@ def seconds(run: Run) -> float:
 def megabytes(run: Run) -> float:
     """Estimate a run's memory, from bytes for each entry of its matrix and its Schur complement."""
     entries = run.matrix_size**2
-    kind = SOLVERS[run.method].kind
-    if kind == "interior point":
+    kind = solvers.of_run(run).kind
+    if kind in _MAY_FACTORISE:
         size = 24 * _unknowns(run) ** 2 + 2000 * entries
     elif kind == "first order":
         size = 3000 * entries

@@ -1,14 +1,18 @@
 """Digest the code that a run depends on, so that an edit reruns just what it can affect."""
 
 import ast
+import os
+import shutil
 from collections.abc import Iterator
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import bellbench
 import bellbound
-from bellbench.problems.spec import digest
-from bellbench.solvers import SOLVERS
+from bellbench import solvers
+from bellbench.problems.spec import OwnEntry, Run, digest
+from bellbench.solvers import Solver
 from bellbench.system import machine
 from bellbound.benchmarking import kernel_path
 
@@ -28,16 +32,46 @@ _NOT_FOLLOWED = (
 @cache
 def of_method(method: str) -> str:
     """Digest the sources and package versions on which a method's runs depend."""
-    solver = SOLVERS[method]
+    return _of_solver(solvers.find(method))
+
+
+def _of_solver(solver: Solver) -> str:
     roots = {f"bellbench.solvers.{solver.module}", "bellbench.system.meter", *solver.also}
     harness = [_file(f"bellbench.{name}").read_text("utf-8") for name in _HARNESS]
     return digest([_sources(roots), harness, machine.versions(solver.packages)])
 
 
+def of_run(run: Run) -> str:
+    """Digest the code of a run's method, whether it is built in or the user's own."""
+    return of_own(run.method, run.own) if run.own else of_method(run.method)
+
+
+def of_own(name: str, entry: OwnEntry) -> str:
+    """Digest a user's solver: our code that calls it, and the files that its entry names.
+
+    Those are known by their sizes and times, so a program that is built again is measured again.
+    """
+    solver = solvers.find(name, entry)
+    if solver.is_program:
+        paths = [shutil.which(solver.needs), *map(str, entry["command"][1:])]
+    elif ":" in solver.needs and not solver.lack():
+        paths = [import_module(solver.needs.partition(":")[0]).__file__]
+    else:
+        paths = []
+    states = [os.stat(path) for path in paths if path and os.path.isfile(path)]
+    return digest([_of_solver(solver), entry, [(s.st_size, s.st_mtime_ns) for s in states]])
+
+
 @cache
 def of_library() -> str:
     """Digest all of the library's source, which every run of the suite uses."""
-    return digest([kernel_path(), of_package(_FOLDERS["bellbound"])])
+    return digest([kernel_path(), of_source()])
+
+
+@cache
+def of_source() -> str:
+    """The part of that which is the same on every processor. A tier's table records it."""
+    return of_package(_FOLDERS["bellbound"])
 
 
 def of_package(folder: Path) -> str:

@@ -19,6 +19,7 @@ from bellbench.planning import (
 from bellbench.planning.predicted_failures import Refusal
 from bellbench.planning.settings import Config
 from bellbench.problems.spec import Batch, Instance, Run, digest
+from bellbench.solvers import job_name
 from bellbound.benchmarking import replacing
 
 # A job costs about a second here and tens of seconds on a cluster, so short runs share one.
@@ -79,7 +80,7 @@ class RunPlan:
         for run in distinct:
             self.groups[run.instance.group][run.instance.file_name] = run.instance
             refusal = predicted_failures.beforehand(run)
-            prefix = f"{run.instance.group}-{run.method}-t{run.threads}"
+            prefix = f"{run.instance.group}-{job_name(run.method)}-t{run.threads}"
             if refusal:
                 refused.append((run, refusal))
             elif run.is_pilot:
@@ -107,7 +108,7 @@ class RunPlan:
         """Return the batch's stem. MOSEK's changes when a licence appears."""
         method = runs[0].method
         batch = Batch(
-            code=fingerprint.of_method(method),
+            code=fingerprint.of_run(runs[0]),
             runs=runs,
             disturbance_limit=self.config["disturbance_limit"],
             repeat_within=self.config["repeat_within"],

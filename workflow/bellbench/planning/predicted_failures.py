@@ -7,9 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from bellbench import solvers
 from bellbench.planning import licence
 from bellbench.problems.spec import Run
-from bellbench.solvers import BASELINES, NO_LICENCE, NOT_INSTALLED, SOLVERS
+from bellbench.solvers import NO_LICENCE, NOT_INSTALLED
 from bellbench.system.meter import OK, OUT_OF_MEMORY, TIME_LIMIT
 from bellbench.system.records import Record
 
@@ -28,29 +29,29 @@ class Refusal(NamedTuple):
 
 def beforehand(run: Run) -> Refusal | None:
     """Why a run needs no job, as far as can be told without measuring anything."""
-    if lack := SOLVERS[run.method].lack():
+    if lack := solvers.of_run(run).lack():
         return Refusal(NOT_INSTALLED, lack)
     if run.method == "mosek" and not licence.may_exist():
         return Refusal(NO_LICENCE, "no licence file or server is set up")
-    if run.method not in BASELINES:
+    if not run.is_baseline:
         return None
     # An interior-point solver holds a triangle of its Schur complement, and factors it each step.
-    side = _schur_side(run.method, run.form, run.level, run.matrix_size, run.moments)
+    side = _schur_side(run, run.matrix_size, run.moments)
     megabytes = (8 * run.matrix_size**2 + 4 * side**2) / 1e6
     seconds = _FEWEST_STEPS * side**3 / 3 / (_MOST_FLOPS * run.threads)
     return _beyond_limits(run, seconds, megabytes, "by its size")
 
 
-def _schur_side(method: str, form: str, level: str, size: int, moments: int) -> int:
-    """A lower bound on the side of the Schur complement, for a matrix of ``size`` rows.
+def _schur_side(run: Run, size: int, moments: int) -> int:
+    """A lower bound on the side of the Schur complement, for such a run with ``size`` rows.
 
     It is 0 if the solver has no Schur complement, or the number of moments is not known.
     """
-    if SOLVERS[method].kind != "interior point" or not moments:
+    if solvers.of_run(run).kind != "interior point" or not moments:
         return 0
-    if form == "moment":
+    if run.form == "moment":
         return moments
-    return size if level == "1" else min(moments, size * (size + 1) // 2 - moments)
+    return size if run.level == "1" else min(moments, size * (size + 1) // 2 - moments)
 
 
 def _beyond_limits(run: Run, seconds: float, megabytes: float, ground: str) -> Refusal | None:
@@ -84,7 +85,7 @@ class Evidence:
             if row["status"] in (TIME_LIMIT, OUT_OF_MEMORY) and not row.get("disturbed"):
                 other = "a smaller instance" if is_smaller else "an earlier instance of this size"
                 return Refusal(SKIPPED, f"the same run on {other} {row['cause']}")
-            if row["status"] == OK and is_smaller and run.method in BASELINES:
+            if row["status"] == OK and is_smaller and run.is_baseline:
                 refusal = _extrapolated(row, run)
                 if refusal:
                     return refusal
@@ -92,7 +93,7 @@ class Evidence:
 
     def is_outpaced(self, run: Run, within: float) -> bool:
         """Whether another form or back end of this baseline was clearly faster on the pilot."""
-        if run.is_pilot or run.method not in BASELINES:
+        if run.is_pilot or not run.is_baseline:
             return False
         pilots = [row for row in self._series[run.series] if _is_pilot_of(row, run)]
         best = min(map(_undisturbed_seconds, pilots), default=0.0)
@@ -122,8 +123,8 @@ def _extrapolated(row: Record, run: Run) -> Refusal | None:
     Costs grow at least as the entries of the matrix, and time as the Schur complement's too.
     """
     memory_growth = (run.matrix_size / row["matrix_size"]) ** 2
-    small_side = _schur_side(run.method, run.form, run.level, row["matrix_size"], row["moments"])
-    large_side = _schur_side(run.method, run.form, run.level, run.matrix_size, run.moments)
+    small_side = _schur_side(run, row["matrix_size"], row["moments"])
+    large_side = _schur_side(run, run.matrix_size, run.moments)
     time_growth = memory_growth
     if small_side:
         time_growth = max(time_growth, (large_side / small_side) ** 2)

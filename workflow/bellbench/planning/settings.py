@@ -2,14 +2,16 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
 
+from bellbench.planning import own_solvers
 from bellbound import InputError
 from bellbound.benchmarking import decode
 
@@ -69,6 +71,11 @@ def overlaid(base: Mapping[str, Any], over: Mapping[str, Any]) -> Config:
         are_sections = isinstance(value, Mapping) and isinstance(config.get(key), Mapping)
         config[key] = overlaid(config[key], value) if are_sections else value
     return config
+
+
+def merged(files: Iterable[Path]) -> Config:
+    """Read these files, and lay each over those before it."""
+    return reduce(overlaid, map(read, files), {})
 
 
 def over_the_default(changes: Mapping[str, Any], folder: Path = ROOT) -> Config:
@@ -134,6 +141,7 @@ def check(config: Config) -> None:
                 problems.append(f"unknown key {'.'.join([*path, key])}; try {', '.join(advice)}")
         else:
             problems.append(f"{'.'.join(path) or 'top level'}: {error.message}")
+    problems = problems or list(own_solvers.problems(config))
     if problems:
         raise InputError("\n".join(problems))
     earlier = config.get("hard", {}).get("earlier")

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 import bellbound as bb
+from bellbench import solvers
 from bellbench.planning.settings import Config
 from bellbench.problems import instances, questions
 from bellbench.problems.spec import Instance, Run
-from bellbench.solvers import FORMS, PROGRAMS, SOLVERS
+from bellbench.solvers import FORMS
 from bellbound import InputError
 from bellbound.benchmarking import EXILE_DISTANCE, PROJECTORS
 
@@ -78,6 +79,7 @@ class StudyProblem:
             options=options,
             moments=self.moments,
             exclusive=config["exclusive"],
+            own=config["own_solvers"].get(method, {}),
         )
 
     def ours(self, rounds: Iterable[int] = (1,)) -> list[Run]:
@@ -95,9 +97,9 @@ class StudyProblem:
         The exported file has the form with fewer unknowns. Without ``every_form``, the other
         interior-point solvers get only that one too, since their time grows as its cube.
         """
-        solver = SOLVERS[baseline]
+        solver = solvers.find(baseline, self.config["own_solvers"].get(baseline))
         forms: tuple[str, ...] = ("dual",) if self.level == "1" else ("moment",)
-        has_choice = baseline not in PROGRAMS and not questions.find(self.instance.source)
+        has_choice = not solver.is_program and not questions.find(self.instance.source)
         if has_choice and (every_form or solver.kind != "interior point"):
             forms = FORMS
         return [

@@ -6,6 +6,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+OwnEntry = dict[str, Any]  # a solver under ``own_solvers``; it is empty for one that is built in
+
 
 def digest(content: object) -> str:
     """Return a hash of 16 hexadecimal digits for anything that JSON can hold."""
@@ -42,6 +44,7 @@ class Run:
     Attributes:
         moments: The relaxation's unknowns, or 0 where they have no closed form.
         exclusive: Nothing else runs on the machine meanwhile.
+        own: The method's entry under ``own_solvers``, if it has one.
     """
 
     study: str
@@ -57,6 +60,12 @@ class Run:
     repeat: int = 1
     moments: int = 0
     exclusive: bool = False
+    own: OwnEntry = field(default_factory=dict)
+
+    @property
+    def is_baseline(self) -> bool:
+        """Only a baseline gets the problem in one of several forms."""
+        return bool(self.form)
 
     @property
     def series(self) -> str:

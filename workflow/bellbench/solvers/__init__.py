@@ -3,8 +3,12 @@
 Each entry names a module of this package, which is imported only when that solver runs. The
 module has ``solve`` or, for a peer, ``minimise``. Outside the suite it also needs ``engine``.
 For the conic programs a module has ``in_cvxpy``, and Clarabel's has only that.
+
+A solver of the user's own is not in the table. ``find`` describes it from its entry in the
+configuration, which travels with each run.
 """
 
+import re
 import shutil
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -12,7 +16,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from bellbench.problems.spec import Run
+from bellbench.problems.spec import OwnEntry, Run, digest
+from bellbench.system import machine
 from bellbench.system.meter import RunFailedError
 
 if TYPE_CHECKING:
@@ -22,6 +27,7 @@ FORMS = ("moment", "dual")
 NO_LICENCE, NOT_INSTALLED = "no licence", "not installed"
 LICENCE_BUSY, LICENCE_LOST = "licence busy", "licence lost"
 INFEASIBLE, GAVE_UP, SIZE_LIMIT = "called infeasible", "gave up", "size limit"
+NO_VALUE = "no value"
 
 
 class Answer(NamedTuple):
@@ -62,7 +68,7 @@ class Engine(NamedTuple):
     kernels: str = ""  # for our solver: "compiled" or "NumPy"
 
 
-Kind = Literal["ours", "first order", "interior point", "yardstick"]
+Kind = Literal["ours", "first order", "interior point", "unknown", "yardstick"]
 Solve = Callable[["Inequality", Run], Answer]
 
 
@@ -74,7 +80,8 @@ class Solver(NamedTuple):
         module: The module of this package that calls it.
         packages, also: The installed packages and the further modules that count as its code.
             When one of them changes, its runs are measured again.
-        needs: The Python module that a peer imports, or the program that it starts.
+        needs: The Python module that a peer imports, or the program that it starts. For a user's
+            solver in CVXPY, it is the name that CVXPY knows.
         source: Where to get that.
         backends: Options under each of which a baseline runs, so that the faster can be used.
     """
@@ -93,9 +100,16 @@ class Solver(NamedTuple):
         """Whether its answers come with a certificate."""
         return self.kind == "ours"
 
+    @property
+    def is_program(self) -> bool:
+        """Whether it is a program of its own, which reads its problem from a file."""
+        return self.module in ("programs", "own_command")
+
     def lack(self) -> str:
         """Say what must be installed for it to run. The text is empty if nothing is missing."""
-        if self.needs and not _is_installed(self.needs, is_program=self.module == "programs"):
+        if self.module == "own_cvxpy":
+            return str(import_module(f"{__name__}.own_cvxpy").lack(self.needs))
+        if self.needs and not _is_installed(self.needs, self.is_program):
             return f"needs {self.needs}, from {self.source}"
         return ""
 
@@ -218,4 +232,37 @@ SUITE_PEERS = {
 }
 OURS = ("exile", "auto")
 BASELINES = tuple(name for name, solver in SOLVERS.items() if solver.needs)
-PROGRAMS = tuple(name for name, solver in SOLVERS.items() if solver.module == "programs")
+PROGRAMS = tuple(name for name, solver in SOLVERS.items() if solver.is_program)
+
+
+def find(name: str, own: OwnEntry | None = None) -> Solver:
+    """Return the solver that a user's entry describes, or else the built-in one of this name."""
+    if not own:
+        return (SOLVERS | SUITE_PEERS)[name]
+    if "command" in own:
+        return Solver(
+            label(name),
+            "own_command",
+            "unknown",
+            also=_EXPORT,
+            needs=str(own["command"][0]),
+            source="your PATH, or as the path of an executable file",
+        )
+    package = re.split("[.:]", own["cvxpy"])[0].lower()  # a guess, which only adds its version
+    packages = ("cvxpy", package) if machine.is_installed(package) else ("cvxpy",)
+    return Solver(label(name), "own_cvxpy", "unknown", packages, _EXPORT, needs=own["cvxpy"])
+
+
+def of_run(run: Run) -> Solver:
+    return find(run.method, run.own)
+
+
+def label(name: object) -> str:
+    """Return a solver's name for tables and figures. A user's own is shown as it was written."""
+    built_in = (SOLVERS | SUITE_PEERS).get(str(name))
+    return built_in.label if built_in else str(name)
+
+
+def job_name(name: str) -> str:
+    """Return the word that stands for a solver in the names of files, and in a rule."""
+    return name if re.fullmatch("[a-z][a-z0-9_-]*", name) else f"own-{digest(name)}"

@@ -5,8 +5,9 @@ minimise c·x subject to Σ_k x_k F_k - F_0 ⪰ 0.
 
 import math
 import time
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -26,6 +27,7 @@ class Way(NamedTuple):
         linear_solver: A back end other than its default.
         rank: The rank of the solution, for a solver that must be told it.
         seconds: A time limit, for a solver that can stop early with an answer. 0 means none.
+        own: The solver's entry under ``own_solvers``, if it has one.
     """
 
     solver: str
@@ -35,6 +37,18 @@ class Way(NamedTuple):
     linear_solver: str | None = None
     rank: int = 0
     seconds: float = 0.0
+    own: Mapping[str, Any] = MappingProxyType({})
+
+    @property
+    def placeholders(self) -> dict[str, float]:
+        """What a user's options and commands may ask to have filled in."""
+        return {"{tolerance}": self.tolerance, "{threads}": self.threads}
+
+    def filled(self, text: str) -> str:
+        """Replace the placeholders in a text, and leave any other braces as they are."""
+        for placeholder, number in self.placeholders.items():
+            text = text.replace(placeholder, str(number))
+        return text
 
 
 class Minimum(NamedTuple):
@@ -91,6 +105,7 @@ def answer(minimise: Minimise, inequality: Inequality, run: Run) -> Answer:
         threads=run.threads,
         dualised=run.form != form_as_built,
         linear_solver=run.options.get("linear_solver"),
+        own=run.own,
     )
     total, contributions = minimise_parts(minimise, parts, way)
     elapsed = time.perf_counter() - started

@@ -85,7 +85,7 @@ class Executable(NamedTuple):
     status: Callable[[int, str], str]
 
 
-class _FinishedProgram(NamedTuple):
+class FinishedProgram(NamedTuple):
     exit_code: int
     log: str
     seconds: float
@@ -126,7 +126,7 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
         for name, template in executable.settings_files.items():
             Path(folder, name).write_text(template.format(way.tolerance))
         sdp.write(problem, Path(folder, _FILE))
-        finished = _execute([solver.needs, *arguments], folder)
+        finished = execute([solver.needs, *arguments], folder)
     status = executable.status(finished.exit_code, finished.log)
     printed = re.search(executable.value_pattern, finished.log)
     if not printed or not math.isfinite(float(printed[1])):
@@ -141,7 +141,7 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     )
 
 
-def _execute(command: list[str], folder: str) -> _FinishedProgram:
+def execute(command: list[str], folder: str) -> FinishedProgram:
     """Run a program to its end, and raise if it ran out of memory or was killed.
 
     Its memory is sampled here, because the meter may miss the peak of a short-lived process.
@@ -150,7 +150,11 @@ def _execute(command: list[str], folder: str) -> _FinishedProgram:
     output = b""
     peak_rss = 0
     with subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
     ) as program:
         assert program.stdout
         watched = psutil.Process(program.pid)
@@ -169,7 +173,7 @@ def _execute(command: list[str], folder: str) -> _FinishedProgram:
         raise MemoryError(complaint[0])
     if program.returncode < 0:  # a signal ended it
         raise RunFailedError(CRASHED, meter.ending(program.returncode))
-    return _FinishedProgram(program.returncode, log, seconds, peak_rss)
+    return FinishedProgram(program.returncode, log, seconds, peak_rss)
 
 
 def engine(run: Run) -> Engine:

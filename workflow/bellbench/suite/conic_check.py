@@ -34,10 +34,13 @@ def _violation(constraint: Any) -> float:
 
 
 def error(row: Record, truth: Record) -> float:
-    """Return the larger of a run's violation and its value's error, or infinity if it has none."""
+    """Return the larger of a run's violation and its value's error, or infinity if it has none.
+
+    A program that reads a file gives no point, and so has no violation.
+    """
     if row.get("solver_status") not in _SOLVED or truth["truth"] is None:
         return math.inf
-    return float(np.maximum(row["violation"], value_error(row, truth["truth"])))
+    return float(np.maximum(row.get("violation", 0.0), value_error(row, truth["truth"])))
 
 
 def judged(row: Record, truth: Record, tolerance: float) -> Record:
@@ -59,9 +62,8 @@ def judged(row: Record, truth: Record, tolerance: float) -> Record:
         if margin < -truth["truth_error"]:
             return row | {"status": FALSE_BOUND, "cause": f"it cuts the optimum by {-margin:.1e}"}
     if not error(row, truth) <= ACCURACY * tolerance:  # so that NaN fails too
-        cause = (
-            f"it reports {row['solver_status']}, with the value off by {row['error']:.1e} "
-            f"and a constraint by {row['violation']:.1e}"
-        )
+        cause = f"it reports {row['solver_status']}, with the value off by {row['error']:.1e}"
+        if "violation" in row:
+            cause += f" and a constraint by {row['violation']:.1e}"
         return row | {"status": INACCURATE, "cause": cause}
     return row

@@ -5,13 +5,16 @@ from contextlib import suppress
 from functools import partial
 
 from bellbench.planning.settings import Config
+from bellbench.problems.questions import Part
+from bellbench.solvers import own_command
 from bellbench.solvers.conic import Call, Compiled
 from bellbench.solvers.peers import Way
 from bellbench.suite import conic_check, conic_programs
-from bellbench.suite.measure import in_every_way
+from bellbench.suite.measure import by_peer, first_way, in_every_way
 from bellbench.suite.plan import OURS, OURS_BY_DEFAULT
 from bellbench.suite.timer import Timer
 from bellbench.system.records import Record
+from bellbound.benchmarking import in_sdpa_form
 
 # The back ends of which a peer's fastest counts. The others have one way.
 _WAYS: dict[str, list[dict[str, object]]] = {"scs": [{}, {"linear_solver": "qdldl"}]}
@@ -51,7 +54,7 @@ def rows(
 ) -> Iterator[Record]:
     """Yield a solver's checked rows on those problems of a seed that ``truths`` names."""
     limit = config["programs"]["time_limit"]
-    base = Way(solver, config["tolerance"], config["threads"], seconds=limit)
+    base = first_way(config, solver, seconds=limit)
     # The warm-up gets no limit, since QICS may have to compile its kernels in it.
     timer = _timer(config, solver, in_cvxpy(base._replace(seconds=0.0)))
     builders = dict(conic_programs.draw(seed))
@@ -65,4 +68,20 @@ def rows(
             error_of = partial(conic_check.error, truth=truth)
             runs = in_every_way(timer, solve, base, _WAYS.get(solver, [{}]), error_of, limit)
         for run in runs:
+            yield conic_check.judged(run, truth, config["tolerance"]) | {"problem": name}
+
+
+def rows_of_command(
+    config: Config, solver: str, seed: int, truths: dict[str, Record]
+) -> Iterator[Record]:
+    """Yield the same for a user's program. It gets our presolved problem, and gives a value."""
+    limit = config["programs"]["time_limit"]
+    base = first_way(config, solver)
+    timer = Timer(config, warm_up=lambda: None)  # each run starts the program anew
+    builders = dict(conic_programs.draw(seed))
+    for name, truth in truths.items():
+        part = Part(*in_sdpa_form(builders[name]().problem))
+        solve = partial(by_peer, own_command.minimise, [part])
+        error_of = partial(conic_check.error, truth=truth)
+        for run in in_every_way(timer, solve, base, [{}], error_of, limit):
             yield conic_check.judged(run, truth, config["tolerance"]) | {"problem": name}

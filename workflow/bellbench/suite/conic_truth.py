@@ -5,11 +5,10 @@ from pathlib import Path
 import cvxpy as cp
 
 from bellbench.planning.settings import Config
-from bellbench.solvers import conic
+from bellbench.solvers import conic, find
 from bellbench.solvers.peers import Way
 from bellbench.suite import conic_check, conic_programs
 from bellbench.suite.conic_measure import load_call
-from bellbench.suite.measure import absence
 from bellbench.system import records
 from bellbench.system.meter import RunFailedError
 from bellbench.system.records import Record
@@ -24,7 +23,7 @@ _MANY_CONSTRAINTS = 30  # beyond this, QICS is the quicker reference
 
 def _reference(problem: cp.Problem) -> Record:
     """Return the optimum from the first peer that reaches a tight tolerance, or else None."""
-    solvers = [solver for solver in ("scs", "qics") if not absence(solver)]
+    solvers = [solver for solver in ("scs", "qics") if not find(solver).lack()]
     if len(problem.constraints) > _MANY_CONSTRAINTS:
         solvers.reverse()
     for solver in solvers:

@@ -8,10 +8,9 @@ from pathlib import Path
 import bellbound as bb
 from bellbench.planning.settings import Config, earlier_package
 from bellbench.problems.questions import Part
-from bellbench.solvers.peers import Way
-from bellbench.suite import families, hard
-from bellbench.suite.measure import absence, blas_kernel, by_peer, load_peer, ours
-from bellbench.suite.plan import OURS, OURS_EARLIER, OURS_ON_TWO, PEERS
+from bellbench.suite import families, hard, plan
+from bellbench.suite.measure import absence, blas_kernel, by_peer, first_way, load_peer, ours
+from bellbench.suite.plan import OURS, OURS_EARLIER, OURS_ON_TWO
 from bellbench.suite.timer import Timer
 from bellbench.system import machine, records
 from bellbench.system.records import Record
@@ -50,16 +49,16 @@ def _our_row(config: Config, problem: families.SuiteProblem, threads: int) -> Re
 
 def _peer_row(config: Config, solver: str, part: Part) -> Record:
     """Time a peer once, unless it is missing or could not finish within the limit."""
-    absent = absence(solver)
+    absent = absence(config, solver)
     if absent:
         return absent
     limit = config["hard"]["time_limit"]
-    kind = PEERS[solver].kind
+    kind = plan.peer(config, solver).kind
     unknowns = len(part.problem.costs)
     if kind == "interior point" and _SECONDS_PER_CUBED_UNKNOWN * unknowns**3 > limit:
         return {"status": SKIPPED, "cause": f"{unknowns} unknowns cannot be factorised in time"}
-    minimise = load_peer(solver)
-    way = Way(solver, config["tolerance"], seconds=limit)
+    minimise = load_peer(config, solver)
+    way = first_way(config, solver, seconds=limit)._replace(threads=1)
     small_parts = families.warm_up().parts(reduced=False)
     timer = Timer(config, warm_up=partial(by_peer, minimise, small_parts, way))
     # Only a first-order peer stops at the limit with an answer, so only it is waited for.
@@ -80,6 +79,7 @@ def _require_the_earlier_version(config: Config) -> None:
 
 def run(config: Config, solver: str, seed: str, number: str, output: str) -> None:
     """Time a solver on a seed's problem with this number, and write its row."""
+    solver = plan.solver_of_job(config, solver)
     if solver == OURS_EARLIER:
         _require_the_earlier_version(config)
     problem = hard.draw(int(seed))[int(number)]
@@ -97,6 +97,6 @@ def run(config: Config, solver: str, seed: str, number: str, output: str) -> Non
         "quantum_game": int(number) in hard.QUANTUM_GAMES,
         "solver": solver,
         "cpu": machine.cpu(),
-        "blas_kernel": blas_kernel(solver),
+        "blas_kernel": blas_kernel(config, solver),
     }
     records.write(Path(output), {"runs": [row]})

@@ -18,8 +18,8 @@ from bellbench.planning.settings import Config
 from bellbench.problems.questions import Part
 from bellbench.solvers import NO_LICENCE, NOT_INSTALLED, PROGRAMS, Engine
 from bellbench.solvers.peers import Minimise, Way, minimise_parts
-from bellbench.suite import draws, export, families
-from bellbench.suite.plan import ACCURACY, OURS, PEERS, PLAIN, REDUCED
+from bellbench.suite import draws, export, families, plan
+from bellbench.suite.plan import ACCURACY, OURS, PLAIN, REDUCED
 from bellbench.suite.sweeps import POINTS, Sweep
 from bellbench.suite.timer import Timer
 from bellbench.system import machine, meter, records
@@ -28,10 +28,11 @@ from bellbound.benchmarking import kernel_path
 
 _TIGHTER = (1, 10, 100)  # a peer that just misses the accuracy tries again, so many times tighter
 _PATIENCE = 1.5  # once a way is right, the next ones get this multiple of its time
+_BOTH_FORMS: list[dict[str, object]] = [{}, {"dualised": True}]
 # The forms and back ends of which a peer's fastest counts. The others have one way.
 _WAYS: dict[str, list[dict[str, object]]] = {
     "scs": [{"dualised": True}, {}, {"dualised": True, "linear_solver": "qdldl"}],
-    "mosek": [{}, {"dualised": True}],
+    "mosek": _BOTH_FORMS,
     "pymanopt": [{}, {"linear_solver": "cg"}],
 }
 
@@ -79,9 +80,16 @@ def _in_a_fork(task: Callable[[], object]) -> meter.Measurement:
     return meter.measure(task, time_limit=math.inf, memory_limit_mb=math.inf)
 
 
-def load_peer(name: str) -> Minimise:
+def first_way(config: Config, name: str, seconds: float = 0.0) -> Way:
+    """Return the options with which a solver is tried first."""
+    own = config["own_solvers"].get(name, {})
+    return Way(name, config["tolerance"], config["threads"], seconds=seconds, own=own)
+
+
+def load_peer(config: Config, name: str) -> Minimise:
     """Import a peer, and return the function with which it solves one program."""
-    minimise: Minimise = import_module(f"bellbench.solvers.{PEERS[name].module}").minimise
+    module = import_module(f"bellbench.solvers.{plan.peer(config, name).module}")
+    minimise: Minimise = module.minimise
     return minimise
 
 
@@ -97,20 +105,21 @@ def by_peer(minimise: Minimise, parts: list[Part], way: Way) -> Record:
     }
 
 
-def absence(name: str) -> Record:
+def absence(config: Config, name: str) -> Record:
     """Return the row that says why a peer cannot run here, or an empty one if it can."""
-    if lack := PEERS[name].lack():
+    if lack := plan.peer(config, name).lack():
         return {"status": NOT_INSTALLED, "cause": lack}
     if name == "mosek" and not licence.may_exist():
         return {"status": NO_LICENCE, "cause": "no licence file or server is set up"}
     return {}
 
 
-def blas_kernel(solver: str) -> str:
+def blas_kernel(config: Config, solver: str) -> str:
     """Name the processor kernel that the solver's OpenBLAS has chosen, or "" if there is none."""
-    if solver in ("copt", "mosek"):  # their linear algebra is built in
+    # The linear algebra of these is built in, or not known.
+    if solver in ("copt", "mosek") or "cvxpy" in config["own_solvers"].get(solver, {}):
         return ""
-    binary = _separate_blas_binary(solver)
+    binary = _separate_blas_binary(config, solver)
     if binary:
         description = _in_a_fork(partial(libraries.describe, Engine(solver, binary))).result or {}
         return str(description.get("blas_kernel", ""))
@@ -118,10 +127,10 @@ def blas_kernel(solver: str) -> str:
     return "/".join(sorted(loaded - {""}))
 
 
-def _separate_blas_binary(solver: str) -> str | None:
+def _separate_blas_binary(config: Config, solver: str) -> str | None:
     """Return the file that leads to a solver's BLAS, if that is not the one in NumPy or SciPy."""
-    if solver in PROGRAMS:
-        return shutil.which(PEERS[solver].needs)
+    if solver in PROGRAMS or solver in config["own_solvers"]:
+        return shutil.which(plan.peer(config, solver).needs)
     if solver in ("scs", "sdpa"):
         # Importing this loads the system's OpenBLAS, which no other solver's process may get.
         from bellbench.solvers import system_blas
@@ -145,14 +154,15 @@ def _peer_rows(config: Config, name: str, problems: list[export.Exported]) -> It
     """Yield a peer's rows on each problem, in the plain form and then in the reduced one."""
     if name == "pymanopt":  # it solves only programs with a unit diagonal
         problems = [problem for problem in problems if problem.rank]
-    absent = absence(name)
+    absent = absence(config, name)
     if absent or not problems:
         for problem in problems:
             for form in (PLAIN, REDUCED):
                 yield absent | {"problem": problem.name, "form": form}
         return
-    minimise = load_peer(name)
-    base = Way(name, config["tolerance"], config["threads"])
+    minimise = load_peer(config, name)
+    base = first_way(config, name)
+    ways = _BOTH_FORMS if "cvxpy" in base.own else _WAYS.get(name, [{}])
     timer = _peer_timer(config, minimise, base)
     for problem in problems:
         rows: list[Record] = []
@@ -163,7 +173,7 @@ def _peer_rows(config: Config, name: str, problems: list[export.Exported]) -> It
                     timer,
                     partial(by_peer, minimise, parts),
                     base._replace(rank=problem.rank),
-                    _WAYS.get(name, [{}]),
+                    ways,
                     error_of=partial(value_error, truth=problem.value),
                     limit=config["suite"]["time_limit"],
                 )
@@ -211,6 +221,7 @@ def in_every_way(
 
 def run(config: Config, solver: str, seed: str, family: str, programs: str, output: str) -> None:
     """Time a solver on one draw of a family. ``programs`` is the file that ``export`` wrote."""
+    solver = plan.solver_of_job(config, solver)
     problems = export.read(programs)
     if solver == OURS:
         rows = list(_our_rows(config, int(seed), family))
@@ -221,7 +232,7 @@ def run(config: Config, solver: str, seed: str, family: str, programs: str, outp
         "solver": solver,
         "cpu": machine.cpu(),
         "seed": int(seed),
-        "blas_kernel": blas_kernel(solver),
+        "blas_kernel": blas_kernel(config, solver),
     }
     sizes = {problem.name: _sizes(problem) for problem in problems}
     records.write(Path(output), {"runs": [row | shared | sizes[row["problem"]] for row in rows]})

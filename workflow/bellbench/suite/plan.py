@@ -6,7 +6,7 @@ from pathlib import Path
 from bellbench.planning import fingerprint, licence
 from bellbench.planning.settings import Config, earlier_package
 from bellbench.problems.spec import digest
-from bellbench.solvers import SOLVERS, SUITE_PEERS, Solver
+from bellbench.solvers import SOLVERS, SUITE_PEERS, Solver, find, job_name
 from bellbench.suite.draws import NAMES
 from bellbench.system import machine
 
@@ -15,9 +15,6 @@ OURS_ON_TWO = "bellbound-2"  # our solver on two threads
 OURS_EARLIER = "bellbound-earlier"  # our solver as another checkout has it
 OURS_BY_DEFAULT = "bellbound-default"  # our solver in CVXPY, at the gap that it chooses itself
 FOUR_BASES = "four unbiased bases"  # the one conic program that is the same on every seed
-PEERS: dict[str, Solver] = {
-    name: solver for name, solver in (SOLVERS | SUITE_PEERS).items() if solver.needs
-}
 ACCURACY = 10  # a right answer is off by at most this many times the solvers' common tolerance
 PLAIN, REDUCED = "plain", "reduced"
 
@@ -34,7 +31,17 @@ def seeds(config: Config, tier: str = "suite") -> range:
 
 
 def solvers(config: Config, tier: str = "suite") -> list[str]:
-    return [OURS, *config[tier]["peers"]]
+    """Return a tier's solvers, as the names of its jobs have them."""
+    return [OURS, *map(job_name, config[tier]["peers"])]
+
+
+def solver_of_job(config: Config, word: str) -> str:
+    """Return the solver for which a word in a job's name stands."""
+    return next((str(name) for name in config["own_solvers"] if job_name(name) == word), word)
+
+
+def peer(config: Config, name: str) -> Solver:
+    return find(name, config["own_solvers"].get(name))
 
 
 def hard_solvers(config: Config) -> list[str]:
@@ -44,7 +51,7 @@ def hard_solvers(config: Config) -> list[str]:
         ours.append(OURS_ON_TWO)
     if config["hard"]["earlier"]:
         ours.append(OURS_EARLIER)
-    return [*ours, *config["hard"]["peers"]]
+    return [*ours, *map(job_name, config["hard"]["peers"])]
 
 
 def stamp(config: Config, tier: str = "suite") -> str:
@@ -56,7 +63,11 @@ def stamp(config: Config, tier: str = "suite") -> str:
     code = []
     for folder in (suite_folder, suite_folder.parent / "solvers"):
         code += [path.read_text("utf-8") for path in sorted(folder.glob("*.py"))]
-    peers = [(peer.lack(), machine.versions(peer.packages)) for peer in PEERS.values()]
+    built_in = [solver for solver in (SOLVERS | SUITE_PEERS).values() if solver.needs]
+    peers = [(solver.lack(), machine.versions(solver.packages)) for solver in built_in]
+    for name, entry in config["own_solvers"].items():
+        if name in config[tier].get("peers", ()):
+            code += [fingerprint.of_own(name, entry), find(name, entry).lack()]
     settings = [config[key] for key in (tier, "threads", "tolerance", "memory_limit_mb")]
     settings += [os.environ.get(name) for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")]
     if config[tier].get("earlier"):

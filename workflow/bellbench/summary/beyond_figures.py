@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 from scipy.special import entr
 
+from bellbench import solvers
 from bellbench.arrays import Array
 from bellbench.problems import questions
-from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import runs, style
 
 
@@ -19,7 +19,7 @@ def _at_their_best(study: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
     The runs are sorted by the column ``x``. Ours come last, so that they are drawn on top.
     """
-    for method in (*BASELINES, "auto"):
+    for method in (*runs.baselines(study), "auto"):
         finished = runs.select(study, method=method, ok=True)
         if len(finished):
             best = [runs.better_form(forms) for _, forms in finished.groupby("instance")]
@@ -41,10 +41,10 @@ def _missing_note(study: pd.DataFrame, symbol: str) -> str:
         else:
             places = ", ".join(f"{x:g}" for x in sorted(set(missing["x"])))
             where = f" at {symbol} = {places}"
-        phrases.append(f"{SOLVERS[str(method)].label}{where} ({runs.all_causes(missing)})")
+        phrases.append(f"{solvers.label(method)}{where} ({runs.all_causes(missing)})")
     if not phrases:
         return ""
-    time_limit = study.loc[study["method"].isin(BASELINES), "time_limit"].max()
+    time_limit = study.loc[runs.is_of_baseline(study), "time_limit"].max()
     allowance = f" A peer has {time_limit:g} s." if pd.notna(time_limit) else ""
     return f"{allowance} Missing: {'; '.join(phrases)}."
 
@@ -62,7 +62,7 @@ def higher_level(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
     for method, points in _at_their_best(study):
         gain_look = style.look(method) if method == "auto" else style.open_marker(method)
         gain_axes.plot(points["x"], points["gain"], **gain_look)
-        time_look = style.look(method, label=SOLVERS[method].label)
+        time_look = style.look(method, label=solvers.label(method))
         time_axes.plot(points["x"], points["compared_seconds"], **time_look)
         stopped = runs.select(points, solver_status="time_limit")
         if len(stopped):
@@ -104,7 +104,7 @@ def entropy(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
             grid = np.linspace(2, 2.828, 200)  # from the local bound to just below Tsirelson's
             entropy_axes.plot(grid, _true_entropy(grid), color="0.6", label="closed form")
             entropy_axes.plot(chsh, bits, **style.look(method, linestyle="none"))
-        look = style.look(method, label=SOLVERS[method].label)
+        look = style.look(method, label=solvers.label(method))
         error_axes.plot(chsh, bits - _true_entropy(chsh.to_numpy()), **look)
         time_axes.plot(chsh, points["compared_seconds"], **look)
 

@@ -36,6 +36,11 @@ def runs_of(job_files: Iterable[Path]) -> list[Record]:
     return [row for path in job_files for row in records.read(path)["runs"]]
 
 
+def with_code(frame: pd.DataFrame) -> pd.DataFrame:
+    """Add the fingerprint of the library, under which a tier's raw records were just found."""
+    return frame.assign(code=fingerprint.of_source())
+
+
 def gather(plan: RunPlan, goal: str, raw: Path) -> tuple[list[Record], list[Record]]:
     """Read a goal's jobs from the folder ``raw``, and return them with a record for every run.
 
@@ -47,6 +52,6 @@ def gather(plan: RunPlan, goal: str, raw: Path) -> tuple[list[Record], list[Reco
     folders = {group: plan.instance_stem(group) for group in plan.refused_groups(goal)}
     for run, refusal in work.refused:
         folder = raw / "instances" / folders[run.instance.group]
-        code = fingerprint.of_method(run.method)
+        code = fingerprint.of_run(run)
         rows.append(batch.unstarted(run, refusal, code, folder, raw / "records"))
     return jobs, rows

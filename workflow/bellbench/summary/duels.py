@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bellbench.suite.duels import ANNEALING, COLUMNS, EIGH, EXACT, THREADS
-from bellbench.summary import intervals, markup
+from bellbench.summary import collect, intervals, markup
 from bellbench.summary.markup import Table, brief
 from bellbench.system import meter, records
 
@@ -92,6 +92,7 @@ def write(data_file: Path, page: Path, job_file: Path) -> None:
     if thread_gains:
         mean = brief(statistics.geometric_mean(thread_gains))
         notes.insert(0, f"Two threads gain {mean} in the geometric mean, and the goal is 1.5.")
-    table = Table("Duels", pd.DataFrame(rows), pd.DataFrame(map(_cells, rows)), notes)
+    data = collect.with_code(pd.DataFrame(rows))
+    table = Table("Duels", data, pd.DataFrame(map(_cells, rows)), notes)
     for path in (data_file, page):
         markup.write_table(path, table)

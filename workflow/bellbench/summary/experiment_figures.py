@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bellbench.solvers import BASELINES, SOLVERS
+from bellbench import solvers
 from bellbench.summary import runs, style
 
 PROJECTOR_NAMES = {"plain": "plain", "aitken": "Aitken", "dykstra": "Dykstra", "lbfgs": "L-BFGS"}
@@ -15,7 +15,7 @@ def _missing_note(study: pd.DataFrame) -> str:
     """Say how many runs of each solver failed, and why."""
     phrases = []
     for (method, status), failed in study[~study["ok"]].groupby(["method", "status"]):
-        phrases.append(f"{len(failed)} of {SOLVERS[str(method)].label} ({status})")
+        phrases.append(f"{len(failed)} of {solvers.label(method)} ({status})")
     return f" Runs missing: {', '.join(phrases)}." if phrases else ""
 
 
@@ -44,7 +44,7 @@ def refinement(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
     """Draw our bounds' distance from the optimum against time, and a point for each baseline."""
     our_runs = runs.select(frame, study="refinement")
     table_two = runs.select(frame, study="table2")
-    rivals = table_two[table_two["method"].isin(BASELINES)]
+    rivals = table_two[runs.is_of_baseline(table_two)]
     figure, (axes,) = style.panels()
     for method, budget_option in (("exile", "rounds"), ("auto", "gap")):
         points = runs.select(our_runs, method=method, ok=True).sort_values(budget_option)
@@ -55,7 +55,7 @@ def refinement(frame: pd.DataFrame, traces: pd.DataFrame) -> Figure:
     for (rival, form), repeats in rivals[rivals["ok"]].groupby(["method", "form"]):
         worst_error = (repeats["value"] - repeats["optimum_lower"]).abs().max()
         look = style.look(str(rival), str(form), linestyle="none", markersize=6)
-        label = f"{SOLVERS[str(rival)].label}, {form}"
+        label = f"{solvers.label(rival)}, {form}"
         axes.plot(repeats["compared_seconds"].mean(), max(worst_error, _FLOOR), label=label, **look)
     axes.set(xscale="log", yscale="log", xlabel="Time (s)", ylabel="Distance from the optimum")
     note = (
@@ -145,8 +145,8 @@ def _draw_level(axes: Axes, level_runs: pd.DataFrame, position: int) -> None:
             share_of_width, optimum, f"level {level}", transform=transform, size=7, va="bottom"
         )
 
-    for method in ("auto", *BASELINES):
+    for method in ("auto", *runs.baselines(level_runs)):
         solves = runs.best_of(level_runs, method)
         if len(solves):
-            look = style.look(method, linestyle="none", label=SOLVERS[method].label)
+            look = style.look(method, linestyle="none", label=solvers.label(method))
             axes.plot(solves["compared_seconds"], solves["value"], **look)

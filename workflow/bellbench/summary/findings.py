@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bellbench.solvers import SOLVERS
+from bellbench import solvers
 from bellbench.summary import intervals, published, ratios, runs
 from bellbench.summary.intervals import UNKNOWN, Estimate
 from bellbench.summary.markup import brief, with_spread
@@ -108,7 +108,7 @@ def speedup(results: StudyResults, rival: str, inputs: int) -> Finding:
 
     def against(method: str) -> Finding:
         rival_runs = runs.best_of(problems, method)
-        label = SOLVERS[method].label
+        label = solvers.label(method)
         if rival_runs["compared_seconds"].isna().all():
             return _untested(f"{label} at x = {inputs}", rival_runs)
         pair_count = len(ratios.paired(rival_runs, exile))
@@ -139,7 +139,7 @@ def memory(results: StudyResults, rival: str, inputs: int) -> Finding:
 
     def against(method: str) -> Finding:
         rival_runs = runs.best_of(problems, method)
-        label = SOLVERS[method].label
+        label = solvers.label(method)
         pair_count = len(ratios.paired(exile, rival_runs, "added_rss_mb"))
         if not pair_count:
             return _untested(f"{label} at x = {inputs}", rival_runs)
@@ -305,7 +305,7 @@ def equal_cost(results: StudyResults, rivals: list[str], rows: int, margin: floa
     def against(*methods: str) -> Finding:
         duels = all_duels[all_duels["method"].isin(methods)]
         if duels.empty:
-            subject = SOLVERS[methods[0]].label if len(methods) == 1 else "the exact solvers"
+            subject = solvers.label(methods[0]) if len(methods) == 1 else "the exact solvers"
             return _untested(subject, large[large["method"].isin(methods)])
         wins = (duels["time_ratio"] <= 1).sum()
         clear_wins = (duels["time_ratio"] <= 1 / margin).sum()
@@ -313,7 +313,7 @@ def equal_cost(results: StudyResults, rivals: list[str], rows: int, margin: floa
         ever_lower = (duels["best_case_ratio"] < math.inf).sum()
 
         present = set(duels["method"])
-        labels = ", ".join(SOLVERS[method].label for method in methods if method in present)
+        labels = ", ".join(solvers.label(method) for method in methods if method in present)
         shortest = brief(duels["seconds"].min(), 2)
         longest = brief(duels["seconds"].max(), 2)
         text = (

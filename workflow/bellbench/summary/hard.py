@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from bellbench import solvers
 from bellbench.planning.settings import Config
-from bellbench.suite.plan import OURS, OURS_EARLIER, OURS_ON_TWO, PEERS
+from bellbench.suite.plan import OURS, OURS_EARLIER, OURS_ON_TWO
 from bellbench.summary import collect, markup
 from bellbench.summary.hard_scores import PROBLEM, charged_seconds, judged, side_by_side
 from bellbench.summary.markup import Table, brief
 from bellbench.system.meter import OK
 
-_LABELS = {name: peer.label for name, peer in PEERS.items()}
-_LABELS |= {OURS: OURS, OURS_ON_TWO: "bellbound, two threads", OURS_EARLIER: "earlier version"}
+_OUR_LABELS = {OURS_ON_TWO: "bellbound, two threads", OURS_EARLIER: "earlier version"}
 _LONG_SECONDS = 5  # a second thread is expected to pay on a solve that takes longer
 _GAMES_NOTE = (
     "These games have 150 to 450 rows at level 1+AB. Two qubits beat the classical value of each, "
@@ -24,26 +24,30 @@ _GAMES_NOTE = (
 
 def write(config: Config, data_file: Path, page: Path, *job_files: Path) -> None:
     frame = judged(collect.runs_of(job_files), config)
-    markup.write_text(data_file, markup.as_csv(frame))
+    markup.write_text(data_file, markup.as_csv(collect.with_code(frame)))
     markup.write_text(page, markup.as_markdown_page(_tables(frame)))
 
 
 def _tables(frame: pd.DataFrame) -> list[Table]:
     """Return the page's tables, without those for which there are no runs."""
-    solvers = set(frame["solver"])
+    entrants = set(frame["solver"])
     games = frame[frame["quantum_game"]]
     open_runs = frame[frame["status"].eq(OK) & ~frame["closed"]]
     tables = [_by_solver("The hard tier", frame, _method_note(frame))]
     if len(games):
         tables.append(_by_solver("Quantum games with three to six outcomes", games, _GAMES_NOTE))
-    if OURS_EARLIER in solvers:
+    if OURS_EARLIER in entrants:
         tables.append(_against_earlier(frame))
-    if OURS_ON_TWO in solvers:
+    if OURS_ON_TWO in entrants:
         tables.append(_two_threads(frame))
     tables.append(_by_problem(frame))
     if len(open_runs):
         tables.append(_both_ends(open_runs))
     return tables
+
+
+def _label(solver: object) -> str:
+    return _OUR_LABELS.get(str(solver)) or solvers.label(solver)
 
 
 def _table(title: str, rows: list[dict[str, Any]], note: str) -> Table:
@@ -59,7 +63,7 @@ def _by_solver(title: str, frame: pd.DataFrame, note: str) -> Table:
         has_finished = solver_runs["status"].eq(OK).any()
         rows.append(
             {
-                "Solver": _LABELS[str(solver)],
+                "Solver": _label(solver),
                 "Closed": f"{solver_runs['closed'].sum()} of {len(solver_runs)}",
                 "Mean (s)": brief(seconds.mean()),
                 "Geometric mean (s)": brief(geometric_mean(seconds)),
@@ -150,7 +154,7 @@ def _by_problem(frame: pd.DataFrame) -> Table:
     grid.insert(0, "Unknowns", frame[frame["solver"] == OURS].set_index(PROBLEM)["unknowns"])
     if OURS_ON_TWO in grid:
         grid["Two threads over one"] = _thread_gains(frame)["gain"].reindex(grid.index).map(brief)
-    grid = grid.reset_index().rename(columns=_LABELS | {"seed": "Seed", "problem": "Problem"})
+    grid = grid.rename(columns=_label).rename_axis(["Seed", "Problem"]).reset_index()
     note = "An open run shows our gap, or how far a peer's value is from our proved bound."
     return Table("By problem", grid, grid, notes=[note])
 
@@ -171,7 +175,7 @@ def _both_ends(open_runs: pd.DataFrame) -> Table:
         {
             "Seed": run["seed"],
             "Problem": run["problem"],
-            "Solver": _LABELS[run["solver"]],
+            "Solver": _label(run["solver"]),
             "Lower end": brief(run["lower"], digits=8),
             "Upper end": brief(run["upper"], digits=8),
             "Gap": _short(run["gap"]),
@@ -207,6 +211,6 @@ def _method_note(frame: pd.DataFrame) -> str:
         f"one thread unless it says otherwise, and {first['time_limit']:g} s; a miss costs twice "
         f"that. Ours is closed at a proved gap of {first['tolerance']:g}, with building and "
         "presolve in its time. A peer gets our presolved problem for free, and is closed if it "
-        "says so and agrees with any closed bound. An interior-point peer is skipped where its "
-        "factorisations alone would take too long."
+        "says so and its value lies between our two ends. An interior-point peer is skipped "
+        "where its factorisations alone would take too long."
     )

@@ -39,9 +39,12 @@ def judged(rows: list[Record], config: Config) -> pd.DataFrame:
     scale = best_bound.abs().clip(lower=1)
     distance = gap.where(is_ours, (frame["value"] - best_bound).abs() / scale)
 
-    # Our answer is right if it was verified. A peer's can be checked only where our gap is closed.
-    can_be_checked = (is_proved & gap.le(tolerance)).groupby(problems).transform("any")
-    peer_is_right = distance.le(ACCURACY * tolerance) | ~can_be_checked
+    # Our answer is right if it was verified. A peer's must lie within our ends, up to the accuracy.
+    best_lower = frame["lower"].where(is_proved).groupby(problems).transform("max")
+    slack = ACCURACY * tolerance * scale
+    is_outside = (frame["value"] > best_bound + slack) | (frame["value"] < best_lower - slack)
+    is_closed_by_us = (is_proved & gap.le(tolerance)).groupby(problems).transform("any")
+    peer_is_right = distance.le(ACCURACY * tolerance).where(is_closed_by_us, ~is_outside)
     is_right = peer_is_right.mask(is_ours, is_proved)
 
     frame = frame.assign(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bellbench.summary import markup
+from bellbench.summary import collect, markup
 from bellbench.summary.markup import Table, brief
 from bellbench.system import records
 
@@ -39,7 +39,7 @@ def write(data_file: Path, page: Path, job_file: Path) -> None:
         "once. A ratio is the rival's time over ours. ncpol2sdpa "
         "has the fastest of CSDP, CVXOPT and SCS, and is left out where it is not installed."
     )
-    table = Table("Whole jobs", frame, shown, notes=[note])
+    table = Table("Whole jobs", collect.with_code(frame), shown, notes=[note])
     for path in (data_file, page):
         markup.write_table(path, table)
 

@@ -20,7 +20,7 @@ _CURVES = (
 
 def write(data_file: Path, picture: Path, *job_files: Path) -> None:
     frame = pd.DataFrame(collect.runs_of(job_files)).sort_values("efficiency")
-    markup.write_text(data_file, markup.as_csv(frame))
+    markup.write_text(data_file, markup.as_csv(collect.with_code(frame)))
     with mpl.rc_context(style.RC):
         style.save(_figure(frame), picture)
 

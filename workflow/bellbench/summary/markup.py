@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -62,10 +62,11 @@ def as_csv(frame: pd.DataFrame) -> str:
     """Format as CSV, with an apostrophe before any text that a spreadsheet would evaluate."""
     text_columns = frame.select_dtypes(exclude=["number", "bool"]).columns
     guarded_columns = {name: frame[name].map(_guarded) for name in text_columns}
-    return frame.assign(**guarded_columns).to_csv(index=False, lineterminator="\n")
+    guarded = frame.assign(**guarded_columns).rename(columns=_guarded)
+    return guarded.to_csv(index=False, lineterminator="\n")
 
 
-def _guarded(cell: object) -> object:
+def _guarded(cell: Any) -> Any:
     if isinstance(cell, str) and _FORMULA.match(cell):
         return f"'{cell}"
     return cell

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from bellbench import solvers
 from bellbench.planning.settings import Config
-from bellbench.suite.plan import ACCURACY, FOUR_BASES, OURS, OURS_BY_DEFAULT, PEERS
+from bellbench.suite.plan import ACCURACY, FOUR_BASES, OURS, OURS_BY_DEFAULT
 from bellbench.summary import collect, intervals, markup
 from bellbench.summary.markup import Table, brief
 from bellbench.system.meter import OK
@@ -17,16 +18,19 @@ COLUMNS = """format_version seed problem solver way status cause solver_status s
     truth_source error violation proved_bound memory_mb lost_share tolerance time_limit cpu
     blas_kernel""".split()  # noqa: SIM905
 _LEAST_SECONDS = 0.01  # a problem enters a comparison only if its rival takes longer
-_LABELS = {name: peer.label for name, peer in PEERS.items()}
-_LABELS |= {OURS: "bellbound", OURS_BY_DEFAULT: "bellbound, default gap"}
+_OURS = (OURS, OURS_BY_DEFAULT)
 
 
 def write(config: Config, data_file: Path, page: Path, *job_files: Path) -> None:
     frame = tabulated(collect.runs_of(job_files), config)
     best = best_runs(frame)
-    markup.write_text(data_file, markup.as_csv(frame))
+    markup.write_text(data_file, markup.as_csv(collect.with_code(frame)))
     tables = [_headline(best), _by_solver(best), _by_problem(best)]
     markup.write_text(page, markup.as_markdown_page(tables))
+
+
+def _label(solver: object) -> str:
+    return "bellbound, default gap" if solver == OURS_BY_DEFAULT else solvers.label(solver)
 
 
 def tabulated(rows: list[Record], config: Config) -> pd.DataFrame:
@@ -76,10 +80,11 @@ def _comparison(title: str, ratios: pd.DataFrame) -> dict[str, str]:
 def _headline(best: pd.DataFrame) -> Table:
     """Compare our times with the rivals'. A comparison that has no problems is left out."""
     defaults = ["clarabel", "scs"]
+    peers = [solver for solver in best["solver"].unique() if solver not in _OURS]
     against_clarabel = speed_ups(best, OURS, ["clarabel"])
     comparisons = {
         "the faster of Clarabel and SCS": speed_ups(best, OURS, defaults),
-        "the fastest of all peers": speed_ups(best, OURS, list(PEERS)),
+        "the fastest of all peers": speed_ups(best, OURS, peers),
         f"Clarabel, on {FOUR_BASES}": against_clarabel[against_clarabel["problem"] == FOUR_BASES],
         "the faster of Clarabel and SCS, with our default gap": speed_ups(
             best, OURS_BY_DEFAULT, defaults
@@ -99,9 +104,9 @@ def _by_solver(best: pd.DataFrame) -> Table:
         proved = runs.loc[is_right, "proved_bound"].astype(float).abs().lt(float("inf")).sum()
         rows.append(
             {
-                "Solver": _LABELS[str(solver)],
+                "Solver": _label(solver),
                 "Right": f"{is_right.sum()} of {len(runs)}",
-                "With a proved bound": "" if solver in PEERS else str(proved),
+                "With a proved bound": str(proved) if solver in _OURS else "",
                 "Failures": ", ".join(f"{status}: {count}" for status, count in failures.items()),
             }
         )
@@ -115,7 +120,7 @@ def _by_problem(best: pd.DataFrame) -> Table:
     for problem, problem_runs in best.groupby("problem", sort=False):
         row = {"Problem": problem}
         for solver, runs in problem_runs.groupby("solver", sort=False):
-            row[_LABELS[str(solver)]] = _outcome(runs)
+            row[_label(solver)] = _outcome(runs)
         rows.append(row)
     shown = pd.DataFrame(rows).fillna("")
     note = "Times are in milliseconds, as geometric means over the seeds with a right answer."

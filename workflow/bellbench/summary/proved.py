@@ -30,6 +30,6 @@ def write(data_file: Path, page: Path, *job_files: Path) -> None:
         f"rational is a bound just above the optimum. Of Śliwa's {len(sliwa)}, "
         f"{sliwa['tight'].sum()} are exact and tight."
     )
-    table = Table("Proved values", frame, pd.DataFrame(shown), notes=[note])
+    table = Table("Proved values", collect.with_code(frame), pd.DataFrame(shown), notes=[note])
     for path in (data_file, page):
         markup.write_table(path, table)

@@ -5,8 +5,8 @@ Every table here holds rows of ``runs.load``.
 
 import pandas as pd
 
+from bellbench import solvers
 from bellbench.planning.studies import BLOCKS
-from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import intervals, runs
 from bellbench.summary.intervals import Estimate
 
@@ -40,7 +40,7 @@ def fastest_peer(problems: pd.DataFrame) -> pd.DataFrame:
         has_failed = not peer["ok"].all()
         return has_failed, peer["compared_seconds"].mean()
 
-    peers = [runs.best_of(problems, method) for method in BASELINES]
+    peers = [runs.best_of(problems, method) for method in runs.baselines(problems)]
     timed_peers = [peer for peer in peers if peer["compared_seconds"].notna().any()]
     return min(timed_peers, key=rank, default=problems[:0])
 
@@ -49,4 +49,4 @@ def label(solver_runs: pd.DataFrame) -> str:
     """Return the name of the solver that made these runs, or nothing if there are none."""
     if solver_runs.empty:
         return ""
-    return SOLVERS[solver_runs["method"].iloc[0]].label
+    return solvers.label(solver_runs["method"].iloc[0])

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bellbench import solvers
 from bellbench.planning.predicted_failures import SKIPPED
 from bellbench.solvers import BASELINES, SOLVERS
 from bellbench.summary import markup
@@ -115,7 +116,8 @@ def read(path: Path) -> pd.DataFrame:
         cause = str(error).strip().partition("\n")[0]
         raise InputError(f"{path} cannot be read as a table of runs: {cause}") from error
     frame[_FLAGS] = frame[_FLAGS].map(str.lower).eq("true")
-    frame["instance"] = markup.unguarded(frame["instance"])
+    for name in ("instance", "method", "backend"):  # which may hold the user's text
+        frame[name] = markup.unguarded(frame[name])
     return frame.assign(**{name: _option(options, name) for name in _OPTIONS})
 
 
@@ -189,14 +191,30 @@ def load(path: Path, every_backend: bool = False) -> pd.DataFrame:
     has_doubtful_time = frame["disturbed"] | (frame["cpu"] != frame["main_cpu"])
     frame.loc[has_doubtful_time, _TIMES] = np.nan
 
-    is_baseline = frame["method"].isin(BASELINES)
+    is_baseline = is_of_baseline(frame)
     frame["compared_seconds"] = frame["solve_seconds"].where(is_baseline, frame["seconds"])
     frame["added_rss_mb"] = (frame["peak_rss_mb"] - frame["imports_rss_mb"]).clip(lower=_LEAST_MB)
     return frame if every_backend else _without_worse_backends(frame)
 
 
+def is_of_baseline(frame: pd.DataFrame) -> "pd.Series[bool]":
+    """Tell the baselines' runs from ours. Only they get the problem in one of several forms."""
+    return frame["form"].ne("")
+
+
+def baselines(frame: pd.DataFrame) -> list[str]:
+    """List the built-in baselines, and after them the user's own that have runs here."""
+    own_names = set(frame.loc[is_of_baseline(frame), "method"]) - set(BASELINES)
+    return [*BASELINES, *sorted(own_names)]
+
+
+def our_code(frame: pd.DataFrame) -> str:
+    """Return the fingerprint that the runs of our default method have."""
+    return " ".join(sorted(set(select(frame, method="auto")["code"])))
+
+
 def has_several_backends(method: str) -> bool:
-    return len(SOLVERS[method].backends) > 1
+    return method in SOLVERS and len(SOLVERS[method].backends) > 1
 
 
 def _without_worse_backends(frame: pd.DataFrame) -> pd.DataFrame:
@@ -262,7 +280,7 @@ def cpu_note(frame: pd.DataFrame) -> str:
     used_one_of_several = frame["real_threads"].eq(1) & (frame["threads"] > 1)
     methods = frame.loc[used_one_of_several, "method"].unique()
     if len(methods):
-        labels = ", ".join(sorted(SOLVERS[method].label for method in methods))
+        labels = ", ".join(sorted(solvers.label(method) for method in methods))
         sentences.append(f"These could use only one thread: {labels}.")
 
     finished = frame[frame["ok"]]

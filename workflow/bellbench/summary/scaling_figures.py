@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from bellbench.solvers import BASELINES, OURS, PROGRAMS, SOLVERS
+from bellbench import solvers
+from bellbench.solvers import OURS, PROGRAMS
 from bellbench.summary import published, runs, style
 
 
@@ -53,12 +54,12 @@ def _beside_published(
     """Draw a column of the runs against the size, with the published curves in a second panel."""
     family = runs.select(frame, study="rxx22")
     figure, (measured_axes, published_axes) = style.panels(2)
-    for method in (*OURS, *BASELINES):
+    for method in (*OURS, *runs.baselines(family)):
         for form, form_runs in runs.select(family, method=method).groupby("form"):
             _draw_means(measured_axes, form_runs, column, method, str(form))
     for method in ("exile", "mosek", "scs"):
         curve = published.series(published_quantity, method)
-        label = f"{SOLVERS[method].label}, published"
+        label = f"{solvers.label(method)}, published"
         look = style.look(method, linestyle=":", markersize=3)
         published_axes.plot(2 * curve.index + 1, curve, label=label, **look)
     measured_axes.set(title="Measured here", ylabel=axis_label, yscale="log")
@@ -82,7 +83,7 @@ def _draw_means(
     points = points[points["with_figure"] > 0]
     if points.empty:
         return
-    label = SOLVERS[method].label
+    label = solvers.label(method)
     if form and method not in PROGRAMS:
         label += f", {form}"
     spread = points["std"].fillna(0)
@@ -117,7 +118,7 @@ def _missing_note(family: pd.DataFrame) -> str:
     """Say which runs are missing from the figure. A solver that never finished is named once."""
     causes_by_subject = {}
     for (method, form), failed in family[~family["ok"]].groupby(["method", "form"]):
-        subject = SOLVERS[str(method)].label
+        subject = solvers.label(method)
         if runs.select(family, method=method)["ok"].any():
             subject += f" {form} from size {failed['matrix_size'].min():.0f}"
         causes_by_subject[subject] = runs.all_causes(failed)

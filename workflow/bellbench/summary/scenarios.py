@@ -7,7 +7,7 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bellbench.summary import markup, style
+from bellbench.summary import collect, markup, style
 from bellbench.summary.markup import Table, brief
 from bellbench.system import records
 from bellbench.system.records import Record
@@ -32,12 +32,12 @@ def write(data_file: Path, page: Path, curve_file: Path, picture: Path, job_file
     frame = pd.DataFrame(rows).assign(format_version=FORMAT_VERSION)
     notes = [_METHOD, _RIVAL, f"Measured on {job['cpu']}."]
     title = "Steering, dimension witnesses and many parties"
-    table = Table(title, frame, pd.DataFrame(map(_cells, rows)), notes)
+    table = Table(title, collect.with_code(frame), pd.DataFrame(map(_cells, rows)), notes)
     for path in (data_file, page):
         markup.write_table(path, table)
 
     curve = pd.DataFrame(job["curve"]).sort_values("parties").assign(format_version=FORMAT_VERSION)
-    markup.write_text(curve_file, markup.as_csv(curve))
+    markup.write_text(curve_file, markup.as_csv(collect.with_code(curve)))
     with mpl.rc_context(style.RC):
         style.save(_figure(curve), picture)
 

@@ -1,5 +1,6 @@
 """One look for every figure. Colours are Okabe and Ito's, and markers tell lines apart in grey."""
 
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,10 @@ _LOOKS = {
     "aitken": ("#E69F00", "^"),
     "dykstra": ("#CC79A7", "D"),
 }
-_DEFAULT_LOOK = ("#999999", "v")
+# A user's own solver takes a colour and a marker from these by its name, so that it looks the same
+# in every figure. The colours are Paul Tol's.
+_SPARE_COLOURS = ("#332288", "#AA4499", "#999933", "#661100", "#44AA99", "#EE3377", "#117733")
+_SPARE_MARKERS = "<>pdH"
 # A ring around a point that needs a caveat.
 RING: Any = {"color": "0.3", "marker": "o", "markersize": 11, "fillstyle": "none", "ls": "none"}
 
@@ -49,7 +53,10 @@ def look(name: str, form: str = "", **changes: Any) -> dict[str, Any]:
 
     A baseline's dual form is dashed, with open markers.
     """
-    colour, marker = _LOOKS.get(name, _DEFAULT_LOOK)
+    number = zlib.crc32(name.encode())
+    spare_colour = _SPARE_COLOURS[number % len(_SPARE_COLOURS)]
+    spare_marker = _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
+    colour, marker = _LOOKS.get(name, (spare_colour, spare_marker))
     size = 7 if marker == "*" else 4.5  # a star looks smaller than the other markers
     keywords: dict[str, Any] = {"color": colour, "marker": marker, "markersize": size}
     if form == "dual":
@@ -103,7 +110,11 @@ def _add_legend(figure: Figure) -> None:
     else:
         columns = 5
     handles = list(handle_by_label.values())
-    figure.legend(handles, list(handle_by_label), loc="outside upper center", ncols=columns)
+    legend = figure.legend(
+        handles, list(handle_by_label), loc="outside upper center", ncols=columns
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # a user's name for a solver may hold a $
 
 
 def save(figure: Figure, path: Path) -> None:

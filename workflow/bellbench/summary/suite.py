@@ -1,6 +1,5 @@
 """The suite's results: suite.csv, suite.md and the performance profile."""
 
-import statistics
 from pathlib import Path
 
 import matplotlib as mpl
@@ -10,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bellbench.planning.settings import Config
+from bellbench.solvers import label
 from bellbench.suite.draws import BESIDE_THE_HEADLINE, SWEEPS
-from bellbench.suite.plan import OURS, PEERS, PLAIN, REDUCED
+from bellbench.suite.plan import OURS, PLAIN, REDUCED
 from bellbench.summary import collect, markup, style
 from bellbench.summary import suite_scores as scores
 from bellbench.summary.markup import Table, brief
@@ -29,7 +29,7 @@ _WHAT_IS_TIMED = (
 
 def write(config: Config, data_file: Path, page: Path, picture: Path, *job_files: Path) -> None:
     frame = scores.judged(collect.runs_of(job_files), config)
-    markup.write_text(data_file, markup.as_csv(frame))
+    markup.write_text(data_file, markup.as_csv(collect.with_code(frame)))
     markup.write_text(page, markup.as_markdown_page(tables(frame)))
     with mpl.rc_context(style.RC):
         style.save(profile(frame), picture)
@@ -37,14 +37,11 @@ def write(config: Config, data_file: Path, page: Path, picture: Path, *job_files
 
 def read(path: Path) -> pd.DataFrame:
     """Read suite.csv back, as ``suite_scores.judged`` made it."""
-    frame = pd.read_csv(path, keep_default_na=False, na_values=[""])
+    frame = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"solver": str})
     if set(frame.get("format_version", [None])) != {scores.FORMAT_VERSION}:
         raise InputError(f"{path} is not a suite's table of format version {scores.FORMAT_VERSION}")
+    frame["solver"] = markup.unguarded(frame["solver"])
     return frame.reindex(columns=scores.COLUMNS).fillna({"cause": "", "blas_kernel": ""})
-
-
-def _label(solver: object) -> str:
-    return PEERS[str(solver)].label if solver in PEERS else str(solver)
 
 
 def _seeds(frame: pd.DataFrame) -> str:
@@ -96,8 +93,8 @@ def _mean_milliseconds(seconds: "pd.Series[float]") -> str:
 
 def _speed_up_over_seeds(pairs: pd.DataFrame) -> str:
     """Format the geometric mean of the seeds' speed-ups, with their range if there are several."""
-    speed_ups = [scores.speed_up(seed_pairs) for _, seed_pairs in pairs.groupby("seed")]
-    mean = brief(statistics.geometric_mean(speed_ups))
+    speed_ups = scores.speed_ups_by_seed(pairs)
+    mean = brief(scores.mean_speed_up(pairs))
     if len(speed_ups) == 1:
         return mean
     return f"{mean} ({brief(min(speed_ups))} to {brief(max(speed_ups))})"
@@ -112,7 +109,7 @@ def _method_note(frame: pd.DataFrame) -> str:
     first = frame.iloc[0]
     solvers_by_kernel = frame[frame["blas_kernel"] != ""].groupby("blas_kernel")["solver"].unique()
     blas = "; ".join(
-        f"{kernel} for {', '.join(map(_label, solvers))}"
+        f"{kernel} for {', '.join(map(label, solvers))}"
         for kernel, solvers in solvers_by_kernel.items()
     )
     return (
@@ -141,10 +138,10 @@ def _times(frame: pd.DataFrame) -> Table:
         for solver in frame["solver"].unique():
             samples = [table[solver][in_family] for table in seconds_by_form if solver in table]
             if samples:
-                row[_label(solver)] = _distinct_means(samples)
+                row[label(solver)] = _distinct_means(samples)
             else:
                 # The solver is absent, and its status says why.
-                row[_label(solver)] = frame.loc[frame["solver"] == solver, "status"].iloc[0]
+                row[label(solver)] = frame.loc[frame["solver"] == solver, "status"].iloc[0]
         rows.append(row)
     return _table("Milliseconds by solver", rows, "Where two stand, they are plain / reduced.")
 
@@ -162,7 +159,7 @@ def _memory(frame: pd.DataFrame) -> Table:
     for family, family_runs in finished.groupby("family", sort=False):
         row: dict[str, object] = {"Family": family}
         for solver, solver_runs in family_runs.groupby("solver", sort=False):
-            row[_label(solver)] = brief(solver_runs["memory_mb"].max())
+            row[label(solver)] = brief(solver_runs["memory_mb"].max())
         rows.append(row)
     note = (
         "The largest over the problems that a solver finished: above the imports, or a "
@@ -181,9 +178,7 @@ def _failures(frame: pd.DataFrame) -> Table:
         if solver == OURS and len(failed):
             failures += f": {', '.join(failed['problem'])}"
         solved = f"{len(solver_runs) - len(failed)} of {len(solver_runs)}"
-        rows.append(
-            {"Solver": _label(solver), "Form": form, "Solved": solved, "Failures": failures}
-        )
+        rows.append({"Solver": label(solver), "Form": form, "Solved": solved, "Failures": failures})
     return _table("Failures", rows)
 
 
@@ -205,7 +200,7 @@ def profile(frame: pd.DataFrame) -> Figure:
     note = f"{problem_count} problems on {_seeds(frame)}. Pymanopt runs only those at level 1."
     absent = frame[frame["status"].isin(scores.ABSENT)].drop_duplicates("solver")
     for run in absent.itertuples():
-        note += f" {_label(run.solver)}: {run.status}."
+        note += f" {label(run.solver)}: {run.status}."
     return style.finish(figure, note)
 
 
@@ -219,6 +214,6 @@ def _draw_profile(axes: Axes, solved: pd.DataFrame, problem_count: int) -> None:
         steps = np.concatenate([[1], np.sort(solver_factors), [right_end]])
         solved_counts = np.minimum(np.arange(len(steps)), len(solver_factors))
         look = style.look("auto" if solver == OURS else str(solver), markevery=0.25)
-        axes.step(steps, solved_counts / problem_count, where="post", label=_label(solver), **look)
+        axes.step(steps, solved_counts / problem_count, where="post", label=label(solver), **look)
     axes.set(xscale="log", xlim=(1, _LARGEST_FACTOR), ylim=(0, 1.02))
     axes.set_xlabel("Time over the fastest solver's")

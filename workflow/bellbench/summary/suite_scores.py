@@ -1,5 +1,6 @@
 """Judge the suite's answers against each other, and turn their times into ratios."""
 
+import statistics
 from collections.abc import Iterable
 
 import numpy as np
@@ -108,3 +109,12 @@ def duels(frame: pd.DataFrame, form: str = PLAIN) -> pd.DataFrame:
 def speed_up(pairs: pd.DataFrame) -> float:
     """Divide the fastest peers' mean time by ours, over some rows of ``duels``."""
     return shifted_mean(pairs["peer"]) / shifted_mean(pairs["ours"])
+
+
+def speed_ups_by_seed(pairs: pd.DataFrame) -> list[float]:
+    return [speed_up(seed_pairs) for _, seed_pairs in pairs.groupby("seed")]
+
+
+def mean_speed_up(pairs: pd.DataFrame) -> float:
+    """Return the geometric mean of the seeds' speed-ups."""
+    return statistics.geometric_mean(speed_ups_by_seed(pairs))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bellbench.solvers import BASELINES, OURS, SOLVERS
+from bellbench import solvers
+from bellbench.solvers import OURS
 from bellbench.summary import markup, means, published, ratios, runs
 from bellbench.summary.markup import Table, brief, with_spread
 from bellbound.benchmarking import nearest, rounded_up
@@ -39,7 +40,7 @@ def write(runs_file: Path, *outputs: Path) -> None:
 
 def _solver_rows(problem: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """Yield a row of numbers for each method, form and options with which a problem was run."""
-    for method in (*BASELINES, *OURS):
+    for method in (*runs.baselines(problem), *OURS):
         method_runs = runs.select(problem, method=method)
         if method_runs.empty:
             continue
@@ -53,7 +54,7 @@ def _solver_row(repeats: pd.DataFrame, better_form: str) -> dict[str, Any]:
     """Average runs that share a method, a form and options."""
     first = repeats.iloc[0]
     rounds = None if pd.isna(first["rounds"]) else int(first["rounds"])
-    solver = SOLVERS[first["method"]].label
+    solver = solvers.label(first["method"])
     if rounds:
         solver += f" ({rounds})"
     return {
@@ -174,7 +175,7 @@ def _forms_table(frame: pd.DataFrame) -> Table:
     family = runs.select(frame, study="rxx22")
     rows = []
     for inputs, problems in family.groupby("inputs"):
-        baseline_runs = problems[problems["method"].isin(BASELINES)]
+        baseline_runs = problems[runs.is_of_baseline(problems)]
         for row in _solver_rows(baseline_runs):
             rival_runs = runs.select(problems, method=row["method"], form=row["form"])
             for method in OURS:

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from bellbench import solvers
 from bellbench.planning import targets
 from bellbench.planning.plan import RunPlan
 from bellbench.planning.settings import Config
 from bellbench.planning.targets import TARGETS, THREADS, Target
-from bellbench.solvers import SOLVERS
 from bellbench.summary import collect, intervals, markup, runs
 from bellbench.summary.markup import Table, brief
 from bellbound.benchmarking import rounded_up
@@ -41,7 +41,8 @@ def write(config: Config, runs_file: Path, data_file: Path, page: Path) -> None:
         data_rows += rows_by_threads
         shown_rows.append(_cells(target, rows_by_threads))
     notes = [_METHOD, runs.cpu_note(frame)]
-    table = Table("Targets", pd.DataFrame(data_rows), pd.DataFrame(shown_rows), notes)
+    data = pd.DataFrame(data_rows).assign(code=runs.our_code(frame))
+    table = Table("Targets", data, pd.DataFrame(shown_rows), notes)
     for path in (data_file, page):
         markup.write_table(path, table)
 
@@ -156,7 +157,7 @@ def _goal_in_words(target: Target) -> str:
         elif target.rival == "auto":
             rival = "the quantum value"
         else:
-            rival = SOLVERS[target.rival].label
+            rival = solvers.label(target.rival)
         goal = f"ratio to {rival} at least {brief(target.goal)}"
     else:
         goal = f"at most {target.goal:g} {_UNITS[target.measure]}"
@@ -176,7 +177,7 @@ def _outcome_in_words(row: dict[str, Any], unit: str) -> str:
     if pd.isna(row["ratio"]):
         return our_figure + bound
 
-    peer = SOLVERS[row["rival_method"]].label if row["rival"] == "peer" else ""
+    peer = solvers.label(row["rival_method"]) if row["rival"] == "peer" else ""
     rival_figure = f"{peer} {brief(row['theirs'])} {unit}".strip()
     if row["rival_real_threads"] < row["threads"]:
         rival_figure += " on one thread"

@@ -7,6 +7,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+_ABSENT = "not installed"
+
 
 @cache
 def cpu() -> str:
@@ -23,9 +25,13 @@ def versions(packages: Iterable[str]) -> dict[str, str]:
     return {"python": platform.python_version()} | {name: _version(name) for name in names}
 
 
+def is_installed(package: str) -> bool:
+    return bool(package) and _version(package) != _ABSENT
+
+
 @cache
 def _version(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
-        return "not installed"
+        return _ABSENT

@@ -38,7 +38,8 @@ def _as_problem(conic: Conic) -> Problem:
     triangles = [np.triu_indices(size) for size in sizes]
     if conic.cone.count:
         sizes.append(-conic.cone.count)
-        triangles.append(np.diag_indices(conic.cone.count))
+        diagonal = np.arange(conic.cone.count)
+        triangles.append((diagonal, diagonal))
     # The row (block, i, j) for each packed entry.
     entries = np.concatenate(
         [np.column_stack([np.full(len(i), block), i, j]) for block, (i, j) in enumerate(triangles)]
