@@ -14,7 +14,7 @@ LAYERS = {
         polytope proof closed_forms scenarios certificates extraction solving questions benchmarking
         __init__ cli __main__""",
     bellbench: """__init__ arrays system problems solvers planning measuring suite summary compare
-        launch __main__""",
+        instance_files launch __main__""",
 }
 FOLDERS = {package.__name__: Path(package.__path__[0]) for package in LAYERS}
 

@@ -1,9 +1,8 @@
-"""The ``bellbench`` command: the workflow in the current folder, or ``compare``."""
+"""The ``bellbench`` command: the workflow in the current folder, ``compare`` or ``instances``."""
 
 import json
 import os
 import sys
-from functools import reduce
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +11,7 @@ _CONFIG_OPTIONS = ("--configfile", "--configfiles")
 _USAGE = """\
 usage: bellbench [SNAKEMAKE ARGUMENTS]   run the benchmark, writing results/ and figures/ here
        bellbench compare OLD.csv NEW.csv  list looser bounds and changed times
+       bellbench instances TIER           write a tier's problems as SDPA files
 
 A config.yaml in the current folder is laid over the default one. Paths that start with workflow/
 name the bundled files, as in --configfile workflow/configs/tiny.yaml. See also snakemake --help."""
@@ -23,7 +23,7 @@ def _split_option(word: str) -> list[str]:
 
 
 def main() -> int:
-    """Run ``compare``, or replace this process by Snakemake on the bundled workflow."""
+    """Run ``compare`` or ``instances``, or else become Snakemake on the bundled workflow."""
     arguments = sys.argv[1:]
     if arguments in (["-h"], ["--help"]):
         print(_USAGE)
@@ -47,9 +47,14 @@ def main() -> int:
         for word in _split_option(argument)
     ]
     files, arguments = _without_configfiles(arguments)
-    command = [sys.executable, "-m", "snakemake"]
     if Path("config.yaml").is_file():
         files.insert(0, Path("config.yaml"))
+    if arguments[:1] == ["instances"]:
+        from bellbench import instance_files
+
+        return instance_files.main(arguments[1:], files)
+
+    command = [sys.executable, "-m", "snakemake"]
     try:
         if files:
             command += ["--configfile", str(_merged(files))]
@@ -88,7 +93,7 @@ def _merged(files: list[Path]) -> Path:
     from bellbound import InputError
     from bellbound.benchmarking import replacing
 
-    text = json.dumps(reduce(settings.overlaid, map(settings.read, files)), default=str)
+    text = json.dumps(settings.merged(files), default=str)
     path = Path(".snakemake", f"config-{digest(text)}.json").absolute()
     try:
         path.parent.mkdir(exist_ok=True)
