@@ -168,3 +168,4 @@ full-grid: install
 	mkdir -p results/full-grid figures/full-grid
 	cp $(foreach name,claims means,paper/results/$(name).csv paper/results/$(name).md) results/full-grid
 	cp $(foreach name,time error memory,paper/figures/$(name).*) figures/full-grid
+	$(BIN)/snakemake --cores 1 results/raw/reported/full-grid/means

@@ -45,55 +45,63 @@ rule all:
 rule suite:
     input:
         rules.suite_summary.input.jobs,
-        rules.suite_report.output,
+        reported("suite"),
 
 
 rule hard:
     input:
         rules.hard_summary.input.jobs,
         rules.hard_summary.output,
+        reported("hard"),
 
 
 rule programs:
     input:
         rules.programs_summary.input.jobs,
         rules.programs_summary.output,
+        reported("programs"),
 
 
 rule jobs:
     input:
         rules.measure_jobs.output,
         rules.judge_jobs.output,
+        reported("jobs"),
 
 
 rule key_rates:
     input:
         rules.key_rate_curve.input.points,
         rules.key_rate_curve.output,
+        reported("key_rates"),
 
 
 rule duels:
     input:
         rules.measure_duels.output,
         rules.judge_duels.output,
+        reported("duels"),
 
 
 rule proved:
     input:
         rules.proved_table.input.jobs,
         rules.proved_table.output,
+        reported("proved"),
 
 
 rule scenarios:
     input:
         rules.measure_scenarios.output,
         rules.judge_scenarios.output,
+        reported("scenarios"),
 
 
 rule targets:
     input:
         batch_files(PLAN.targets),
         rules.judge_targets.output,
+        reported("targets"),
 
 
 onstart:

@@ -115,7 +115,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tiny):
     folder, _ = tiny
     page = (folder / "results/report.html").read_text()
     parts = re.findall(r'id="(\w+)"|<(img)', page)
-    assert [*map("".join, parts[:5])] == ["findings", "img", "img", "img", "verdicts"]
+    assert [*map("".join, parts[:6])] == ["summary", "findings", "img", "img", "img", "verdicts"]
     assert all(
         link[0] == "#" or link[:5] == "data:" for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )

@@ -42,5 +42,9 @@ def refused_instances(goal):
     return [instance_folder(group) for group in PLAN.refused_groups(goal)]
 
 
+def reported(table):
+    return RAW / "reported" / table
+
+
 def batch_of(wildcards):
     return PLAN.batches[wildcards.batch]

@@ -12,7 +12,6 @@ def suite_priority(wildcards):
 localrules:
     suite_programs,
     suite_summary,
-    suite_report,
 
 
 rule suite_programs:
@@ -76,24 +75,3 @@ rule suite_summary:
         config=config_file,
     shell:
         "{params.step} --config {params.config:q} suite {output:q} {input.jobs:q} >{log:q} 2>&1"
-
-
-# The report shows whichever of the replication and the suite has run, so this renews one that exists.
-rule suite_report:
-    input:
-        rules.suite_summary.output,
-    output:
-        touch(SUITE / "reported"),
-    log:
-        LOGS / "suite-report.log",
-    params:
-        step=STEP,
-        report=rules.report.output,
-        sources=[
-            rules.report.input.runs,
-            rules.report.input.claims,
-            *rules.report.input.pictures,
-        ],
-    shell:
-        "[ ! -e {params.report:q} ] || {params.step} report {params.report:q} {params.sources:q}"
-        " >{log:q} 2>&1"

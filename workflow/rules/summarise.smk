@@ -18,6 +18,7 @@ localrules:
     figures,
     claims,
     report,
+    renew_report,
     judge_targets,
 
 
@@ -96,6 +97,27 @@ rule report:
         step=STEP,
     shell:
         "{params.step} report {output:q} {input.runs:q} {input.claims:q} {input.pictures:q}"
+        " >{log:q} 2>&1"
+
+
+# The report has a line for each tier that has run, so a tier renews a report that exists.
+rule renew_report:
+    input:
+        RESULTS / "{table}.csv",
+    output:
+        touch(RAW / "reported" / "{table}"),
+    log:
+        LOGS / "report" / "{table}.log",
+    params:
+        step=STEP,
+        report=rules.report.output,
+        sources=[
+            rules.report.input.runs,
+            rules.report.input.claims,
+            *rules.report.input.pictures,
+        ],
+    shell:
+        "[ ! -e {params.report:q} ] || {params.step} report {params.report:q} {params.sources:q}"
         " >{log:q} 2>&1"
 
 

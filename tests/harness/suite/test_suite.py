@@ -1,5 +1,6 @@
 """The suite: its draw, its scores, its workflow, and the bounds of a small draw."""
 
+import json
 import shutil
 
 import numpy as np
@@ -12,6 +13,7 @@ from bellbench.solvers.peers import Minimum, Way
 from bellbench.suite import export, families, measure, sweeps
 from bellbench.summary import suite, suite_scores
 from bellbench.system.meter import RunFailedError
+from own_entries import CSDP_AS_OWN, ODD_SOLVER
 from tools import needs_module, needs_program
 
 BELL = [name for name in families.FAMILIES if name != "entropy"]
@@ -68,7 +70,12 @@ def test_a_wrong_or_late_answer_costs_the_limit_for_us_too(config):
 @needs_module("mosek")
 def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_path):
     folder = shutil.copytree(tiny[0], tmp_path / "copy")
-    process = workflow(folder, "suite", "hard", "programs")
+    own = {
+        "own_solvers": {ODD_SOLVER: CSDP_AS_OWN},
+        "programs": {"peers": ["clarabel", "mosek", ODD_SOLVER]},
+    }
+    (folder / "own.yaml").write_text(json.dumps(own))
+    process = workflow(folder, "suite", "hard", "programs", "--configfile", "own.yaml")
     output = process.communicate()[0]
     assert process.returncode == 0, output
     frame = suite.read(folder / "results/suite.csv")
@@ -77,13 +84,17 @@ def test_the_workflow_measures_it_and_adds_it_to_the_report(tiny, workflow, tmp_
     assert statuses["mosek"] == {"no licence"}
     assert pd.notna(frame.loc[frame["status"] == "ok", "memory_mb"]).all()
     assert "Speed-up, reduced" in (folder / "results/suite.md").read_text()
-    assert 'id="suite"' in (folder / "results/report.html").read_text()
+    report = (folder / "results/report.html").read_text()
+    assert 'id="suite"' in report
+    assert all(f'href="{tier}.md"' in report for tier in ("suite", "hard", "programs"))
+    assert 'class="older"' not in report
     assert (folder / "figures/profile.png").stat().st_size > 10_000
     tier = pd.read_csv(folder / "results/hard.csv").set_index("solver")
     assert (tier.loc["bellbound", "closed"], tier.loc["csdp", "status"]) == (True, "skipped")
     programs = pd.read_csv(folder / "results/programs.csv").groupby("solver")["status"].agg(set)
     assert "ok" in programs["bellbound"] & programs["clarabel"]
     assert programs["mosek"] == {"no licence"}
+    assert programs[f"'{ODD_SOLVER}"] == {"ok"}
 
 
 @pytest.mark.slow

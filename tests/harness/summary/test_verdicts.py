@@ -144,10 +144,10 @@ def test_a_duel_needs_a_large_problem_and_a_clear_lead(judged, exile, rows, verd
 @pytest.mark.parametrize(
     "rows", [[], EXILE, EXILE + seeds("auto", [0.1] * 3) + seeds("scs", [40] * 3)]
 )
-def test_the_report_opens_with_five_sentences_whatever_ran(saved, rows):
+def test_the_report_sums_up_in_four_sentences_whatever_ran(saved, rows):
     frame = runs.load(saved(rows))
-    sentences = opening.sentences(frame, claims.judged(frame, NO_TRACES))
-    assert [text.count(". ") + text.endswith(".") for text in sentences] == [1] * 5
+    sentences = opening.sentences(frame)
+    assert [text.count(". ") + text.endswith(".") for text in sentences] == [1] * 4
     assert "nan" not in " ".join(sentences)
     assert ("400 times as fast as SCS" in sentences[-1]) == (len(rows) > 3)
 

@@ -1,14 +1,14 @@
-"""The five sentences with which the report opens."""
+"""The four sentences in which the report sums up the replication, above its figures."""
 
 import pandas as pd
 
-from bellbench.summary import claims, published, ratios, runs
+from bellbench.summary import published, ratios, runs
 from bellbench.summary.markup import brief
 from bellbench.summary.published import HEADLINE_INPUTS
 
 
-def sentences(frame: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
-    """Sum up the runs and the verdicts. There are five sentences, whatever ran."""
+def sentences(frame: pd.DataFrame) -> list[str]:
+    """Sum up the runs. There are four sentences, whatever ran."""
     family = runs.select(frame, study="rxx22")
     problems = runs.select(family, inputs=_inputs_to_quote(family))
     exile = runs.best_of(problems, "exile")
@@ -16,7 +16,6 @@ def sentences(frame: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
     scs = runs.best_of(problems, "scs")
     peer = ratios.fastest_peer(problems)
     return [
-        claims.tally(verdicts),
         _on_the_excess(runs.select(family, method="exile")["excess_percent"].mean()),
         _on_the_speed(exile, peer, scs),
         _on_the_published_times(exile, scs),

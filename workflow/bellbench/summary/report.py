@@ -7,26 +7,13 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from bellbench.solvers import SOLVERS
-from bellbench.summary import markup, opening, runs, suite
+from bellbench import solvers
+from bellbench.summary import headlines, markup, opening, runs, suite
 from bellbench.summary.figures import PAPERS_OWN, PLOTS
 from bellbench.summary.markup import Table
 from bellbench.summary.tables import TABLES
 
 _MOST_PROBLEMS_NAMED = 3  # in a row of the table of failures
-# The report links to those of these files that stand beside it.
-_OTHER_RESULTS = {
-    "full-grid/claims.md": "the paper's full grid",
-    "suite.md": "the suite",
-    "hard.md": "its hard tier",
-    "programs.md": "the programs in CVXPY",
-    "jobs.md": "whole jobs",
-    "targets.md": "the targets",
-    "duels.md": "the duels",
-    "key_rates.csv": "the key rates",
-    "finite_size.csv": "finite runs",
-    "proved.md": "proved values",
-}
 
 
 def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> None:
@@ -38,9 +25,6 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
     distinct_runs = runs.load(runs_file, every_backend=True).drop_duplicates("run_id")
     images = {path.stem: (PLOTS[path.stem].caption, _as_base64(path)) for path in pictures}
     tables = [make_table(frame) for make_table in TABLES.values()]
-    links = [
-        (name, title) for name, title in _OTHER_RESULTS.items() if (output.parent / name).exists()
-    ]
 
     suite_file = runs_file.with_name("suite.csv")
     profile_file = pictures[0].with_name("profile.png")
@@ -51,14 +35,14 @@ def write(output: Path, runs_file: Path, claims_file: Path, *pictures: Path) -> 
         suite_images = [("The performance profile", _as_base64(profile_file))]
 
     page = _template().render(
-        opening=opening.sentences(frame, verdicts),
+        headlines=headlines.of_folder(output.parent),
+        findings=opening.sentences(frame),
         claims=verdicts.to_dict("records"),
         papers_figures=[images[name] for name in PAPERS_OWN],
         figures=[image for name, image in images.items() if name not in PAPERS_OWN],
         tables=[table for table in tables if len(table.data)],
         suite_tables=suite_tables,
         profile=suite_images,
-        links=links,
         failures=_failures(distinct_runs),
         libraries=_libraries(distinct_runs),
         machine=_machine(distinct_runs),
@@ -93,7 +77,7 @@ def _failures(frame: pd.DataFrame) -> Table:
         named = ", ".join(problems[:_MOST_PROBLEMS_NAMED])
         if len(problems) > _MOST_PROBLEMS_NAMED:
             named += f" and {len(problems) - _MOST_PROBLEMS_NAMED} more"
-        rows.append((SOLVERS[str(method)].label, form, status, cause, len(failed_alike), named))
+        rows.append((solvers.label(method), form, status, cause, len(failed_alike), named))
     data = pd.DataFrame(rows, columns=["Solver", "Form", "Status", "Cause", "Runs", "Problems"])
     return Table("Runs that gave no result", data, data, ["None of them enters a mean."])
 
@@ -104,7 +88,7 @@ def _libraries(frame: pd.DataFrame) -> Table:
     setups = frame.loc[frame["ok"], columns].drop_duplicates().sort_values(columns)
     rows = []
     for method, backend, blas, kernel, threads in setups.to_numpy():
-        rows.append((SOLVERS[method].label, backend, blas, kernel, markup.brief(threads)))
+        rows.append((solvers.label(method), backend, blas, kernel, markup.brief(threads)))
     data = pd.DataFrame(rows, columns=["Solver", "Back end", "BLAS", "Kernel", "Real threads"])
     return Table("Linear algebra", data, data)
 

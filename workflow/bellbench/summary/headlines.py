@@ -1,0 +1,211 @@
+"""The table with which the report opens: a line for each run whose results stand beside it.
+
+Each line is worked out from the run's own CSV file, so it needs no raw records.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from bellbench.planning import fingerprint
+from bellbench.suite.draws import BESIDE_THE_HEADLINE
+from bellbench.suite.plan import OURS
+from bellbench.summary import claims, intervals, programs, suite, suite_scores
+from bellbench.summary.markup import brief
+from bellbench.summary.published import HEADLINE_INPUTS
+
+_NOTHING = "No peer has a time to compare with."
+
+
+class Headline(NamedTuple):
+    """One line of the table.
+
+    Attributes:
+        link: The page that has the rest, from the report's folder.
+        is_current: It has the fingerprint of the solver that is here now.
+    """
+
+    title: str
+    link: str
+    figure: str
+    worst: str
+    is_current: bool
+
+
+class _Summary(NamedTuple):
+    figure: str
+    worst: str = ""
+
+
+def _read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"solver": str})
+
+
+def _of_paper(means_file: Path) -> _Summary:
+    """Count the verdicts, and give the single shot's speed at the paper's headline size."""
+    figure = claims.tally(_read(means_file.with_name("claims.csv")))
+
+    timed = _read(means_file).dropna(subset="exile_speedup").set_index("inputs")
+    if timed.empty:
+        return _Summary(figure)
+    inputs = HEADLINE_INPUTS if HEADLINE_INPUTS in timed.index else timed.index.max()
+    size = timed[timed.index == inputs].iloc[0]
+    figure += (
+        f" With {inputs} inputs, one shot ends {size['excess_percent']:.1f}% above the optimum, "
+        f"and is {brief(size['exile_speedup'], 2)} times as fast as {size['fastest_peer']}."
+    )
+    slowest = timed.sort_values("exile_speedup").iloc[0]
+    worst = f"{brief(slowest['exile_speedup'], 2)} times as fast, with {slowest.name} inputs"
+    return _Summary(figure, worst)
+
+
+def _of_suite(path: Path) -> _Summary:
+    pairs = suite_scores.duels(suite.read(path))
+    pairs = pairs[~pairs["family"].isin(BESIDE_THE_HEADLINE)]
+    if pairs.empty:
+        return _Summary(_NOTHING)
+    speed_up = brief(suite_scores.mean_speed_up(pairs), 2)
+    worst = pairs.reset_index().sort_values("ratio").iloc[0]
+    return _Summary(
+        f"{speed_up} times as fast as the fastest peer, on {len(pairs)} problems.",
+        f"{brief(worst['ratio'], 2)} times as fast, on {worst['problem']}",
+    )
+
+
+def _of_hard(path: Path) -> _Summary:
+    frame = _read(path)
+    ours = frame[frame["solver"] == OURS]
+    figure = f"{ours['closed'].sum()} of {len(ours)} closed within {ours['time_limit'].max():g} s."
+    peers = frame[~frame["solver"].str.match(f"{OURS}(-|$)")]
+    if len(peers):
+        closed_by_any = peers.groupby(["seed", "problem"])["closed"].any().sum()
+        figure += f" The peers together close {closed_by_any}."
+    open_runs = ours[~ours["closed"]].sort_values("gap", ascending=False, na_position="first")
+    if open_runs.empty:
+        return _Summary(figure, f"{brief(ours['seconds'].max(), 2)} s")
+    widest = open_runs.iloc[0]
+    gap = "no gap" if pd.isna(widest["gap"]) else f"a gap of {widest['gap']:.1e}"
+    return _Summary(figure, f"{gap}, on {widest['problem']}")
+
+
+def _of_programs(path: Path) -> _Summary:
+    ratios = programs.speed_ups(programs.best_runs(_read(path)), OURS, ["clarabel", "scs"])
+    if ratios.empty:
+        return _Summary(_NOTHING)
+    mean = intervals.geometric_mean(ratios["ratio"], ratios["seed"]).value
+    worst = ratios.sort_values("ratio").iloc[0]
+    return _Summary(
+        f"{brief(mean, 2)} times as fast as the faster of Clarabel and SCS, on {len(ratios)} "
+        "programs.",
+        f"{brief(worst['ratio'], 2)} times as fast, on {worst['problem']}",
+    )
+
+
+def _of_targets_met(names: "pd.Series[str]", is_met: "pd.Series[bool]") -> _Summary:
+    missed = names[~is_met].tolist()
+    worst = "none is missed"
+    if missed:
+        worst = f"not met: {missed[0]}" + (f", and {len(missed) - 1} more" if missed[1:] else "")
+    return _Summary(f"{is_met.sum()} of {len(is_met)} targets are met.", worst)
+
+
+def _of_scenarios(path: Path) -> _Summary:
+    frame = _read(path)
+    return _of_targets_met(frame["problem"], frame["is_met"])
+
+
+def _of_jobs(path: Path) -> _Summary:
+    """A job's targets are on its time, its memory and its answer, as far as it has them."""
+    columns = ["job", "multiple", "most_multiple", "peak_mb", "most_mb", "is_right"]
+    frame = _read(path).reindex(columns=columns)
+    frame = frame.dropna(subset=["most_multiple", "most_mb"], how="all")
+    is_slow = frame["multiple"] > frame["most_multiple"]
+    is_large = frame["peak_mb"] > frame["most_mb"]
+    return _of_targets_met(frame["job"], ~(is_slow | is_large | frame["is_right"].eq(False)))
+
+
+def _of_duels(path: Path) -> _Summary:
+    frame = _read(path)
+    return _of_targets_met(frame["problem"], frame["verdict"].eq("yes"))
+
+
+def _of_tuned_targets(path: Path) -> _Summary:
+    frame = _read(path)
+    frame = frame[frame["threads"] == 1]
+    names = frame["source"] + " at level " + frame["level"].astype(str)
+    return _of_targets_met(names, frame["verdict"].eq("yes"))
+
+
+def _of_proved(path: Path) -> _Summary:
+    frame = _read(path)
+    return _Summary(f"{frame['tight'].sum()} of {len(frame)} quantum values are exact and tight.")
+
+
+def _of_key_rates(path: Path) -> _Summary:
+    frame = _read(path)
+    positive = frame.loc[frame["asymptotic_rate"] > 0, "efficiency"]
+    if positive.empty:
+        return _Summary("No efficiency of this run has a key.")
+    return _Summary(f"A key is proved down to a detection efficiency of {positive.min():.1%}.")
+
+
+class _Source(NamedTuple):
+    """Where a line comes from. ``code`` gives the fingerprint that its file would get now."""
+
+    title: str
+    file: str
+    link: str
+    summary: Callable[[Path], _Summary]
+    code: Callable[[], str] = fingerprint.of_source
+
+
+def _of_default_method() -> str:
+    return fingerprint.of_method("auto")
+
+
+_SOURCES = (
+    _Source("The paper, this run", "means.csv", "#verdicts", _of_paper, _of_default_method),
+    _Source(
+        "The paper, its full grid",
+        "full-grid/means.csv",
+        "full-grid/claims.md",
+        _of_paper,
+        _of_default_method,
+    ),
+    _Source("Everyday problems", "suite.csv", "suite.md", _of_suite),
+    _Source("Hard problems", "hard.csv", "hard.md", _of_hard),
+    _Source("Programs in CVXPY", "programs.csv", "programs.md", _of_programs),
+    _Source("Steering, dimensions, many parties", "scenarios.csv", "scenarios.md", _of_scenarios),
+    _Source("Whole jobs", "jobs.csv", "jobs.md", _of_jobs),
+    _Source("Duels", "duels.csv", "duels.md", _of_duels),
+    _Source(
+        "Large problems, tuned for",
+        "targets.csv",
+        "targets.md",
+        _of_tuned_targets,
+        _of_default_method,
+    ),
+    _Source("Proved values", "proved.csv", "proved.md", _of_proved),
+    _Source("Key rates", "key_rates.csv", "key_rates.csv", _of_key_rates),
+)
+
+
+def of_folder(results: Path) -> list[Headline]:
+    """Make a line for each run whose file is in this folder."""
+    headlines = []
+    for source in _SOURCES:
+        path = results / source.file
+        if not path.exists():
+            continue
+        try:
+            summary = source.summary(path)
+            codes = pd.read_csv(path, dtype=str).get("code", pd.Series([None]))
+        except (OSError, ValueError, LookupError, TypeError):
+            # The report must not fail for one of its neighbours, such as an earlier release's.
+            summary = _Summary(f"{source.file} cannot be read by this release; measure it again.")
+            codes = pd.Series([None])
+        is_current = bool(codes.eq(source.code()).all())
+        headlines.append(Headline(source.title, source.link, *summary, is_current))
+    return headlines
