@@ -55,6 +55,8 @@ def test_a_run_records_what_did_its_linear_algebra(problem, measure, method, opt
 def test_scs_gets_the_linear_solver_that_its_row_names(problem, monkeypatch):
     import scs
 
+    if not hasattr(scs, "LinearSolver"):
+        pytest.skip("SCS before 3.3 does not say which linear solver it used")
     solve, used = scs.solve, []
     monkeypatch.setattr(scs, "solve", lambda *a, **k: used.append(solve(*a, **k)) or used[-1])
     solver = SOLVERS["scs"]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bellbound as bb
-from bellbench.solvers import scs
+from bellbench.solvers import clarabel, conic, scs
 from bellbench.solvers.peers import Minimum, Way
 from bellbench.suite import export, families, measure, sweeps
 from bellbench.summary import suite, suite_scores
@@ -36,11 +36,15 @@ def test_the_draw_follows_its_rule_and_its_seed():
 @pytest.mark.slow
 @pytest.mark.parametrize("family", BELL)
 def test_the_bounds_of_a_small_draw_are_proved_and_tight(family):
-    """SCS on the reduced problem is the independent truth."""
+    """Another solver on the reduced problem is the independent truth."""
+    peer, way = scs, Way("scs", 1e-8)
+    if family == "guessing":  # SCS 3.2 runs out of iterations while it is still off by 6e-6
+        peer, way = clarabel, Way("clarabel", 1e-9)
     for problem in families.draw(family, 7, 2):
         value, status, check, *_ = problem.solve(1e-6, 1)
         (part,) = problem.parts(True)
-        truth = part.offset + part.factor * scs.minimise(part.problem, Way("scs", 1e-8)).value
+        minimum = conic.minimise(part.problem, way, peer.in_cvxpy(way))
+        truth = part.offset + part.factor * minimum.value
         assert (status, check()) == ("optimal", pytest.approx(value, rel=1e-9))
         assert -2e-7 <= (value - truth) / max(abs(truth), 1) <= 3e-6
 
