@@ -40,7 +40,7 @@ def test_each_interval_is_tight_and_holds_the_optimum(tmp_path, tier, count):
 def test_the_ends_of_a_relaxation_are_put_in_the_terms_of_its_file(tmp_path, level):
     question = families.Bell("i3322", bb.catalog.i3322(), level)
     part = Part.of(bb.Relaxation.of(question.inequality, level, reduced=True))
-    instance = instance_files.Instance(1, "hard", "i3322", part, question)
+    instance = instance_files.TierProgram(1, "hard", "i3322", part, question)
     row = instance_files.written(instance, tmp_path / "p.dat-s", gap=1e-6, seconds=60)
     assert row["lower"] - 1e-6 <= by_csdp(tmp_path / "p.dat-s") <= row["upper"] + 1e-6
     assert 0 < row["upper"] - row["lower"] < 1e-5

@@ -23,7 +23,7 @@ INDEX = "instances.csv"
 _SECONDS = 60.0  # for the proof of one interval, unless the user says otherwise
 
 
-class Instance(NamedTuple):
+class TierProgram(NamedTuple):
     """One program of a tier.
 
     Attributes:
@@ -38,19 +38,19 @@ class Instance(NamedTuple):
     question: families.SuiteProblem | None = None
 
 
-def _of_paper(config: Config) -> Iterator[Instance]:
+def _of_paper(config: Config) -> Iterator[TierProgram]:
     """I3322 at the tables' levels, and R_xx22 on the seeds that the baselines get."""
     for level in config["tables"]["levels"]:
         part = Part.of(bb.Relaxation.of(bb.catalog.i3322(), level))
-        yield Instance(None, "i3322", f"i3322 at {level}", part)
+        yield TierProgram(None, "i3322", f"i3322 at {level}", part)
     grid = config["rxx22"]
     for seed in range(1, min(grid["baseline_seeds"], grid["seeds"]) + 1):
         for inputs in grid["inputs"]:
             part = Part.of(bb.Relaxation.of(bb.catalog.rxx22(inputs, seed), 1))
-            yield Instance(seed, "rxx22", f"rxx22:{inputs}:{seed} at 1", part)
+            yield TierProgram(seed, "rxx22", f"rxx22:{inputs}:{seed} at 1", part)
 
 
-def _of_suite(config: Config) -> Iterator[Instance]:
+def _of_suite(config: Config) -> Iterator[TierProgram]:
     """The plain problems. An entropy has a program for each node."""
     for seed in plan.seeds(config):
         for family in plan.families(config):
@@ -58,20 +58,20 @@ def _of_suite(config: Config) -> Iterator[Instance]:
                 parts = problem.parts(reduced=False)
                 for number, part in enumerate(parts, 1):
                     node = f", node {number}" if len(parts) > 1 else ""
-                    yield Instance(seed, family, problem.name + node, part)
+                    yield TierProgram(seed, family, problem.name + node, part)
 
 
-def _of_hard(config: Config) -> Iterator[Instance]:
+def _of_hard(config: Config) -> Iterator[TierProgram]:
     """The presolved problems, as the peers get them."""
     for seed in plan.seeds(config, "hard"):
         problems = hard.draw(seed)
         for number in config["hard"]["problems"] or range(hard.COUNT):
             problem = problems[number]
             (part,) = problem.parts(reduced=True)
-            yield Instance(seed, "hard", problem.name, part, question=problem)
+            yield TierProgram(seed, "hard", problem.name, part, question=problem)
 
 
-def _of_programs(config: Config) -> Iterator[Instance]:
+def _of_programs(config: Config) -> Iterator[TierProgram]:
     """The presolved programs, since SDPA's form has no equalities."""
     from bellbench.suite import conic_programs  # only this tier needs CVXPY
 
@@ -79,10 +79,10 @@ def _of_programs(config: Config) -> Iterator[Instance]:
         builders = conic_programs.draw(seed)
         for number in config["programs"]["problems"] or range(len(builders)):
             name, build = builders[number]
-            yield Instance(seed, "programs", name, Part(*in_sdpa_form(build().problem)))
+            yield TierProgram(seed, "programs", name, Part(*in_sdpa_form(build().problem)))
 
 
-TIERS: dict[str, Callable[[Config], Iterator[Instance]]] = {
+TIERS: dict[str, Callable[[Config], Iterator[TierProgram]]] = {
     "paper": _of_paper,
     "suite": _of_suite,
     "hard": _of_hard,
@@ -96,7 +96,7 @@ def _interval_of_file(file: Path, gap: float, seconds: float) -> Record:
     return {"lower": result.lower, "upper": result.upper, "proved_for": "file"}
 
 
-def _interval_of_question(instance: Instance, gap: float, seconds: float) -> Record:
+def _interval_of_question(instance: TierProgram, gap: float, seconds: float) -> Record:
     """Prove the ends of the relaxation, and put them in the terms of its file."""
     question = instance.question
     assert question is not None
@@ -116,7 +116,7 @@ def _interval_of_question(instance: Instance, gap: float, seconds: float) -> Rec
     return {"lower": lower, "upper": upper, "proved_for": "relaxation"}
 
 
-def written(instance: Instance, file: Path, gap: float, seconds: float) -> Record:
+def written(instance: TierProgram, file: Path, gap: float, seconds: float) -> Record:
     """Write an instance's file, and return its row of the index."""
     problem = instance.part.problem
     bb.sdp.write(problem, file)

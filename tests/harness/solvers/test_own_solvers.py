@@ -92,8 +92,8 @@ def test_a_solver_that_is_not_there_gets_rows_and_no_job(config):
 def test_options_are_filled_and_a_solver_may_be_an_object(config):
     options = {"gap": "{tolerance}", "threads": "{threads}", "time_limit": "1e3"}
     entry = {"cvxpy": "bellbound.sdp:cvxpy_solver", "options": options}
-    own = with_own(config, {"mine": entry})["own_solvers"]["mine"]
-    way = Way("mine", tolerance=1e-7, own=own)
+    entry = with_own(config, {"mine": entry})["own_solvers"]["mine"]
+    way = Way("mine", tolerance=1e-7, entry=entry)
     assert own_cvxpy.in_cvxpy(way).options == {"gap": 1e-7, "threads": 1, "time_limit": 1000}
     relaxation = bb.Relaxation.of(bb.catalog.chsh(), 1)
     value = relaxation.offset + relaxation.sign * own_cvxpy.minimise(relaxation.problem, way).value

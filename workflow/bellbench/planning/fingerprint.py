@@ -43,7 +43,7 @@ def _of_solver(solver: Solver) -> str:
 
 def of_run(run: Run) -> str:
     """Digest the code of a run's method, whether it is built in or the user's own."""
-    return of_own(run.method, run.own) if run.own else of_method(run.method)
+    return of_own(run.method, run.entry) if run.entry else of_method(run.method)
 
 
 def of_own(name: str, entry: OwnEntry) -> str:

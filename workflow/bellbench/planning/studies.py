@@ -79,7 +79,7 @@ class StudyProblem:
             options=options,
             moments=self.moments,
             exclusive=config["exclusive"],
-            own=config["own_solvers"].get(method, {}),
+            entry=config["own_solvers"].get(method, {}),
         )
 
     def ours(self, rounds: Iterable[int] = (1,)) -> list[Run]:

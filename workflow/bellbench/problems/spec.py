@@ -44,7 +44,7 @@ class Run:
     Attributes:
         moments: The relaxation's unknowns, or 0 where they have no closed form.
         exclusive: Nothing else runs on the machine meanwhile.
-        own: The method's entry under ``own_solvers``, if it has one.
+        entry: The method's entry under ``own_solvers``, if it has one.
     """
 
     study: str
@@ -60,7 +60,7 @@ class Run:
     repeat: int = 1
     moments: int = 0
     exclusive: bool = False
-    own: OwnEntry = field(default_factory=dict)
+    entry: OwnEntry = field(default_factory=dict)
 
     @property
     def is_baseline(self) -> bool:

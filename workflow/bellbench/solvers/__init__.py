@@ -235,26 +235,26 @@ BASELINES = tuple(name for name, solver in SOLVERS.items() if solver.needs)
 PROGRAMS = tuple(name for name, solver in SOLVERS.items() if solver.is_program)
 
 
-def find(name: str, own: OwnEntry | None = None) -> Solver:
+def find(name: str, entry: OwnEntry | None = None) -> Solver:
     """Return the solver that a user's entry describes, or else the built-in one of this name."""
-    if not own:
+    if not entry:
         return (SOLVERS | SUITE_PEERS)[name]
-    if "command" in own:
+    if "command" in entry:
         return Solver(
             label(name),
             "own_command",
             "unknown",
             also=_EXPORT,
-            needs=str(own["command"][0]),
+            needs=str(entry["command"][0]),
             source="your PATH, or as the path of an executable file",
         )
-    package = re.split("[.:]", own["cvxpy"])[0].lower()  # a guess, which only adds its version
+    package = re.split("[.:]", entry["cvxpy"])[0].lower()  # a guess, which only adds its version
     packages = ("cvxpy", package) if machine.is_installed(package) else ("cvxpy",)
-    return Solver(label(name), "own_cvxpy", "unknown", packages, _EXPORT, needs=own["cvxpy"])
+    return Solver(label(name), "own_cvxpy", "unknown", packages, _EXPORT, needs=entry["cvxpy"])
 
 
 def of_run(run: Run) -> Solver:
-    return find(run.method, run.own)
+    return find(run.method, run.entry)
 
 
 def label(name: object) -> str:

@@ -26,12 +26,14 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "problem.dat-s")
         sdp.write(problem, file)
-        words = [way.filled(str(word)).replace("{file}", str(file)) for word in way.own["command"]]
+        words = [
+            way.filled(str(word)).replace("{file}", str(file)) for word in way.entry["command"]
+        ]
         finished = execute(words, folder=".")
     ending = meter.ending(finished.exit_code)
-    value = _last_value(way.own["value"], finished.log, ending)
+    value = _last_value(way.entry["value"], finished.log, ending)
     return Minimum(
-        value=way.own.get("sign", 1) * value,
+        value=way.entry.get("sign", 1) * value,
         status=ending if finished.exit_code else "optimal",
         seconds=finished.seconds,
         program_rss_mb=finished.peak_rss_bytes / meter.MEGABYTE,
@@ -57,5 +59,5 @@ def _last_value(pattern: str, log: str, ending: str) -> float:
 
 def engine(run: Run) -> Engine:
     """Return the program itself, whose links may lead to its BLAS."""
-    program = str(run.own["command"][0])
+    program = str(run.entry["command"][0])
     return Engine(Path(program).name, shutil.which(program), threads=None)

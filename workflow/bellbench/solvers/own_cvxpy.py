@@ -32,7 +32,7 @@ def lack(name: str) -> str:
 
 def in_cvxpy(way: Way) -> conic.Call:
     """Return the call with the user's options, with the tolerance and the threads filled in."""
-    return conic.Call(_solver(way.own["cvxpy"]), _filled(way.own.get("options", {}), way))
+    return conic.Call(_solver(way.entry["cvxpy"]), _filled(way.entry.get("options", {}), way))
 
 
 def _filled(option: Any, way: Way) -> Any:
@@ -50,4 +50,4 @@ def minimise(problem: sdp.Problem, way: Way) -> Minimum:
 
 def engine(run: Run) -> Engine:
     """Nothing is known of its linear algebra."""
-    return Engine(run.own["cvxpy"], binary=None, threads=None)
+    return Engine(run.entry["cvxpy"], binary=None, threads=None)

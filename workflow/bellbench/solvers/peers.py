@@ -27,7 +27,7 @@ class Way(NamedTuple):
         linear_solver: A back end other than its default.
         rank: The rank of the solution, for a solver that must be told it.
         seconds: A time limit, for a solver that can stop early with an answer. 0 means none.
-        own: The solver's entry under ``own_solvers``, if it has one.
+        entry: The solver's entry under ``own_solvers``, if it has one.
     """
 
     solver: str
@@ -37,7 +37,7 @@ class Way(NamedTuple):
     linear_solver: str | None = None
     rank: int = 0
     seconds: float = 0.0
-    own: Mapping[str, Any] = MappingProxyType({})
+    entry: Mapping[str, Any] = MappingProxyType({})
 
     @property
     def placeholders(self) -> dict[str, float]:
@@ -105,7 +105,7 @@ def answer(minimise: Minimise, inequality: Inequality, run: Run) -> Answer:
         threads=run.threads,
         dualised=run.form != form_as_built,
         linear_solver=run.options.get("linear_solver"),
-        own=run.own,
+        entry=run.entry,
     )
     total, contributions = minimise_parts(minimise, parts, way)
     elapsed = time.perf_counter() - started

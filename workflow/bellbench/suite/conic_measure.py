@@ -35,18 +35,18 @@ def load_call(solver: str, is_own: bool = False) -> "Callable[[Way], Call]":
 def run(config: Config, solver: str, seed: str, truth_file: str, output: str) -> None:
     """Time a solver on the problems of ``truth_file``, which ``conic_truth`` wrote."""
     solver = solver_of_job(config, solver)
-    own = config["own_solvers"].get(solver, {})
+    entry = config["own_solvers"].get(solver, {})
     truths = records.read(Path(truth_file))["truths"]
     absent = {} if solver == OURS else absence(config, solver)
     if absent:
         rows = [absent | truth | {"problem": name} for name, truth in truths.items()]
-    elif "command" in own:
+    elif "command" in entry:
         from bellbench.suite import conic_runs
 
         rows = list(conic_runs.rows_of_command(config, solver, int(seed), truths))
     else:
         # SCS's module must load before CVXPY does, to bind it to the faster BLAS.
-        in_cvxpy = load_call(solver, is_own=bool(own))
+        in_cvxpy = load_call(solver, is_own=bool(entry))
         from bellbench.suite import conic_runs
 
         rows = list(conic_runs.rows(config, solver, in_cvxpy, int(seed), truths))

@@ -82,8 +82,8 @@ def _in_a_fork(task: Callable[[], object]) -> meter.Measurement:
 
 def first_way(config: Config, name: str, seconds: float = 0.0) -> Way:
     """Return the options with which a solver is tried first."""
-    own = config["own_solvers"].get(name, {})
-    return Way(name, config["tolerance"], config["threads"], seconds=seconds, own=own)
+    entry = config["own_solvers"].get(name, {})
+    return Way(name, config["tolerance"], config["threads"], seconds=seconds, entry=entry)
 
 
 def load_peer(config: Config, name: str) -> Minimise:
@@ -162,7 +162,7 @@ def _peer_rows(config: Config, name: str, problems: list[export.Exported]) -> It
         return
     minimise = load_peer(config, name)
     base = first_way(config, name)
-    ways = _BOTH_FORMS if "cvxpy" in base.own else _WAYS.get(name, [{}])
+    ways = _BOTH_FORMS if "cvxpy" in base.entry else _WAYS.get(name, [{}])
     timer = _peer_timer(config, minimise, base)
     for problem in problems:
         rows: list[Record] = []

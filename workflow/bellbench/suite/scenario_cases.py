@@ -18,7 +18,7 @@ TURA = {"0": 2, "00": -0.5, "01": 1, "11": -0.5}  # Tura et al., Science 344, 12
 _MINUTE = 60.0
 
 
-class Case(NamedTuple):
+class TimedCase(NamedTuple):
     """One problem.
 
     Attributes:
@@ -51,24 +51,26 @@ def qubit_measurements(directions: Array) -> NDArray[np.complex128]:
     return np.asarray(effects)
 
 
-def compatibility(count: int, seed: int, gap: float) -> Case:
+def compatibility(count: int, seed: int, gap: float) -> TimedCase:
     name = f"{count} qubit measurements, seed {seed}"
     measurements = qubit_measurements(random_directions(count, seed))
-    return Case(name, bellbound.joint_measurability, measurements, {}, gap, _MINUTE)
+    return TimedCase(name, bellbound.joint_measurability, measurements, {}, gap, _MINUTE)
 
 
-def _witness(name: str, witness: Array, dim: int) -> Case:
+def _witness(name: str, witness: Array, dim: int) -> TimedCase:
     name = f"{name} in dimension {dim}"
-    return Case(name, bellbound.dimension_bound, witness, {"dim": dim}, 1e-5, most_seconds=10)
+    return TimedCase(name, bellbound.dimension_bound, witness, {"dim": dim}, 1e-5, most_seconds=10)
 
 
-def tura(parties: int) -> Case:
+def tura(parties: int) -> TimedCase:
     name = f"Tura's inequality with {parties:,} parties"
     stated = {"parties": parties}
-    return Case(name, bellbound.symmetric_value, TURA, stated, 1e-5, most_seconds=5, most_mb=500)
+    return TimedCase(
+        name, bellbound.symmetric_value, TURA, stated, 1e-5, most_seconds=5, most_mb=500
+    )
 
 
-def with_no_rival(seeds: range) -> list[Case]:
+def with_no_rival(seeds: range) -> list[TimedCase]:
     """List the problems whose targets are a gap, a time or a peak of memory."""
     loosely = partial(compatibility, gap=1e-4)
     return [

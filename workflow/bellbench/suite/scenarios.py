@@ -11,7 +11,7 @@ from bellbench.arrays import Array
 from bellbench.planning.settings import Config
 from bellbench.suite import plan, scenario_cases
 from bellbench.suite.job_runs import TURNS, in_a_process
-from bellbench.suite.scenario_cases import Case
+from bellbench.suite.scenario_cases import TimedCase
 from bellbench.system import machine, records
 from bellbench.system.records import Record
 from bellbound.benchmarking import load_library
@@ -30,7 +30,7 @@ def run(config: Config, output: str) -> None:
     records.write(Path(output), {"runs": rows, "curve": curve, "cpu": machine.cpu()})
 
 
-def measured(case: Case) -> Record:
+def measured(case: TimedCase) -> Record:
     """Solve a case in a fresh process, and return its row."""
     measurement = in_a_process(partial(_solved, case))
     return {
@@ -44,7 +44,7 @@ def measured(case: Case) -> Record:
     }
 
 
-def _solved(case: Case) -> Record:
+def _solved(case: TimedCase) -> Record:
     """Time the question with its proof. The check of its certificate is not timed."""
     # A search may end a moment after its limit, so it is given a little less than the target.
     time_limit = 0.9 * case.most_seconds
