@@ -68,7 +68,7 @@ programs:
 scenarios:
   seed: 201  # the first, of the random measurements
   seeds: 3
-  parties: [3, 4, 5, 6, 8, 12, 20, 30, 50, 100, 200, 500, 1000, 3000, 10000]  # of the figure
+  parties: [3, 4, 5, 6, 8, 10, 12, 20, 30, 40, 50, 100, 200, 500, 1000, 3000, 10000]  # of the figure
 
 # `make key-rates`: the best proved rate at each of these, with up to two minutes for each.
 key_rate_efficiencies: [0.795, 0.8, 0.805, 0.81, 0.82, 0.83, 0.85, 0.87, 0.9, 0.93, 0.95, 0.98, 1]
