@@ -16,6 +16,7 @@ from bellbench.summary import claims, intervals, programs, suite, suite_scores
 from bellbench.summary.markup import brief
 from bellbench.summary.published import HEADLINE_INPUTS
 
+_YES_OR_NO = {True: "yes", False: "no"}
 _NOTHING = "No peer has a time to compare with."
 
 
@@ -103,17 +104,22 @@ def _of_programs(path: Path) -> _Summary:
     )
 
 
-def _of_targets_met(names: "pd.Series[str]", is_met: "pd.Series[bool]") -> _Summary:
-    missed = names[~is_met].tolist()
-    worst = "none is missed"
-    if missed:
-        worst = f"not met: {missed[0]}" + (f", and {len(missed) - 1} more" if missed[1:] else "")
-    return _Summary(f"{is_met.sum()} of {len(is_met)} targets are met.", worst)
+def _of_verdicts(names: "pd.Series[str]", verdicts: "pd.Series[str]") -> _Summary:
+    """Count the targets. A verdict other than "yes" or "inconclusive" is a miss."""
+    figure = f"{verdicts.eq('yes').sum()} of {len(verdicts)} targets are met"
+    inconclusive = verdicts.eq("inconclusive").sum()
+    if inconclusive:
+        figure += f", and {inconclusive} inconclusive"
+    missed = names[~verdicts.isin(["yes", "inconclusive"])].tolist()
+    if not missed:
+        return _Summary(f"{figure}.", "none is missed")
+    others = f", and {len(missed) - 1} more" if len(missed) > 1 else ""
+    return _Summary(f"{figure}.", f"missed: {missed[0]}{others}")
 
 
 def _of_scenarios(path: Path) -> _Summary:
     frame = _read(path)
-    return _of_targets_met(frame["problem"], frame["is_met"])
+    return _of_verdicts(frame["problem"], frame["is_met"].map(_YES_OR_NO))
 
 
 def _of_jobs(path: Path) -> _Summary:
@@ -123,19 +129,20 @@ def _of_jobs(path: Path) -> _Summary:
     frame = frame.dropna(subset=["most_multiple", "most_mb"], how="all")
     is_slow = frame["multiple"] > frame["most_multiple"]
     is_large = frame["peak_mb"] > frame["most_mb"]
-    return _of_targets_met(frame["job"], ~(is_slow | is_large | frame["is_right"].eq(False)))
+    is_met = ~(is_slow | is_large | frame["is_right"].eq(False))
+    return _of_verdicts(frame["job"], is_met.map(_YES_OR_NO))
 
 
 def _of_duels(path: Path) -> _Summary:
     frame = _read(path)
-    return _of_targets_met(frame["problem"], frame["verdict"].eq("yes"))
+    return _of_verdicts(frame["problem"], frame["verdict"])
 
 
 def _of_tuned_targets(path: Path) -> _Summary:
     frame = _read(path)
     frame = frame[frame["threads"] == 1]
     names = frame["source"] + " at level " + frame["level"].astype(str)
-    return _of_targets_met(names, frame["verdict"].eq("yes"))
+    return _of_verdicts(names, frame["verdict"])
 
 
 def _of_proved(path: Path) -> _Summary:

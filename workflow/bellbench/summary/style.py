@@ -34,6 +34,7 @@ _LOOKS = {
     "csdp": ("#56B4E9", "X"),
     "qics": ("#0072B2", "o"),
     "copt": ("#882255", "h"),
+    "clarabel": ("#999933", "p"),
     "pymanopt": ("#999999", "v"),
     "lbfgs": ("#0072B2", "o"),
     "plain": ("#000000", "s"),
@@ -42,8 +43,8 @@ _LOOKS = {
 }
 # A user's own solver takes a colour and a marker from these by its name, so that it looks the same
 # in every figure. The colours are Paul Tol's.
-_SPARE_COLOURS = ("#332288", "#AA4499", "#999933", "#661100", "#44AA99", "#EE3377", "#117733")
-_SPARE_MARKERS = "<>pdH"
+_SPARE_COLOURS = ("#332288", "#AA4499", "#661100", "#44AA99", "#EE3377", "#117733")
+_SPARE_MARKERS = "<>dH8"
 # A ring around a point that needs a caveat.
 RING: Any = {"color": "0.3", "marker": "o", "markersize": 11, "fillstyle": "none", "ls": "none"}
 
