@@ -4,6 +4,7 @@ from pathlib import Path
 from snakemake.utils import min_version
 
 from bellbench.planning import advice
+from bellbench.planning import own_solvers
 from bellbench.planning import recovery
 from bellbench.planning import settings
 from bellbench.planning.plan import RunPlan
@@ -17,6 +18,11 @@ try:
     PLAN = RunPlan(settings.over_the_default(config, Path(workflow.basedir)))
 except InputError as error:
     sys.exit(f"The configuration is wrong:\n{error}")
+for unused in own_solvers.unused(PLAN.config):
+    print(
+        f"own_solvers.{unused} will not run; name it under baselines or a tier's peers.",
+        file=sys.stderr,
+    )
 recovery.after_a_kill(workflow)
 RESOURCES = Machine(workflow)
 

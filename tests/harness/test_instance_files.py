@@ -41,7 +41,7 @@ def test_the_ends_of_a_relaxation_are_put_in_the_terms_of_its_file(tmp_path, lev
     question = families.Bell("i3322", bb.catalog.i3322(), level)
     part = Part.of(bb.Relaxation.of(question.inequality, level, reduced=True))
     instance = instance_files.TierProgram(1, "hard", "i3322", part, question)
-    row = instance_files.written(instance, tmp_path / "p.dat-s", gap=1e-6, seconds=60)
+    row = instance_files.write_file(instance, tmp_path / "p.dat-s", gap=1e-6, seconds=60)
     assert row["lower"] - 1e-6 <= by_csdp(tmp_path / "p.dat-s") <= row["upper"] + 1e-6
     assert 0 < row["upper"] - row["lower"] < 1e-5
 

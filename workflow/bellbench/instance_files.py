@@ -109,14 +109,14 @@ def _interval_of_question(instance: TierProgram, gap: float, seconds: float) -> 
         if end is None:
             ends.append(None)
             continue
-        # The margin covers the rounding of this line.
+        # The bound is offset + factor × optimum. The margin covers the rounding of the way back.
         margin = 4 * sys.float_info.epsilon * (abs(end) + abs(part.offset))
         ends.append((end + outwards * margin - part.offset) / part.factor)
     lower, upper = ends if part.factor > 0 else reversed(ends)
     return {"lower": lower, "upper": upper, "proved_for": "relaxation"}
 
 
-def written(instance: TierProgram, file: Path, gap: float, seconds: float) -> Record:
+def write_file(instance: TierProgram, file: Path, gap: float, seconds: float) -> Record:
     """Write an instance's file, and return its row of the index."""
     problem = instance.part.problem
     bb.sdp.write(problem, file)
@@ -138,20 +138,28 @@ def written(instance: TierProgram, file: Path, gap: float, seconds: float) -> Re
     }
 
 
-def write_tier(config: Config, tier: str, folder: Path, seconds: float) -> int:
-    """Fill the folder, and return the number of files. The index is renewed after each."""
+def write_tier(config: Config, tier: str, folder: Path, seconds: float) -> list[Record]:
+    """Fill the folder, and return the rows of the index, which is renewed after each file."""
     rows = []
     for number, instance in enumerate(TIERS[tier](config), 1):
         words = "-".join(re.findall("[a-z0-9+]+", instance.name.lower()))
         file = folder / f"{number:03}-{words}.dat-s"
-        rows.append(written(instance, file, config["tolerance"], seconds))
+        rows.append(write_file(instance, file, config["tolerance"], seconds))
         index = pd.DataFrame(rows).astype({"seed": "Int64"})
         markup.write_text(folder / INDEX, markup.as_csv(index))
         print(file, flush=True)
-    return len(rows)
+    return rows
 
 
-def _made_empty(folder: Path) -> None:
+def _is_closed(row: Record, tolerance: float) -> bool:
+    if row["lower"] is None or row["upper"] is None:
+        return False
+    return bool(
+        row["upper"] - row["lower"] <= plan.ACCURACY * tolerance * max(abs(row["upper"]), 1)
+    )
+
+
+def _make_empty_folder(folder: Path) -> None:
     """Make the folder. One that holds anything is refused, so that no two draws get mixed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -194,13 +202,16 @@ def main(arguments: Sequence[str], config_files: Sequence[Path]) -> int:
             config = settings.overlaid(config, {options.tier: {"seed": options.seed, "seeds": 1}})
         config = settings.completed(config)
         settings.check(config)
-        _made_empty(folder)
-        count = write_tier(config, options.tier, folder, options.time_limit)
+        _make_empty_folder(folder)
+        rows = write_tier(config, options.tier, folder, options.time_limit)
     except bb.InputError as error:
         print(f"bellbench: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(f"bellbench: interrupted; {folder / INDEX} lists the finished files", file=sys.stderr)
         return 130
-    print(f"{count} files are listed in {folder / INDEX}, with their proved intervals.")
+    print(f"{folder / INDEX} lists the {len(rows)} files, with what is proved of each optimum.")
+    open_count = sum(not _is_closed(row, config["tolerance"]) for row in rows)
+    if open_count:
+        print(f"For {open_count} the interval is wide or lacks an end; --time-limit may help.")
     return 0

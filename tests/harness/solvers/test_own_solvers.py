@@ -6,13 +6,13 @@ import sys
 import pytest
 
 import bellbound as bb
-from bellbench.planning import fingerprint, settings, studies
+from bellbench.planning import fingerprint, own_solvers, settings, studies
 from bellbench.planning.plan import RunPlan
 from bellbench.solvers import own_cvxpy
 from bellbench.solvers.peers import Way
 from bellbench.suite import export, families, plan
 from bellbench.suite import measure as suite_measure
-from bellbench.summary import markup, runs, scaling_figures, style, tables
+from bellbench.summary import hard_scores, markup, runs, scaling_figures, style, tables
 from bellbench.system import records
 from own_entries import CSDP_AS_OWN, ODD_SOLVER
 from tools import needs_program
@@ -74,8 +74,11 @@ def test_every_fault_is_a_row_with_its_cause(config, measure, saved, tmp_path, m
     assert not (tmp_path / "oops").exists()
 
 
-def test_a_solver_that_is_not_there_gets_rows_and_no_job(config):
+def test_a_solver_that_is_not_there_gets_rows_and_no_job(config, tmp_path, monkeypatch):
+    (tmp_path / "quitting.py").write_text("raise SystemExit('no licence')")
+    monkeypatch.syspath_prepend(tmp_path)
     entries = {
+        "quits": {"cvxpy": "quitting:Solver"},
         "typo": {"cvxpy": "CLARABELL"},
         "linear": {"cvxpy": "SCIPY"},
         "object": {"cvxpy": "no_such_module:Solver"},
@@ -136,6 +139,8 @@ def test_an_edited_script_is_measured_again(tmp_path):
         ({7: {"cvxpy": "SCS"}}, "must be text"),
         ({"mine": {}}, "either cvxpy"),
         ({"mine": {"cvxpy": "SCS", "sign": -1}}, "belongs to a command"),
+        ({"mine": {"cvxpy": "SCS", "options": {"eps": {"tolerance": None}}}}, "in quotes"),
+        ({"mine": CSDP_AS_OWN | {"command": ["csdp {file}"]}}, "no shell"),
         ({"mine": {"comand": []}}, "try command"),
         ({"mine": CSDP_AS_OWN | {"command": "csdp {file}"}}, "no shell"),
         ({"mine": CSDP_AS_OWN | {"command": ["csdp"]}}, "must be"),
@@ -149,3 +154,18 @@ def test_an_edited_script_is_measured_again(tmp_path):
 def test_a_wrong_entry_is_refused_with_its_cause(config, entries, message):
     with pytest.raises(bb.InputError, match=message):
         settings.check(config | {"own_solvers": entries, "baselines": ["mine"]})
+
+
+def test_an_entry_that_no_list_names_is_pointed_out(config):
+    config = config | {"own_solvers": {"a": CSDP_AS_OWN, "b": CSDP_AS_OWN}, "baselines": ["a"]}
+    assert own_solvers.unused(config) == ["b"]
+
+
+def test_a_far_off_optimum_in_the_hard_tier_is_wrong_even_where_our_ends_are_apart(config):
+    run = {"problem": "p", "status": "ok", "solver_status": "optimal", "seconds": 1}
+    ours = run | {"solver": "bellbound", "value": 2.1, "lower": 2, "gap": 0.05, "verified": True}
+    peers = [run | {"solver": str(value), "value": value} for value in (2.05, -2.05)]
+    _, right, negated = hard_scores.judged([ours, *peers], config).itertuples()
+    assert (right.status, right.closed) == ("ok", True)
+    assert (negated.status, negated.closed) == ("wrong", False)
+    assert "away from our bound" in negated.cause

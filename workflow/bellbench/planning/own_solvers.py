@@ -15,23 +15,22 @@ _BUILT_IN = {
     "hard.peers": (*BASELINES, "qics", "copt"),
     "programs.peers": ("clarabel", "scs", "qics", "mosek"),
 }
+_UNQUOTED = ({"tolerance": None}, {"threads": None})  # what YAML makes of a bare placeholder
 _HEADINGS = ("family", "problem", "seed", "unknowns")  # which stand beside the solvers' columns
 _LONGEST_NAME = 40  # characters, which still fit a legend
 
 
-def problems(config: Mapping[str, Any]) -> Iterator[str]:
+def faults(config: Mapping[str, Any]) -> Iterator[str]:
     """Say what is wrong with the solvers of a configuration that has passed its schema."""
     entries = config.get("own_solvers", {})
     for name, entry in entries.items():
-        for problem in (*_of_name(name, entry), *_of_entry(entry)):
-            yield f"own_solvers.{name}: {problem}"
+        for fault in (*_of_name(name, entry), *_of_entry(entry)):
+            yield f"own_solvers.{name}: {fault}"
 
     own_names = [name for name in entries if isinstance(name, str)]
     for place, built_in in _BUILT_IN.items():
-        tier, _, key = place.rpartition(".")
-        section = config.get(tier, {}) if tier else config
         known = [*built_in, *own_names]
-        for index, name in enumerate(section.get(key, [])):
+        for index, name in enumerate(_listed(config, place)):
             if name not in known:
                 yield f"{place}.{index}: {_unknown(name, known)}, or add it to own_solvers"
 
@@ -41,6 +40,18 @@ def problems(config: Mapping[str, Any]) -> Iterator[str]:
     for name in config.get("rxx22", {}).get("max_inputs", {}):
         if name not in can_be_capped:
             yield f"rxx22.max_inputs: {_unknown(name, can_be_capped)}"
+
+
+def unused(config: Mapping[str, Any]) -> list[str]:
+    """List the entries that would never run, since no list names them."""
+    named = {name for place in _BUILT_IN for name in _listed(config, place)}
+    return [name for name in config["own_solvers"] if name not in named]
+
+
+def _listed(config: Mapping[str, Any], place: str) -> list[str]:
+    tier, _, key = place.rpartition(".")
+    section = config.get(tier, {}) if tier else config
+    return list(section.get(key, []))
 
 
 def _unknown(name: object, known: list[str]) -> str:
@@ -62,7 +73,7 @@ def _of_name(name: object, entry: OwnEntry) -> Iterator[str]:
         )
     built_in = SOLVERS | SUITE_PEERS
     taken = {*built_in, *(solver.label.lower() for solver in built_in.values()), *_HEADINGS}
-    is_clarabel_itself = name.lower() == "clarabel" == entry.get("cvxpy", "").lower()
+    is_clarabel_itself = name.lower() == "clarabel" and entry.get("cvxpy", "").upper() == "CLARABEL"
     is_ours = re.fullmatch("bellbound([-,].*)?|earlier version", name.lower())
     if (name.lower() in taken or is_ours) and not is_clarabel_itself:
         yield "the benchmark uses that name itself; choose another"
@@ -74,6 +85,8 @@ def _of_entry(entry: OwnEntry) -> Iterator[str]:
     elif "cvxpy" in entry:
         for key in sorted(entry.keys() & {"value", "sign"}):
             yield f"{key} belongs to a command, and not to a solver in CVXPY"
+        if any(option in _UNQUOTED for option in entry.get("options", {}).values()):
+            yield 'put "{tolerance}" and "{threads}" in quotes, or YAML reads them as sections'
     else:
         yield from _of_command(entry)
 
@@ -81,7 +94,7 @@ def _of_entry(entry: OwnEntry) -> Iterator[str]:
 def _of_command(entry: OwnEntry) -> Iterator[str]:
     if "options" in entry:
         yield "options belong to a solver in CVXPY; a command takes its own among its words"
-    if isinstance(entry["command"], str):
+    if isinstance(entry["command"], str) or "{file}" in str(entry["command"][0]):
         yield 'a command is a list of words, as in [csdp, "{file}"], since no shell runs it'
     elif any(isinstance(word, Mapping) for word in entry["command"]):
         yield 'put "{file}" and the like in quotes, or YAML reads them as sections'

@@ -141,7 +141,7 @@ def check(config: Config) -> None:
                 problems.append(f"unknown key {'.'.join([*path, key])}; try {', '.join(advice)}")
         else:
             problems.append(f"{'.'.join(path) or 'top level'}: {error.message}")
-    problems = problems or list(own_solvers.problems(config))
+    problems = problems or list(own_solvers.faults(config))
     if problems:
         raise InputError("\n".join(problems))
     earlier = config.get("hard", {}).get("earlier")

@@ -25,7 +25,7 @@ def lack(name: str) -> str:
     model = cp.Problem(cp.Minimize(cp.trace(matrix)), [matrix >> np.eye(2)])
     try:
         model.get_problem_data(_solver(name))
-    except Exception as error:  # the user's own code may raise anything
+    except (Exception, SystemExit) as error:  # the user's own code may raise anything
         return f"needs {name} to solve semidefinite programs in CVXPY ({error})"
     return ""
 

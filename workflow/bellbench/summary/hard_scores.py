@@ -4,6 +4,7 @@ import pandas as pd
 
 from bellbench.planning.settings import Config
 from bellbench.suite.plan import ACCURACY, OURS, OURS_EARLIER, OURS_ON_TWO
+from bellbench.summary.suite_scores import WRONG
 from bellbench.system.records import Record
 
 FORMAT_VERSION = 1
@@ -11,6 +12,7 @@ COLUMNS = """format_version seed problem unknowns solver status cause solver_sta
     distance verified seconds memory_mb lost_share tolerance time_limit cpu blas_kernel
     upper lower gap above_best quantum_game kernels""".split()  # noqa: SIM905
 PROBLEM = ["seed", "problem"]  # the columns that name a problem
+_WRONG_BEYOND = 1000  # times the tolerance; nearer than that, a peer has only missed the accuracy
 _NUMBERS = ["value", "upper", "lower", "gap", "seconds"]
 
 
@@ -47,7 +49,14 @@ def judged(rows: list[Record], config: Config) -> pd.DataFrame:
     peer_is_right = distance.le(ACCURACY * tolerance).where(is_closed_by_us, ~is_outside)
     is_right = peer_is_right.mask(is_ours, is_proved)
 
+    # A peer that stops at the limit is open. One that claims a far-off optimum is wrong.
+    claims_optimum = ~is_ours & frame["solver_status"].eq("optimal")
+    is_wrong = claims_optimum & ~is_right & distance.gt(_WRONG_BEYOND * tolerance)
+    causes = distance.map("{:.2g} away from our bound, relative to that or to 1".format)
+
     frame = frame.assign(
+        status=frame["status"].mask(is_wrong, WRONG),
+        cause=frame["cause"].astype(object).mask(is_wrong, causes),
         format_version=FORMAT_VERSION,
         upper=upper,
         gap=gap,

@@ -44,21 +44,34 @@ def _read(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, keep_default_na=False, na_values=[""], dtype={"solver": str})
 
 
+def _speed(ratio: float) -> str:
+    """Put the rival's time over ours into words that cannot hide a loss."""
+    if ratio < 1:
+        return f"{brief(1 / ratio, 2)} times slower"
+    return f"{brief(ratio, 2)} times as fast"
+
+
+def _problems(count: int) -> str:
+    return "1 problem" if count == 1 else f"{count} problems"
+
+
 def _of_paper(means_file: Path) -> _Summary:
     """Count the verdicts, and give the single shot's speed at the paper's headline size."""
-    figure = claims.tally(_read(means_file.with_name("claims.csv")))
+    verdicts = _read(means_file.with_name("claims.csv"))
+    figure = claims.tally(verdicts)
+    is_refuted = verdicts["in_tally"] & verdicts["verdict"].eq(claims.NOT_REPRODUCED)
+    refuted = "; ".join(verdicts.loc[is_refuted, "claim"])
+    worst = f"Not reproduced: {refuted}" if refuted else "no claim is refuted"
 
     timed = _read(means_file).dropna(subset="exile_speedup").set_index("inputs")
     if timed.empty:
-        return _Summary(figure)
+        return _Summary(figure, worst)
     inputs = HEADLINE_INPUTS if HEADLINE_INPUTS in timed.index else timed.index.max()
     size = timed[timed.index == inputs].iloc[0]
     figure += (
         f" With {inputs} inputs, one shot ends {size['excess_percent']:.1f}% above the optimum, "
         f"and is {brief(size['exile_speedup'], 2)} times as fast as {size['fastest_peer']}."
     )
-    slowest = timed.sort_values("exile_speedup").iloc[0]
-    worst = f"{brief(slowest['exile_speedup'], 2)} times as fast, with {slowest.name} inputs"
     return _Summary(figure, worst)
 
 
@@ -70,8 +83,8 @@ def _of_suite(path: Path) -> _Summary:
     speed_up = brief(suite_scores.mean_speed_up(pairs), 2)
     worst = pairs.reset_index().sort_values("ratio").iloc[0]
     return _Summary(
-        f"{speed_up} times as fast as the fastest peer, on {len(pairs)} problems.",
-        f"{brief(worst['ratio'], 2)} times as fast, on {worst['problem']}",
+        f"{speed_up} times as fast as the fastest peer, on {_problems(len(pairs))}.",
+        f"{_speed(worst['ratio'])}, on {worst['problem']}",
     )
 
 
@@ -85,27 +98,37 @@ def _of_hard(path: Path) -> _Summary:
         figure += f" The peers together close {closed_by_any}."
     open_runs = ours[~ours["closed"]].sort_values("gap", ascending=False, na_position="first")
     if open_runs.empty:
-        return _Summary(figure, f"{brief(ours['seconds'].max(), 2)} s")
+        slowest = ours.sort_values("seconds").iloc[-1]
+        return _Summary(figure, f"{brief(slowest['seconds'], 2)} s, on {slowest['problem']}")
     widest = open_runs.iloc[0]
     gap = "no gap" if pd.isna(widest["gap"]) else f"a gap of {widest['gap']:.1e}"
     return _Summary(figure, f"{gap}, on {widest['problem']}")
 
 
 def _of_programs(path: Path) -> _Summary:
-    ratios = programs.speed_ups(programs.best_runs(_read(path)), OURS, ["clarabel", "scs"])
+    """Compare with the fastest of all peers, and with CVXPY's two defaults if they ran."""
+    best = programs.best_runs(_read(path))
+    ratios = programs.speed_ups(best, OURS, programs.peers_of(best))
     if ratios.empty:
-        return _Summary(_NOTHING)
-    mean = intervals.geometric_mean(ratios["ratio"], ratios["seed"]).value
+        return _Summary("No peer is right and takes long enough to compare with.")
+    figure = f"{_mean_ratio(ratios)} as the fastest peer, on {_problems(len(ratios))}"
+    against_defaults = programs.speed_ups(best, OURS, programs.DEFAULTS)
+    if len(against_defaults):
+        figure += f", and {_mean_ratio(against_defaults)} as the faster of Clarabel and SCS"
     worst = ratios.sort_values("ratio").iloc[0]
-    return _Summary(
-        f"{brief(mean, 2)} times as fast as the faster of Clarabel and SCS, on {len(ratios)} "
-        "programs.",
-        f"{brief(worst['ratio'], 2)} times as fast, on {worst['problem']}",
-    )
+    return _Summary(f"{figure}.", f"{_speed(worst['ratio'])}, on {worst['problem']}")
+
+
+def _mean_ratio(ratios: pd.DataFrame) -> str:
+    mean = intervals.geometric_mean(ratios["ratio"], ratios["seed"]).value
+    return f"{brief(mean, 2)} times as fast"
 
 
 def _of_verdicts(names: "pd.Series[str]", verdicts: "pd.Series[str]") -> _Summary:
-    """Count the targets. A verdict other than "yes" or "inconclusive" is a miss."""
+    """Count the targets. A verdict other than "yes" or "inconclusive" is a miss.
+
+    The first that is missed is named, so the worst should come first.
+    """
     figure = f"{verdicts.eq('yes').sum()} of {len(verdicts)} targets are met"
     inconclusive = verdicts.eq("inconclusive").sum()
     if inconclusive:
@@ -127,27 +150,37 @@ def _of_jobs(path: Path) -> _Summary:
     columns = ["job", "multiple", "most_multiple", "peak_mb", "most_mb", "is_right"]
     frame = _read(path).reindex(columns=columns)
     frame = frame.dropna(subset=["most_multiple", "most_mb"], how="all")
+    excess = frame["multiple"] / frame["most_multiple"]
+    frame = frame.assign(excess=excess).sort_values("excess", ascending=False)
     is_slow = frame["multiple"] > frame["most_multiple"]
     is_large = frame["peak_mb"] > frame["most_mb"]
     is_met = ~(is_slow | is_large | frame["is_right"].eq(False))
     return _of_verdicts(frame["job"], is_met.map(_YES_OR_NO))
 
 
+def _by_shortfall(frame: pd.DataFrame) -> pd.DataFrame:
+    """Sort targets by the share of their goal that their ratio reaches. Failures come first."""
+    shares = frame["ratio"] / frame["goal"]
+    return frame.assign(share=shares).sort_values("share", na_position="first")
+
+
 def _of_duels(path: Path) -> _Summary:
-    frame = _read(path)
+    frame = _by_shortfall(_read(path))
     return _of_verdicts(frame["problem"], frame["verdict"])
 
 
 def _of_tuned_targets(path: Path) -> _Summary:
     frame = _read(path)
-    frame = frame[frame["threads"] == 1]
+    frame = _by_shortfall(frame[frame["threads"] == 1])
     names = frame["source"] + " at level " + frame["level"].astype(str)
     return _of_verdicts(names, frame["verdict"])
 
 
 def _of_proved(path: Path) -> _Summary:
     frame = _read(path)
-    return _Summary(f"{frame['tight'].sum()} of {len(frame)} quantum values are exact and tight.")
+    tight = frame["tight"].sum()
+    figure = f"{tight} of {len(frame)} quantum values are exact and tight."
+    return _Summary(figure, f"{len(frame) - tight} have only an upper bound")
 
 
 def _of_key_rates(path: Path) -> _Summary:

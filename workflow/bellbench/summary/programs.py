@@ -18,6 +18,7 @@ COLUMNS = """format_version seed problem solver way status cause solver_status s
     truth_source error violation proved_bound memory_mb lost_share tolerance time_limit cpu
     blas_kernel""".split()  # noqa: SIM905
 _LEAST_SECONDS = 0.01  # a problem enters a comparison only if its rival takes longer
+DEFAULTS = ["clarabel", "scs"]  # CVXPY's own choices for a semidefinite program
 _OURS = (OURS, OURS_BY_DEFAULT)
 
 
@@ -51,6 +52,10 @@ def best_runs(frame: pd.DataFrame) -> pd.DataFrame:
     return fastest_first.drop_duplicates(["seed", "problem", "solver"]).sort_index()
 
 
+def peers_of(frame: pd.DataFrame) -> list[str]:
+    return [solver for solver in frame["solver"].unique() if solver not in _OURS]
+
+
 def speed_ups(best: pd.DataFrame, ours: str, rivals: list[str]) -> pd.DataFrame:
     """Divide the fastest rival's time by ours, wherever that rival takes over 10 ms.
 
@@ -79,19 +84,17 @@ def _comparison(title: str, ratios: pd.DataFrame) -> dict[str, str]:
 
 def _headline(best: pd.DataFrame) -> Table:
     """Compare our times with the rivals'. A comparison that has no problems is left out."""
-    defaults = ["clarabel", "scs"]
-    peers = [solver for solver in best["solver"].unique() if solver not in _OURS]
     against_clarabel = speed_ups(best, OURS, ["clarabel"])
     comparisons = {
-        "the faster of Clarabel and SCS": speed_ups(best, OURS, defaults),
-        "the fastest of all peers": speed_ups(best, OURS, peers),
+        "the faster of Clarabel and SCS": speed_ups(best, OURS, DEFAULTS),
+        "the fastest of all peers": speed_ups(best, OURS, peers_of(best)),
         f"Clarabel, on {FOUR_BASES}": against_clarabel[against_clarabel["problem"] == FOUR_BASES],
         "the faster of Clarabel and SCS, with our default gap": speed_ups(
-            best, OURS_BY_DEFAULT, defaults
+            best, OURS_BY_DEFAULT, DEFAULTS
         ),
     }
     rows = [_comparison(title, ratios) for title, ratios in comparisons.items() if len(ratios)]
-    shown = pd.DataFrame(rows)
+    shown = pd.DataFrame(rows or [{"Against": "no peer, since none is right and slow enough"}])
     return Table("Programs of quantum information in CVXPY", shown, shown, _method_notes(best))
 
 

@@ -1,6 +1,5 @@
 """One look for every figure. Colours are Okabe and Ito's, and markers tell lines apart in grey."""
 
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +40,10 @@ _LOOKS = {
     "aitken": ("#E69F00", "^"),
     "dykstra": ("#CC79A7", "D"),
 }
-# A user's own solver takes a colour and a marker from these by its name, so that it looks the same
-# in every figure. The colours are Paul Tol's.
+# A user's own solver takes the next colour and marker of these. The colours are Paul Tol's.
 _SPARE_COLOURS = ("#332288", "#AA4499", "#661100", "#44AA99", "#EE3377", "#117733")
 _SPARE_MARKERS = "<>dH8"
+_own_numbers: dict[str, int] = {}  # in the order in which they were first drawn
 # A ring around a point that needs a caveat.
 RING: Any = {"color": "0.3", "marker": "o", "markersize": 11, "fillstyle": "none", "ls": "none"}
 
@@ -54,10 +53,12 @@ def look(name: str, form: str = "", **changes: Any) -> dict[str, Any]:
 
     A baseline's dual form is dashed, with open markers.
     """
-    number = zlib.crc32(name.encode())
-    spare_colour = _SPARE_COLOURS[number % len(_SPARE_COLOURS)]
-    spare_marker = _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
-    colour, marker = _LOOKS.get(name, (spare_colour, spare_marker))
+    if name in _LOOKS:
+        colour, marker = _LOOKS[name]
+    else:
+        number = _own_numbers.setdefault(name, len(_own_numbers))
+        colour = _SPARE_COLOURS[number % len(_SPARE_COLOURS)]
+        marker = _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
     size = 7 if marker == "*" else 4.5  # a star looks smaller than the other markers
     keywords: dict[str, Any] = {"color": colour, "marker": marker, "markersize": size}
     if form == "dual":

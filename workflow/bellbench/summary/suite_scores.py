@@ -46,7 +46,10 @@ def judged(rows: Iterable[Record], config: Config) -> pd.DataFrame:
     frame["error"] = (frame["value"] - frame["reference"]).abs() / scale
     is_wrong = frame["status"].eq(OK) & ~frame["error"].le(accuracy)
     frame.loc[is_wrong, "status"] = WRONG
-    frame.loc[is_wrong, "cause"] = [f"off by {error:.2g}" for error in frame.loc[is_wrong, "error"]]
+    frame.loc[is_wrong, "cause"] = [
+        f"off by {error:.2g}, relative to the median or to 1"
+        for error in frame.loc[is_wrong, "error"]
+    ]
     return _fastest_ways(frame).round({"seconds": 6, "memory_mb": 2, "lost_share": 3})
 
 
