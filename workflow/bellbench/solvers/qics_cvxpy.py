@@ -189,7 +189,7 @@ class _Qics(ConicSolver):  # type: ignore[misc]
         """Hand x to CVXPY, which evaluates the objective itself. No multipliers are returned."""
         qics_status, x = solution
         status = names.OPTIMAL if qics_status == "optimal" else names.OPTIMAL_INACCURATE
-        return Solution(status, np.nan, {inverse_data[self.VAR_ID]: x}, {}, {})
+        return Solution(status, np.nan, {inverse_data[self.VAR_ID]: x}, None, {})
 
 
 def in_cvxpy(way: Way) -> conic.Call:
