@@ -69,16 +69,18 @@ def test_both_methods_close_on_the_interior_point_methods_value(case, method):
     assert exact.relaxation_lower <= bb.verify(result.certificate, table) == result.upper
 
 
+@pytest.mark.slow
 def test_admm_needs_fewer_steps_than_in_projectors(monkeypatch):
-    tables = [np.random.default_rng(seed).normal(size=(5, 5, 2, 2)) for seed in range(4)]
+    """A single game's steps can triple with a processor's rounding, so the median counts."""
+    tables = [np.random.default_rng(seed).normal(size=(4, 4, 3, 3)) for seed in range(8)]
     games = [bb.Inequality.from_probabilities(table) for table in tables]
 
     def steps():
-        return sum(bb.bound(game, "1+AB", method="admm", gap=1e-4).iterations for game in games)
+        return [bb.bound(game, "1+AB", method="admm", gap=1e-5).iterations for game in games]
 
     in_new_words = steps()
     monkeypatch.setattr(plan, "gains_from_orthonormal_words", lambda method: False)
-    assert 1.3 * in_new_words < steps()
+    assert np.median(np.divide(steps(), in_new_words)) > 1.3
 
 
 @pytest.mark.parametrize("constraint", ["P(0 0|1 1) = 0.3", "P(2 1|1 2) >= 0.4"])
