@@ -4,8 +4,8 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet $(PIP_FLAGS)
 
 KERNEL_SOURCES := $(wildcard solver/bellbound/support/kernels/*.[ch])
-WORKFLOW_TESTS := tests/test_install.py $(addprefix tests/harness/,test_workflow.py \
-    summary/test_summary.py planning/test_plan.py suite/test_suite.py)
+# These take about as long as all the others.
+WORKFLOW_TESTS := tests/harness tests/test_install.py
 KERNEL_TESTS := $(addprefix tests/solver/,support/test_kernels.py npa/test_words.py sdp/methods \
     presolve/test_involutions.py strategies/test_measurements.py strategies/test_signs.py \
     questions/bounds/test_classical.py)

@@ -208,7 +208,8 @@ class Case(NamedTuple):
 
 # Those with a longer overrun have no result without a first proof, which reads the time often.
 CASES = {
-    bb.best_key_rate: [Case(best_key_rate, (2,), overrun=3)],
+    # It sees one short proof through, whose steps take about 3 s and vary with the processor.
+    bb.best_key_rate: [Case(best_key_rate, (2,), overrun=5)],
     bb.bound: [Case(bound), Case(bound_on_counts, (2, 9, 40, 100)), Case(bound_under_rules)],
     bb.classical: [Case(classical, (2, 9, 40))],
     bb.critical_efficiency: [Case(critical_efficiency, (2, 9, 100))],
