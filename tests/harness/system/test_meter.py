@@ -97,7 +97,8 @@ def test_a_forked_run_weighs_what_a_fresh_process_does(config, measure):
 @pytest.mark.slow
 def test_our_solver_is_measured_without_the_heavy_packages():
     code = (
-        "import sys, bellbench.__main__, bellbench.measuring.batch as b; b.solvers.find('auto').load();"
+        "import sys, bellbench.__main__, bellbench.measuring.batch as b;"
+        "b.solvers.find('auto').load();"
         "print({'cvxpy', 'pandas', 'matplotlib', 'snakemake'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
