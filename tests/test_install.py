@@ -25,7 +25,8 @@ def run(*command, **options):
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    run(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    unoptimised = os.environ | {"CFLAGS": "-O0"}  # the kernels then compile much sooner
+    run(*PIP, "wheel", "--no-deps", "--wheel-dir", folder, ROOT, env=unoptimised)
     return next(folder.glob("*.whl"))
 
 

@@ -38,7 +38,8 @@ def test_the_draw_follows_its_rule_and_its_seed():
 def test_the_bounds_of_a_small_draw_are_proved_and_tight(family):
     """Another solver on the reduced problem is the independent truth."""
     peer, way = scs, Way("scs", 1e-8)
-    if family == "guessing":  # SCS 3.2 runs out of iterations while it is still off by 6e-6
+    # On a guess SCS 3.2 runs out of iterations 6e-6 from the truth, and on I3322 it is slow.
+    if family in ("guessing", "i3322_cglmp"):
         peer, way = clarabel, Way("clarabel", 1e-9)
     for problem in families.draw(family, 7, 2):
         value, status, check, *_ = problem.solve(1e-6, 1)
