@@ -1,11 +1,11 @@
 PYTHON ?= python3
 CORES ?= 18
 BIN := .venv/bin
-PIP := $(BIN)/pip install --quiet $(PIP_FLAGS)
+PIP := $(BIN)/pip install --quiet
 
 KERNEL_SOURCES := $(wildcard solver/bellbound/support/kernels/*.[ch])
 # These take about as long as all the others.
-WORKFLOW_TESTS := tests/harness tests/test_install.py
+WORKFLOW_TESTS := tests/harness tests/test_install.py tests/test_docs.py
 KERNEL_TESTS := $(addprefix tests/solver/,support/test_kernels.py npa/test_words.py sdp/methods \
     presolve/test_involutions.py strategies/test_measurements.py strategies/test_signs.py \
     questions/bounds/test_classical.py)
@@ -67,8 +67,7 @@ test-lowest: $(LOWEST)/installed
 	$(MAKE) test-workflow test-rest BIN=$(LOWEST)/bin
 
 # The tools for testing have no lower bounds, so they come first, in their current versions.
-$(LOWEST)/installed: pyproject.toml $(KERNEL_SOURCES) | $(TOOLS)
-	$(TOOLS)/pip install --quiet uv==0.14.0
+$(LOWEST)/installed: pyproject.toml $(KERNEL_SOURCES) | $(TOOLS)/uv
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(TOOLS)/uv pip install --quiet --python $(LOWEST) pytest pytest-timeout
 	BELLBOUND_REQUIRE_KERNELS=1 $(TOOLS)/uv pip install --python $(LOWEST) --resolution lowest-direct \
@@ -83,6 +82,9 @@ lint: install
 
 $(TOOLS):
 	$(PYTHON) -m venv build/tools
+
+$(TOOLS)/uv: | $(TOOLS)
+	$(TOOLS)/pip install --quiet uv==0.14.0
 
 # An sdist, and from it a wheel. On Linux it gets the oldest manylinux tag that it meets.
 wheel: $(TOOLS)
