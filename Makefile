@@ -5,7 +5,7 @@ PIP := $(BIN)/pip install --quiet
 
 KERNEL_SOURCES := $(wildcard solver/bellbound/support/kernels/*.[ch])
 # These take about as long as all the others.
-WORKFLOW_TESTS := tests/harness tests/test_install.py tests/test_docs.py
+WORKFLOW_TESTS := tests/harness tests/test_docs.py
 KERNEL_TESTS := $(addprefix tests/solver/,support/test_kernels.py npa/test_words.py sdp/methods \
     presolve/test_involutions.py strategies/test_measurements.py strategies/test_signs.py \
     questions/bounds/test_classical.py)

@@ -1,4 +1,5 @@
 import shutil
+from functools import cache
 
 import pytest
 
@@ -127,5 +128,5 @@ def test_an_edit_reruns_what_it_can_affect(config, module, methods, tmp_path, mo
     with (copy / module).open("a") as stream:
         stream.write("EDITED = True\n")
     monkeypatch.setitem(fingerprint._FOLDERS, "bellbound", copy)
-    monkeypatch.setattr(fingerprint, "of_method", fingerprint.of_method.__wrapped__)
+    monkeypatch.setattr(fingerprint, "of_method", cache(fingerprint.of_method.__wrapped__))
     assert changed_methods(before, RunPlan(config)) == methods
