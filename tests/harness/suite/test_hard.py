@@ -126,6 +126,19 @@ def test_the_page_charges_misses_and_keeps_the_seeds_apart(config, tmp_path):
         assert line in page
 
 
+def test_a_peer_without_a_licence_gets_no_score(config, tmp_path):
+    absent = {
+        "solver": "mosek",
+        "seed": 1,
+        "problem": "game",
+        "unknowns": 9,
+        "status": "no licence",
+    }
+    _, page = written([our_run(plan.OURS, 1, 1.0), absent], config, tmp_path)
+    assert "| MOSEK | 0 of 1 |" not in page
+    assert "| 1 | game | 9 | 1 s | no licence |" in page
+
+
 def test_a_bound_that_failed_its_check_is_not_the_best_one(config):
     wrong = our_run(plan.OURS_ON_TWO, 1, 1.0, upper=1.0, lower=1.0) | {"verified": False}
     frame = hard_scores.judged([our_run(plan.OURS, 1, 1.0), wrong], config)

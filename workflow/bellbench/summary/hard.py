@@ -12,6 +12,7 @@ from bellbench.suite.plan import OURS, OURS_EARLIER, OURS_ON_TWO
 from bellbench.summary import collect, markup
 from bellbench.summary.hard_scores import PROBLEM, charged_seconds, judged, side_by_side
 from bellbench.summary.markup import Table, brief
+from bellbench.summary.suite_scores import ABSENT
 from bellbench.system.meter import OK
 
 _OUR_LABELS = {OURS_ON_TWO: "bellbound, two threads", OURS_EARLIER: "earlier version"}
@@ -56,9 +57,14 @@ def _table(title: str, rows: list[dict[str, Any]], note: str) -> Table:
 
 
 def _by_solver(title: str, frame: pd.DataFrame, note: str) -> Table:
-    """Score each solver over these runs. A problem left open costs twice the time limit."""
+    """Score each solver over these runs. A problem left open costs twice the time limit.
+
+    A solver that is not installed or licensed has no score, and so no row.
+    """
     rows = []
     for solver, solver_runs in frame.groupby("solver", sort=False):
+        if solver_runs["status"].isin(ABSENT).all():
+            continue
         seconds = charged_seconds(solver_runs)
         has_finished = solver_runs["status"].eq(OK).any()
         rows.append(
